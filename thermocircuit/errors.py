@@ -1,0 +1,25 @@
+"""The failures that a user can meet. Each message gives the cause, then the remedy."""
+
+
+class ThermocircuitError(Exception):
+    """Base of every error that thermocircuit raises on purpose."""
+
+    exit_code = 2
+
+
+class InputError(ThermocircuitError, ValueError):
+    """A file, matrix or option cannot be used as given."""
+
+
+class RefusalError(ThermocircuitError, ValueError):
+    """The input is well formed, but the run could not keep its promise."""
+
+
+class SimulatorError(ThermocircuitError, RuntimeError):
+    """The simulator is missing, failed, or produced a waveform that cannot be trusted."""
+
+    exit_code = 3
+
+
+class ThermocircuitWarning(UserWarning):
+    """A warning of a run, raised by the calls that return a bare array."""
