@@ -1,0 +1,119 @@
+"""The options that decide a design and its estimate, checked once for the command line and for Python."""
+
+import difflib
+import math
+import numbers
+import os
+from dataclasses import dataclass, fields
+from typing import Any
+
+from thermocircuit.errors import InputError
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "sign": ("minus", "plus"),
+    "function": ("expm", "inverse"),
+    "estimator": ("auto", "autocovariance", "regression"),
+    "noise": ("two-stage", "cholesky", "direct", "white"),
+    "source": ("trrandom", "trnoise", "pwl"),
+    "coupling": ("resistive", "capacitive"),
+    "engine": ("ngspice", "linear"),
+    "series": ("E24", "E96", "E192"),
+    "start": ("burn-in", "equilibrium"),
+}
+MIN_DURATION_LAGS = 16
+RUN_OVERRIDES = ("tolerance", "duration", "budget", "seed", "engine")
+"""The settings that can change without changing the circuit."""
+
+# name: (type, lowest, highest, what a valid value is)
+_RANGES: dict[str, tuple[type, float, float, str]] = {
+    "tau": (float, 5e-324, 1.7e308, "a positive number (use --sign for the sign)"),
+    "tolerance": (float, 1e-6, 1, "a fraction from 1e-06 to 1, such as 0.05 for 5%"),
+    "duration": (float, MIN_DURATION_LAGS, 1e15, f"a number of lags from {MIN_DURATION_LAGS} to 1e15"),
+    "budget": (float, 5e-324, math.inf, "a positive number of seconds"),
+    "seed": (int, 0, 2**63 - 1, "a whole number from 0 to 2^63 - 1"),
+    "mismatch": (float, 0, 0.5, "a fraction from 0 to 0.5, such as 0.01 for 1%"),
+    "adc_bits": (int, 2, 32, "a whole number from 2 to 32"),
+    "jobs": (int, 1, 1024, "a whole number from 1 to 1024"),
+    "trials": (int, 1, 10**6, "a whole number from 1 to 1000000"),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def checked(name: str, value: Any) -> Any:
+    """The option's value as a plain Python value, or an error that says what it has to be."""
+    if name in CHOICES:
+        if not isinstance(value, str) or value not in CHOICES[name]:
+            raise InputError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}.")
+        return value
+    if name == "hardware":
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(f"--hardware must be ideal, opamp or the path of a TOML profile, not {value!r}.")
+        return os.fspath(value)
+    kind, lowest, highest, valid = _RANGES[name]
+    is_number = isinstance(value, numbers.Integral if kind is int else numbers.Real) and not isinstance(value, bool)
+    if not (is_number and lowest <= value <= highest):
+        raise InputError(f"{flag(name)} must be {valid}, not {value!r}.")
+    return kind(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asked for. `None` leaves a choice to the planner or to the hardware profile."""
+
+    tau: float = 1.0
+    sign: str = "minus"
+    function: str = "expm"
+    tolerance: float = 0.05
+    duration: float | None = None
+    budget: float = 1800.0
+    seed: int = 0
+    estimator: str = "auto"
+    noise: str | None = None
+    source: str = "trrandom"
+    coupling: str = "resistive"
+    engine: str = "ngspice"
+    start: str = "burn-in"
+    hardware: str = "ideal"
+    series: str | None = None
+    mismatch: float | None = None
+    adc_bits: int | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, checked(field.name, value))
+        if conflict := self._conflict():
+            raise InputError(conflict)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
+        return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+    def _conflict(self) -> str | None:
+        if self.function == "inverse":
+            if self.tau != 1 or self.sign != "minus":
+                return "--tau and --sign belong to the exponential. Leave them out with --function inverse."
+            if self.noise not in (None, "white") or self.estimator == "regression":
+                return "The inverse is the covariance under white noise. Leave out --noise and --estimator."
+            if self.coupling == "capacitive" or self.start == "equilibrium":
+                return (
+                    "--coupling capacitive and --start equilibrium each need the inverse computed digitally first. "
+                    "Leave them out with --function inverse."
+                )
+        elif self.noise == "white" and self.estimator == "autocovariance":
+            return "Under white noise the autocovariance is not the exponential. Use --estimator regression or auto."
+        if self.coupling == "capacitive" and self.noise == "white":
+            return "--coupling capacitive needs correlated noise. Use --noise two-stage or cholesky."
+        return None
+
+
+def suggestion(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
