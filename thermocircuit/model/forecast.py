@@ -1,0 +1,127 @@
+"""The error of a run before it is made: bias from the equilibrium, variance from the fourth moments."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.model.readout import Readout
+from thermocircuit.model.statespace import ChipModel
+from thermocircuit.model.stationary import Equilibrium, Lyapunov, UnsettledError, equilibrium
+from thermocircuit.model.variance import chopper_excess, gaussian_variance
+from thermocircuit.numeric import Array, frobenius, norm_quantile, relative_error
+
+# The promise is 95% of seeds. Runs are sized for 99%, which covers the approximations in the variance.
+_DESIGN_SIGMAS = 2.326
+_WORST_CONDITION = 1e12
+_MOST_STORED_NUMBERS = 2 * 10**7
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Errors are relative, in the Frobenius norm."""
+
+    bias: float
+    variance_lags: float
+    """The variance of the estimate times the length of the run."""
+    freedom: float
+    """Over how many independent directions that variance is spread."""
+    covariance_bias: float
+    """The RMS distance of the eigenvalues of ⟨x xᵀ⟩ from 1."""
+    peak_rms: float
+    settling_lags: float
+
+    def spread(self, lags: float) -> float:
+        return math.sqrt(self.variance_lags / lags)
+
+    def rms_error(self, lags: float) -> float:
+        return math.hypot(self.bias, self.spread(lags))
+
+    def likely_worst(self, lags: float) -> float:
+        return norm_quantile(self.bias, self.spread(lags), self.freedom, _DESIGN_SIGMAS)
+
+    def lags_for(self, tolerance: float) -> float:
+        """The run length that keeps the promise; infinite if the bias alone breaks it."""
+        if self.bias >= tolerance:
+            return math.inf
+        low, high = 0.0, tolerance
+        for _ in range(24):
+            middle = (low + high) / 2
+            within = norm_quantile(self.bias, middle, self.freedom, _DESIGN_SIGMAS) <= tolerance
+            low, high = (middle, high) if within else (low, middle)
+        return self.variance_lags / low**2 if low else math.inf
+
+
+class Moments:
+    """The second moments of the readout at equilibrium, at every multiple of the sample period."""
+
+    def __init__(self, model: ChipModel, readout: Readout) -> None:
+        self.model, self.readout = model, readout
+        self.lyapunov = Lyapunov(model.mean.transition, model.blocks)
+        self.equilibrium: Equilibrium = equilibrium(model, self.lyapunov)
+        self._cells = model.span("x")
+        self._sample_map = np.linalg.matrix_power(model.mean.transition, model.chips_per_lag // readout.samples_per_lag)
+        self._columns = self.equilibrium.covariance[:, self._cells]
+        covariance = self._columns[self._cells].copy()
+        self.mean = self.equilibrium.mean[self._cells]
+        self.rms = np.sqrt(covariance.diagonal())
+        self._gain: Array | float = 1.0
+        if readout.converter:
+            gain, power = readout.converter.response(self.rms)
+            self._gain, self.mean = np.outer(gain, gain), gain * self.mean
+            covariance *= self._gain
+            np.fill_diagonal(covariance, power)
+        self._lagged = [covariance]
+
+    def lagged(self, samples: int) -> Array:
+        """The covariance of x(t + samples) with x(t)."""
+        while len(self._lagged) <= samples:
+            self._columns = self.model.blocks.dot(self._sample_map, self._columns)
+            self._lagged.append(self._gain * self._columns[self._cells])
+        return self._lagged[samples]
+
+    def answer(self) -> Array:
+        """What an endless run would report. The estimator subtracts no mean, so an offset shows here."""
+        offset = np.outer(self.mean, self.mean)
+        return self.readout.answer(self.lagged(0) + offset, self.lagged(self.readout.lag_samples) + offset)
+
+    def until_decayed(self) -> Array:
+        """The covariances from lag 0 until they have died away, stacked."""
+        lag, per_lag = self.readout.lag_samples, self.readout.samples_per_lag
+        count = 2 * lag + 2
+        if self.readout.estimator != "regression":  # whose residuals are uncorrelated beyond one lag
+            small = 2e-3 * np.sum(self.lagged(lag) ** 2)
+            most = min(4096, _MOST_STORED_NUMBERS // len(self.rms) ** 2)
+            while count < most and np.sum(self.lagged(count) ** 2) > small:
+                count += per_lag
+        self.lagged(count + lag)
+        return np.array(self._lagged[: count + lag + 1])
+
+
+def floor(model: ChipModel, readout: Readout, ideal: Array) -> float:
+    """The error that no length of run removes."""
+    return relative_error(Moments(model, readout).answer(), ideal)
+
+
+def forecast(model: ChipModel, readout: Readout, ideal: Array) -> Forecast:
+    moments = Moments(model, readout)
+    covariance = moments.lagged(0)
+    if readout.estimator == "regression":
+        lowest, highest = np.linalg.eigvalsh(covariance / np.outer(moments.rms, moments.rms))[[0, -1]]
+        if not lowest * _WORST_CONDITION > highest:
+            raise UnsettledError
+    log_norm = math.log(frobenius(ideal))
+    variance, freedom = gaussian_variance(moments.until_decayed(), readout, log_norm)
+    if model.chopped is not None:
+        variance += chopper_excess(model, moments.lyapunov, moments.equilibrium, readout, log_norm, variance)
+    result = Forecast(
+        bias=relative_error(moments.answer(), ideal),
+        variance_lags=variance,
+        freedom=freedom,
+        covariance_bias=relative_error(covariance, np.eye(len(covariance))),
+        peak_rms=float(moments.rms.max()),
+        settling_lags=moments.equilibrium.settling_chips / model.chips_per_lag,
+    )
+    if not (0 < variance < math.inf and math.isfinite(result.bias)):
+        raise UnsettledError
+    return result

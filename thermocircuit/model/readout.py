@@ -1,0 +1,70 @@
+"""From sampled voltages to the answer: the converter, the estimator, and the scalars that undo the recipe."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.numeric import Array
+
+
+@dataclass(frozen=True)
+class Converter:
+    """An ADC with evenly spaced levels between ±full_scale, in the readout's units, and no level at zero."""
+
+    bits: int
+    full_scale: float
+
+    @property
+    def step(self) -> float:
+        return 2 * self.full_scale / 2**self.bits
+
+    def convert(self, samples: Array) -> Array:
+        top = self.full_scale - self.step / 2
+        return np.clip((np.floor(samples / self.step) + 0.5) * self.step, -top, top)
+
+    def response(self, rms: Array) -> tuple[Array, Array]:
+        """For Gaussian inputs: the gain on what is correlated with the input, and the power of the output."""
+        grid = np.linspace(-8, 8, 8192)
+        weights = np.exp(-(grid**2) / 2)
+        weights /= weights.sum()
+        inputs = rms[:, None] * grid
+        resolved = (self.step > 0.1 * rms)[:, None]  # finer steps than the grid resolves act as uniform noise
+        outputs = np.where(resolved, self.convert(inputs), np.clip(inputs, -self.full_scale, self.full_scale))
+        power = outputs**2 @ weights + np.where(resolved[:, 0], 0, self.step**2 / 12)
+        return (outputs * inputs) @ weights / rms**2, power
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    estimator: str
+    """autocovariance, regression, or covariance (the inverse, which is the autocovariance at lag 0)."""
+    shift: float
+    balance: Array
+    squarings: int
+    samples_per_lag: int
+    converter: Converter | None = None
+
+    @property
+    def lag_samples(self) -> int:
+        return 0 if self.estimator == "covariance" else self.samples_per_lag
+
+    def drift(self, balanced_rates: Array) -> Array:
+        """The matrix F that the circuit holds, for this readout to give the answer."""
+        if self.estimator == "covariance":
+            return math.exp(self.shift) * balanced_rates
+        return balanced_rates / 2**self.squarings + self.shift * np.eye(len(balanced_rates))
+
+    def propagator(self, covariance: Array, lagged: Array) -> Array:
+        """What the circuit measures, exp(−A), from ⟨x(t) x(t)ᵀ⟩ and ⟨x(t + lag) x(t)ᵀ⟩."""
+        if self.estimator != "regression":
+            return lagged
+        rms = np.sqrt(covariance.diagonal())
+        return np.linalg.solve(covariance / np.outer(rms, rms), (lagged / rms).T).T / rms
+
+    def answer(self, covariance: Array, lagged: Array) -> Array:
+        root = math.exp(min(self.shift / 2, 700))  # in two halves: e^shift may overflow where the answer does not
+        result = root * self.propagator(covariance, lagged) * root
+        for _ in range(self.squarings):
+            result = result @ result
+        return result * np.outer(self.balance, 1 / self.balance)

@@ -1,0 +1,132 @@
+"""A circuit as differential equations, and as the map from one chip boundary to the next. Time is in lags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.model.blocks import Blocks
+from thermocircuit.numeric import Array
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """dz/dt = drift·z + inputs·u + offset, where u has unit variance.
+
+    The first axis of each array is the chopper's position: two entries, or one where there is no chopper. The state
+    is made of banks of one voltage per cell, in units of the readout's scale. The last bank is the readout, x.
+    """
+
+    drift: Array
+    inputs: Array
+    offset: Array
+    banks: tuple[str, ...]
+
+    @property
+    def cells(self) -> int:
+        return self.inputs.shape[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """z ← transition·z + noise·u + offset."""
+
+    transition: Array
+    noise: Array
+    offset: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ChipModel:
+    """One chip maps z to mean(z, u) + s·chopped(z, u), for a fresh Gaussian u and a fresh sign s."""
+
+    mean: Step
+    chopped: Step | None
+    banks: tuple[str, ...]
+    chips_per_lag: int
+
+    @property
+    def blocks(self) -> Blocks:
+        return Blocks(self.mean.noise.shape[1])
+
+    def span(self, bank: str) -> slice:
+        return self.blocks.span(self.banks.index(bank))
+
+
+def ngspice_steps(steps_per_chip: int) -> list[tuple[float, int]]:
+    """The steps that ngspice takes through a chip, as (share of the chip, repeats).
+
+    After a breakpoint it starts at a tenth of the maximum step, chip / steps_per_chip, and doubles. With truncation
+    control switched off and at least two steps to the chip, every chip is stepped in the same way.
+    """
+    pattern = [(0.1, 1), (0.2, 1), (0.4, 1), (0.8, 1), (1.0, steps_per_chip - 2), (0.5, 1)]
+    return [(length / steps_per_chip, repeats) for length, repeats in pattern if repeats]
+
+
+def discretise(space: StateSpace, chips_per_lag: int, source: str, steps_per_chip: int | None = None) -> ChipModel:
+    """The map over one chip: exact, or as ngspice integrates it if `steps_per_chip` is given."""
+    blocks, ramps = Blocks(space.cells), source == "trnoise"
+
+    def propagate(generator: Array) -> Array:
+        return blocks.expm(generator) if steps_per_chip is None else _integrate(generator, steps_per_chip)
+
+    generators = [_generator(space, position, 1 / chips_per_lag, ramps) for position in range(len(space.drift))]
+    maps = [propagate(generators[0])]
+    if len(generators) == 2:
+        # Behind an ideal chopper, the other position is the same circuit with x negated.
+        mirrored = np.array_equal(_negate_readout(generators[0], space), generators[1])
+        maps.append(_negate_readout(maps[0], space) if mirrored else propagate(generators[1]))
+    return ChipModel(
+        mean=_step((maps[0] + maps[-1]) / 2, space, ramps),
+        chopped=_step((maps[0] - maps[1]) / 2, space, ramps, carries_knot=False) if len(maps) == 2 else None,
+        banks=("knot", *space.banks) if ramps else space.banks,
+        chips_per_lag=chips_per_lag,
+    )
+
+
+def _generator(space: StateSpace, position: int, chip_lags: float, ramps: bool) -> Array:
+    """The equations over a chip of length 1, on the state (z, u, [slope of u], [1])."""
+    states, cells = space.inputs.shape[1:]
+    has_offset = bool(space.offset.any())
+    size = states + cells * (1 + ramps) + has_offset
+    generator = np.zeros((size, size))
+    generator[:states, :states] = chip_lags * space.drift[position]
+    generator[:states, states : states + cells] = chip_lags * space.inputs[position]
+    if ramps:
+        generator[states : states + cells, states + cells : states + 2 * cells] = np.eye(cells)
+    if has_offset:
+        generator[:states, -1] = chip_lags * space.offset[position]
+    return generator
+
+
+def _negate_readout(matrix: Array, space: StateSpace) -> Array:
+    readout = Blocks(space.cells).span(len(space.banks) - 1)
+    result = matrix.copy()
+    result[readout] *= -1
+    result[:, readout] *= -1
+    return result
+
+
+def _integrate(generator: Array, steps_per_chip: int) -> Array:
+    """Backward Euler for the first step after the breakpoint, then the trapezoidal rule."""
+    identity = np.eye(len(generator))
+    (first, _), *rest = ngspice_steps(steps_per_chip)
+    result = np.linalg.inv(identity - first * generator)
+    for length, repeats in rest:
+        half = length / 2 * generator
+        result = np.linalg.matrix_power(np.linalg.solve(identity - half, identity + half), repeats) @ result
+    return result
+
+
+def _step(chip_map: Array, space: StateSpace, ramps: bool, carries_knot: bool = True) -> Step:
+    states, cells = space.inputs.shape[1:]
+    transition, held = chip_map[:states, :states], chip_map[:states, states : states + cells]
+    offset = chip_map[:states, -1] if space.offset.any() else np.zeros(states)
+    if not ramps:
+        return Step(transition, held, offset)
+    # TRNOISE ramps from its last knot to a new one, so the last knot is part of the state.
+    slope = chip_map[:states, states + cells : states + 2 * cells]
+    return Step(
+        np.block([[np.zeros((cells, cells + states))], [held - slope, transition]]),
+        np.vstack([np.eye(cells) * carries_knot, slope]),
+        np.concatenate([np.zeros(cells), offset]),
+    )
