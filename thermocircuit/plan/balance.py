@@ -1,0 +1,44 @@
+"""Diagonal scalings D⁻¹·M·D that shrink a matrix's large couplings.
+
+D scales the circuit's error back up in the answer, so the planner tries a few and keeps one only if its forecast is
+better. Factors are powers of two, which are exact in floating point.
+"""
+
+import numpy as np
+
+from thermocircuit.numeric import Array, frobenius
+
+_LIMITS = (0.0, 1.0, 4.0, 16.0)
+_MOST_SWEEPS = 200
+
+
+def balancings(rates: Array) -> list[tuple[float, ...]]:
+    """The distinct scalings worth a forecast, the identity left out."""
+    if np.array_equal(np.abs(rates), np.abs(rates.T)):
+        return []
+    found = {_osborne(rates, limit): None for limit in _LIMITS}
+    return [factors for factors in found if max(factors) > min(factors)]
+
+
+def _osborne(rates: Array, limit: float) -> tuple[float, ...]:
+    """Even out each cell's incoming and outgoing couplings, but no further than to bring the larger down to `limit`."""
+    couplings = np.abs(rates)
+    np.fill_diagonal(couplings, 0)
+    exponents = np.zeros(len(rates))
+    for _ in range(_MOST_SWEEPS):
+        largest_move = 0.0
+        for cell in range(len(rates)):
+            incoming, outgoing = frobenius(couplings[cell]), frobenius(couplings[:, cell])
+            larger = max(incoming, outgoing)
+            level = max(np.sqrt(incoming) * np.sqrt(outgoing), limit)
+            if 0 < level < larger:
+                factor = larger / level if incoming > outgoing else level / larger
+                couplings[cell] /= factor
+                couplings[:, cell] *= factor
+                exponents[cell] += np.log2(factor)
+                largest_move = max(largest_move, abs(np.log2(factor)))
+        if largest_move < 0.05:
+            break
+    exponents = np.round(exponents - exponents[0])
+    exponents -= (exponents.max() + exponents.min()) // 2
+    return tuple(2.0 ** float(exponent) for exponent in np.clip(exponents, -200, 200))

@@ -1,0 +1,143 @@
+"""Choosing among the families of recipes: the paper's method, unless a digital step buys a great deal."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from thermocircuit.numeric import Array, frobenius, symmetric_part
+from thermocircuit.plan import cost
+from thermocircuit.plan.balance import balancings
+from thermocircuit.plan.blueprint import Subject
+from thermocircuit.plan.recipe import Recipe
+from thermocircuit.plan.search import MOST_CELLS_STEPPED, Candidate, Goal, Tuner
+from thermocircuit.problem import Problem
+from thermocircuit.settings import Settings
+
+# By how much each departure from the paper's method has to shorten the run.
+_REGRESSION_HANDICAP = 20.0
+_BALANCE_HANDICAP = 2.0
+_SQUARING_HANDICAP = 4.0
+
+_MOST_CELLS_TUNED = 40
+_SKETCH_CELLS = 16
+
+
+@dataclass(frozen=True)
+class Family:
+    estimator: str
+    noise: str
+    handicap: float = 1.0
+    squared: bool = False
+
+    @property
+    def knobs(self) -> tuple[str, ...]:
+        return (
+            *(("squarings",) if self.squared else ()),
+            *(("noise_speed",) if self.noise == "two-stage" else ()),
+            *(() if self.estimator == "covariance" else ("margin",)),
+            "chips_per_lag",
+            "steps_per_chip",
+        )
+
+
+def families(settings: Settings) -> list[Family]:
+    """What the user's options leave open, the most analog first."""
+    if settings.function == "inverse":
+        return [Family("covariance", "white")]
+    # The paper's link is sized as if it had the chopper, since no size makes it right.
+    noise = "cholesky" if settings.noise == "cholesky" else "two-stage"
+    found = []
+    if settings.noise != "white":
+        found.append(Family("regression" if settings.estimator == "regression" else "autocovariance", noise))
+    if settings.estimator == "autocovariance" or settings.noise == "direct":  # regression would hide the link's error
+        return found
+    handicap = _REGRESSION_HANDICAP if found else 1.0
+    if settings.noise in (None, "white") and settings.coupling == "resistive":
+        found.append(Family("regression", "white", handicap))
+        found.append(Family("regression", "white", handicap * _SQUARING_HANDICAP, squared=True))
+    elif settings.estimator == "auto":
+        found.append(Family("regression", noise, handicap))
+    return found
+
+
+def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float | None) -> Candidate | None:
+    """The best candidate within the budget, or else the nearest miss."""
+    plain = (1.0,) * len(problem.rates)
+    tuners: dict[tuple[float, ...], Tuner] = {}
+    scalings: list[tuple[float, ...]] | None = None
+    best: tuple[tuple[int, float], Candidate] | None = None
+
+    def consider(family: Family, balance: tuple[float, ...], handicap: float) -> None:
+        nonlocal best
+        if balance not in tuners:
+            subject = Subject.balanced(problem.rates, balance)
+            couplings = int(np.count_nonzero(problem.rates))
+            tuners[balance] = Tuner(subject, problem.real_form(problem.ideal), goal, len(plain), couplings)
+        start = Recipe(
+            family.estimator, family.noise, settings.source, settings.coupling, balance, leak_ratio=leak_ratio
+        )
+        if found := _tune(tuners[balance], start, family.knobs):
+            standing = _standing(found, settings, handicap)
+            if best is None or standing < best[0]:
+                best = standing, found
+
+    def could_win(handicap: float) -> bool:
+        if best is None or best[0][0] > 0:
+            return True
+        # Even the most digital run has to start up, and to average about as long as a d×d regression does.
+        return best[0][1] > handicap * cost.wall_s(best[1].s_per_lag / 10 / best[1].recipe.chips_per_lag, len(plain))
+
+    for family in families(settings):
+        if could_win(family.handicap):
+            consider(family, plain, family.handicap)
+        if could_win(family.handicap * _BALANCE_HANDICAP):
+            scalings = _promising(problem.rates) if scalings is None else scalings
+            for balance in scalings:
+                consider(family, balance, family.handicap * _BALANCE_HANDICAP)
+    return best and best[1]
+
+
+def _promising(rates: Array) -> list[tuple[float, ...]]:
+    """The balancings that shrink the couplings enough to matter."""
+    couplings = rates - np.diag(rates.diagonal())
+    size = frobenius(couplings)
+    return [b for b in balancings(rates) if frobenius(Subject.balanced(couplings, b).rates) < 0.9 * size]
+
+
+def _standing(candidate: Candidate, settings: Settings, handicap: float) -> tuple[int, float]:
+    """Lower is better: within the budget, then over it, then biased beyond repair."""
+    if not candidate.feasible:
+        return 2, candidate.score
+    if cost.wall_s(candidate.s_per_lag, settings.duration or candidate.lags) <= settings.budget:
+        return 0, handicap * candidate.wall_s
+    # Over the budget the netlist is still written, and the paper's circuit stays unless it is far dearer.
+    return 1, handicap * candidate.wall_s
+
+
+def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+    """Tune a large matrix on a small sketch, then check the choice at full size."""
+    if tuner.cells <= _MOST_CELLS_TUNED:
+        return tuner.tune(start, knobs)
+    sketch = _sketch(tuner.subject, start.estimator)
+    with np.errstate(all="ignore"):
+        ideal = np.linalg.inv(sketch) if start.estimator == "covariance" else scipy.linalg.expm(-sketch)
+    small = replace(tuner, subject=Subject(sketch), ideal=ideal)
+    guess = small.tune(replace(start, balance=(1.0,) * _SKETCH_CELLS), knobs)
+    checked = guess and tuner.assess(replace(guess.recipe, balance=start.balance))
+    if guess and checked and (checked.feasible or not guess.feasible):
+        is_as_guessed = checked.score < 3 * guess.score
+        if is_as_guessed or tuner.cells > MOST_CELLS_STEPPED:
+            return checked
+    return tuner.tune(checked.recipe if checked else start, knobs)
+
+
+def _sketch(subject: Subject, estimator: str) -> Array:
+    """A small matrix with the same spread of decay rates, and about as much rotation per cell."""
+    cells = len(subject.rates)
+    picks = np.linspace(0, cells - 1, _SKETCH_CELLS).round().astype(int)
+    rates = np.linalg.eigvalsh(symmetric_part(subject.rates))[picks]
+    rotation = np.triu(np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH_CELLS, _SKETCH_CELLS)), 1)
+    rotation *= frobenius(subject.rates - subject.rates.T) / 2 / math.sqrt(cells * (_SKETCH_CELLS - 1))
+    return np.diag(rates if estimator == "covariance" else rates - rates[0]) + rotation - rotation.T

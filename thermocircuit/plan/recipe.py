@@ -1,0 +1,53 @@
+"""The planner's choices. Together with the matrix's entries they fix every part value."""
+
+from dataclasses import dataclass
+
+from thermocircuit.model.forecast import Forecast
+
+MOST_SAMPLES_PER_LAG = 8
+
+
+@dataclass(frozen=True)
+class Recipe:
+    estimator: str
+    noise: str
+    source: str
+    coupling: str
+    balance: tuple[float, ...]
+    margin: float = 0.5
+    """The decay rate, per lag, that the shift leaves to the slowest mode."""
+    chips_per_lag: int = 1
+    steps_per_chip: int = 2
+    """The chip over ngspice's maximum step."""
+    noise_speed: float = 1.0
+    """The chip over the noise stage's fastest time constant."""
+    squarings: int = 0
+    leak_ratio: float | None = None
+    """The integrators' leak time over the noise stage's mean time constant; None for ideal integrators."""
+
+    @property
+    def samples_per_lag(self) -> int:
+        return min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
+
+    @property
+    def is_balanced(self) -> bool:
+        return any(factor != 1 for factor in self.balance)
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    forecast: Forecast
+    duration_lags: int
+    burn_in_lags: int
+    ngspice_s_per_lag: float
+    """From the cost model, on one core."""
+    covariance_allowance: float
+    """How far ⟨x xᵀ⟩ departs from the identity by design, with ideal parts."""
+    paper_bound_at_one_lag: float | None
+    """The paper bounds the relative RMS error by this over √lags. That holds for the plain autocovariance only."""
+
+    @property
+    def total_lags(self) -> int:
+        """The last pair of samples ends one lag after the averaging does."""
+        return self.burn_in_lags + self.duration_lags + 1

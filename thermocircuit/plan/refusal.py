@@ -1,0 +1,95 @@
+"""Why a run is out of reach, and what would bring it within reach."""
+
+import math
+
+import numpy as np
+
+from thermocircuit.numeric import frobenius, rounded
+from thermocircuit.plan import cost
+from thermocircuit.plan.blueprint import Subject
+from thermocircuit.plan.recipe import Plan
+from thermocircuit.plan.search import Candidate
+from thermocircuit.problem import Problem
+from thermocircuit.settings import Settings
+from thermocircuit.units import percent, wall_time
+
+
+def over_budget(problem: Problem, settings: Settings, plan: Plan, wall_s: float, linear_wall_s: float) -> str:
+    lags = plan.duration_lags
+    options = [f"--budget {_ceiling(wall_s):.12g}"] if wall_s < 3e6 else []
+    spare_s = settings.budget - cost.START_UP_S
+    shrink = spare_s / (wall_s - cost.START_UP_S)
+    if settings.engine == "ngspice" and linear_wall_s < settings.budget:
+        options.append(f"--engine linear (about {wall_time(linear_wall_s)})")
+    if settings.duration:
+        cause = f"--duration {lags}"
+        options += [f"--duration {rounded(0.9 * lags * shrink, 2):.0f}"] if lags * shrink > 20 else []
+    else:
+        cause = _cause(problem, settings)
+        looser = 1.1 * plan.forecast.likely_worst(lags * shrink) if spare_s > 0 else math.inf
+        options += [f"--tolerance {_ceiling(looser):g}"] if looser < 0.5 else []
+        options += _other_methods(problem, settings)
+    return (
+        f"This run is forecast to take {wall_time(wall_s)} ({lags:.3g} lags on {settings.engine}), "
+        f"and the budget is {settings.budget:g} s.\nCause: {cause}.\n"
+        f"Try: {'; or '.join(options) or 'a larger --budget'}."
+    )
+
+
+def no_circuit(problem: Problem, settings: Settings, nearest: Candidate | None) -> str:
+    if nearest and nearest.forecast.bias < 100:
+        outlook = f"the best one found has a bias of {percent(nearest.forecast.bias)}"
+    else:
+        outlook = "in every one tried, noise or rounding would swamp the answer"
+    options = _other_methods(problem, settings)
+    if nearest and nearest.forecast.bias < 0.2:
+        options.insert(0, f"--tolerance {_ceiling(2.2 * nearest.forecast.bias):g}")
+    return (
+        f"No circuit gives {problem.formula} within {percent(settings.tolerance)} at any budget: {outlook}.\n"
+        f"Cause: {_cause(problem, settings)}.\nTry: {'; or '.join(options) or 'a larger --tolerance'}."
+    )
+
+
+def _ceiling(value: float) -> float:
+    return rounded(1.06 * value, 2)
+
+
+def _cause(problem: Problem, settings: Settings) -> str:
+    """The properties that multiply the cost most, each by a rough factor over an easy 4×4 matrix at 5%."""
+    subject, cells = Subject(problem.rates), len(problem.rates)
+    eigenvalues = np.linalg.eigvals(problem.rates)
+    causes = {
+        f"dimension: the run grows with d = {cells}, and each step with d squared or more": (cells / 4) ** 3,
+        f"the tolerance: the run grows as 1/{settings.tolerance:g} squared": (0.05 / settings.tolerance) ** 2.5,
+    }
+    if problem.function == "inverse":
+        ratio = float(eigenvalues.real.max() / eigenvalues.real.min())
+        causes[f"stiffness: the condition number is {ratio:.3g}"] = min(ratio, 100)
+    else:
+        spread, turning = float(np.ptp(eigenvalues.real)), float(np.abs(eigenvalues.imag).max())
+        gap = subject.lowest_real - subject.lowest_symmetric
+        causes |= {
+            f"stiffness: the decay rates span {spread:.3g} per lag, and the steps must follow the fastest": spread,
+            f"stiffness: a mode turns {turning:.3g} radians per lag, and the steps must follow it": turning**1.5,
+            f"non-normality: the shift has to be {gap:.3g} more than the eigenvalues need, which multiplies the noise "
+            f"by e^{gap:.3g}": math.exp(min(2 * gap, 600)) if _is_analog(settings) else gap,
+        }
+    ranked = sorted(causes, key=causes.__getitem__, reverse=True)
+    if causes[ranked[0]] < 3:
+        return "the budget is small even for an easy matrix"
+    return "; and ".join(cause for cause in ranked[:2] if causes[cause] >= max(3, causes[ranked[0]] ** 0.5))
+
+
+def _is_analog(settings: Settings) -> bool:
+    return settings.estimator == "autocovariance" or settings.noise not in (None, "white")
+
+
+def _other_methods(problem: Problem, settings: Settings) -> list[str]:
+    if problem.function == "inverse":
+        return []
+    options = ["--estimator regression --noise white"] if _is_analog(settings) else []
+    size = frobenius(problem.rates - np.eye(len(problem.rates)) * problem.rates.diagonal().mean())
+    if size > 5 * math.sqrt(len(problem.rates)):
+        shorter = rounded(settings.tau * 2 * math.sqrt(len(problem.rates)) / size, 1)
+        options.append(f"--tau {shorter:g}, which gives the exponential over a shorter time")
+    return options

@@ -1,0 +1,186 @@
+"""Tuning one family of recipes: the cheapest margin, chip, step and noise-stage speed that keep the promise."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.model.forecast import Forecast, floor, forecast
+from thermocircuit.model.statespace import discretise
+from thermocircuit.numeric import Array
+from thermocircuit.plan import cost
+from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.recipe import Recipe
+
+MOST_CELLS_STEPPED = 128
+"""ngspice cannot run anything larger, so its step error is not worked out at full size above this."""
+
+_POWERS_OF_TWO = tuple(2**power for power in range(17))
+_GRIDS: dict[str, tuple[float, ...]] = {
+    "margin": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0),
+    "chips_per_lag": _POWERS_OF_TWO[:13],
+    "steps_per_chip": _POWERS_OF_TWO[1:],
+    "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0),
+    "squarings": tuple(range(1, 21)),
+}
+# Standard errors cannot show bias. With bias under 0.6 of the noise, they understate the RMS error by under 15%.
+_BIAS_OVER_NOISE = 0.6
+_MOST_BIAS_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    engine: str
+    has_amplifiers: bool
+    has_real_parts: bool
+
+
+@dataclass(frozen=True)
+class Candidate:
+    recipe: Recipe
+    forecast: Forecast
+    lags: float
+    """To keep the promise. If the bias is too large for that, it is what the noise alone would need."""
+    s_per_lag: float
+    ngspice_s_per_lag: float
+    feasible: bool
+    score: float
+
+    @property
+    def wall_s(self) -> float:
+        return cost.wall_s(self.s_per_lag, self.lags)
+
+
+@dataclass(frozen=True, eq=False)
+class Tuner:
+    subject: Subject
+    ideal: Array
+    goal: Goal
+    cells: int
+    couplings: int
+    """The counts are the real circuit's, even where the subject is a small sketch of it."""
+
+    def assess(self, recipe: Recipe) -> Candidate | None:
+        """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._price(recipe, self._forecast(recipe))
+        except (ArithmeticError, ValueError):
+            return None
+
+    def _forecast(self, recipe: Recipe) -> Forecast:
+        blueprint = draft(self.subject, recipe)
+        space = blueprint.state_space()
+        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source), blueprint.readout, self.ideal)
+        if space.cells <= MOST_CELLS_STEPPED:
+            # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
+            stepped = discretise(space, recipe.chips_per_lag, recipe.source, recipe.steps_per_chip)
+            result = replace(result, bias=max(result.bias, floor(stepped, blueprint.readout, self.ideal)))
+        growth = self.cells / space.cells
+        return replace(result, variance_lags=result.variance_lags * growth, freedom=result.freedom * growth**2)
+
+    def _price(self, recipe: Recipe, outlook: Forecast) -> Candidate:
+        tolerance = self.goal.tolerance
+        most_bias = _MOST_BIAS_SHARE * tolerance
+        bearable = replace(outlook, bias=min(outlook.bias, most_bias))
+        lags = max(bearable.lags_for(tolerance), shortest_run(recipe, outlook, self.cells, tolerance))
+        ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, self.goal.has_amplifiers)
+        s_per_lag = ngspice
+        if self.goal.engine == "linear":
+            s_per_lag = cost.linear_s_per_lag(recipe, self.cells, self.goal.has_amplifiers)
+
+        # The score is the cost, marked up for what the cost does not show.
+        score = lags * s_per_lag * (1 + 0.02 * math.log2(recipe.steps_per_chip))
+        score *= max(1.0, bearable.bias / (_BIAS_OVER_NOISE * bearable.spread(bearable.lags_for(tolerance)))) ** 4
+        if recipe.estimator == "autocovariance":  # a covariance near I is the user's check on the circuit
+            score *= min(max(1.0, outlook.covariance_bias / max(tolerance, 0.05)) ** 2, 4.0)
+        feasible = outlook.bias <= most_bias
+        if not feasible:
+            score *= 100 * (outlook.bias / most_bias) ** 2
+        if not math.isfinite(score):
+            raise OverflowError
+        return Candidate(recipe, outlook, lags, s_per_lag, ngspice, feasible, score)
+
+    def tune(self, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+        """Refine the time scales until the bias fits, then walk downhill, one knob at a time."""
+        seen: dict[Recipe, Candidate | None] = {}
+
+        def visit(recipe: Recipe) -> Candidate | None:
+            if recipe not in seen:
+                seen[recipe] = self.assess(recipe)
+            return seen[recipe]
+
+        def best_of(recipes: Iterator[Recipe]) -> Candidate | None:
+            return min(filter(None, map(visit, recipes)), key=_rank, default=None)
+
+        def ladder(recipe: Recipe | None) -> Iterator[Recipe]:
+            while recipe:
+                yield recipe
+                if (found := visit(recipe)) and (found.feasible or found.wall_s > 1e12):
+                    return
+                recipe = self._finer(recipe)
+
+        best = best_of(recipe for first in self._starts(start, knobs) for recipe in ladder(first))
+        while best:
+            rival = next((c for c in map(visit, self._neighbours(best.recipe, knobs)) if c and _beats(c, best)), None)
+            if rival is None:
+                break
+            best = rival
+        return best
+
+    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+        # A very non-normal matrix may only have a usable equilibrium at a wide margin.
+        margins = (start.margin, 2.0) if start.estimator == "regression" else (start.margin,)
+        for margin in margins:
+            if "squarings" in knobs:
+                most = int(np.clip(math.log2(1 + np.abs(self.subject.rates).sum(axis=1).max()), 1, 20))
+                for squarings in sorted({most, max(1, most - 3), max(1, most // 2)}):
+                    yield replace(start, margin=margin, squarings=squarings)
+            else:
+                yield replace(start, margin=margin)
+
+    @staticmethod
+    def _finer(recipe: Recipe) -> Recipe | None:
+        if recipe.estimator == "regression" and recipe.source != "trnoise":  # only ngspice's steps bias it
+            return _moved(recipe, steps_per_chip=2)
+        return _moved(recipe, chips_per_lag=1, noise_speed=-1) or _moved(recipe, chips_per_lag=1)
+
+    def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+        moves = [{knob: direction} for knob in knobs for direction in (-1, 1)]
+        pairs = [("chips_per_lag", "steps_per_chip", -1), ("squarings", "steps_per_chip", -1)]
+        pairs += [("margin", "noise_speed", -1), ("chips_per_lag", "noise_speed", 1)]
+        moves += [{a: way, b: way * sense} for a, b, sense in pairs if a in knobs and b in knobs for way in (-1, 1)]
+        # A regression's noise falls with the margin, but its memory and its sensitivity to the parts grow.
+        least_margin = 0.5 if self.goal.has_real_parts or (recipe.noise == "white" and not recipe.squarings) else 0
+        for move in moves:
+            if (moved := _moved(recipe, **move)) and moved.margin >= least_margin:
+                yield moved
+
+
+def shortest_run(recipe: Recipe, outlook: Forecast, cells: int, tolerance: float) -> float:
+    """Below this the error is not yet Gaussian, and a regression's own bias, about (d + 1)/lags, shows."""
+    if recipe.estimator == "regression":
+        return max(50 * outlook.settling_lags, 2**recipe.squarings * 5 * (cells + 1) / tolerance)
+    return 100 * outlook.settling_lags
+
+
+def _moved(recipe: Recipe, **moves: int) -> Recipe | None:
+    changes: dict[str, Any] = {}
+    for knob, distance in moves.items():
+        index = _GRIDS[knob].index(getattr(recipe, knob)) + distance
+        if not 0 <= index < len(_GRIDS[knob]):
+            return None
+        changes[knob] = _GRIDS[knob][index]
+    return replace(recipe, **changes)
+
+
+def _rank(candidate: Candidate) -> tuple[bool, float]:
+    return not candidate.feasible, candidate.score
+
+
+def _beats(rival: Candidate, best: Candidate) -> bool:
+    """By a clear margin, so that rounding in the linear algebra cannot change the choice."""
+    return _rank(rival) < (not best.feasible, 0.98 * best.score)
