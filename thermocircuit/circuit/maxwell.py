@@ -1,0 +1,38 @@
+"""Any Maxwell capacitance matrix from positive capacitors.
+
+Capacitors between nodes give only negative off-diagonal entries and a dominant diagonal. With each node buffered to
+±g times its voltage, entry (i, j) is a capacitor |Cij|/g from the buffer of the right sign, and a large enough g
+leaves every grounded capacitor positive.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.circuit.parts import GROUND, Kind, Part, capacitors
+from thermocircuit.numeric import Array, round_up
+
+
+@dataclass(frozen=True)
+class CapacitorArray:
+    gain: float
+    grounded: Part
+    couplings: Part
+
+
+def buffer_gain(maxwell: Array) -> float:
+    """A round gain of at least 2 that leaves a fifth or more of each diagonal entry to the grounded capacitor."""
+    coupled = np.abs(maxwell).sum(axis=1) - np.abs(maxwell.diagonal())
+    return round_up(max(2.0, 1.25 * float((coupled / maxwell.diagonal()).max())))
+
+
+def capacitor_array(farads: Array, names: tuple[str, str], nodes: tuple[str, str, str], role: str) -> CapacitorArray:
+    """`names` are those of the grounded and the coupling capacitors; `nodes` are the node and its +g and −g copies."""
+    gain = buffer_gain(farads)
+    couplings = (np.diag(farads.diagonal()) - farads) / gain  # a capacitor from +g·v(j) makes a negative entry
+    grounded = farads.diagonal() - np.abs(couplings).sum(axis=1)
+    return CapacitorArray(
+        gain,
+        capacitors(names[0], nodes[0], GROUND, grounded, f"{role} capacitor"),
+        Part(Kind.CAPACITOR, names[1], nodes, couplings, f"{role} coupling", toleranced=True),
+    )

@@ -1,0 +1,146 @@
+"""The circuit as data.
+
+Every cell is wired alike, so nodes and parts come in banks. The node bank "x" stands for x0, x1, … and a `Part` holds
+one value per cell, or one per matrix entry. Only ground and the chopper's control are single nodes.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from thermocircuit.circuit.profile import Amplifier, Switch
+from thermocircuit.numeric import Array
+
+GROUND = "0"
+CONTROL = "s"
+SOURCES = "u"
+READOUT = "x"
+
+
+class Kind(StrEnum):
+    RESISTOR = "resistor"  # a, b; ohms
+    CAPACITOR = "capacitor"  # a, b; farads
+    CONDUCTANCE = "conductance"  # out, plus, minus; siemens: draws value·(plus − minus) out of the node
+    BUFFER = "buffer"  # out, in; volts per volt
+    NOISE = "noise"  # out; RMS volts
+    MULTIPLIER = "multiplier"  # out, in; siemens: feeds value·in·control into the node
+    CHANGEOVER = "changeover"  # common, high, low: joins common to high while the control is positive
+    AMPLIFIER = "amplifier"  # out, plus, minus
+
+
+_PREFIXES = dict(zip(Kind, "RCGEVBXX", strict=True))
+UNITS = {Kind.RESISTOR: "Ω", Kind.CAPACITOR: "F", Kind.CONDUCTANCE: "S", Kind.MULTIPLIER: "S", Kind.NOISE: "V"}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A bank of like parts.
+
+    With a vector of values there is one in each cell. With a matrix, entry (i, j) joins nodes[0] of cell i to nodes[1]
+    of cell j, and zero means no part. A negative resistance or capacitance stands for a positive one to nodes[2], the
+    inverted copy of nodes[1].
+    """
+
+    kind: Kind
+    name: str
+    nodes: tuple[str, ...]
+    values: Array
+    role: str
+    toleranced: bool = False
+    """Whether it stands for a bought passive, which rounding and mismatch act on."""
+
+    @property
+    def is_coupling(self) -> bool:
+        return self.values.ndim == 2
+
+    @property
+    def label(self) -> str:
+        return _PREFIXES[self.kind] + self.name
+
+    def reference(self, index: tuple[int, ...]) -> str:
+        return self.label + "_".join(map(str, index))
+
+    def instances(self) -> Iterator[tuple[tuple[int, ...], float]]:
+        """The index and the signed value of each part that exists."""
+        present = np.nonzero(self.values)
+        return zip(zip(*(axis.tolist() for axis in present), strict=True), self.values[present].tolist(), strict=True)
+
+
+def resistors(name: str, a: str, b: str, ohms: Array, role: str) -> Part:
+    return Part(Kind.RESISTOR, name, (a, b), ohms, role, toleranced=True)
+
+
+def capacitors(name: str, a: str, b: str, farads: Array, role: str) -> Part:
+    return Part(Kind.CAPACITOR, name, (a, b), farads, role, toleranced=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A subcircuit that is placed once for each row of the matrix."""
+
+    name: str
+    comment: str
+    parts: tuple[Part, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    name: str
+    comment: str
+    cells: tuple[Cell, ...]
+    couplings: tuple[Part, ...] = ()
+
+    @property
+    def parts(self) -> Iterator[Part]:
+        for cell in self.cells:
+            yield from cell.parts
+        yield from self.couplings
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    stages: tuple[Stage, ...]
+    lag_s: float
+    chips_per_lag: int
+    source: str
+    volts_per_unit: float
+    amplifier: Amplifier | None = None
+    switch: Switch | None = None
+
+    @property
+    def parts(self) -> Iterator[Part]:
+        for stage in self.stages:
+            yield from stage.parts
+
+    @property
+    def cells(self) -> int:
+        return len(next(self.parts).values)
+
+    @property
+    def chip_s(self) -> float:
+        return self.lag_s / self.chips_per_lag
+
+    @property
+    def has_chopper(self) -> bool:
+        return bool(self.of_kind(Kind.MULTIPLIER, Kind.CHANGEOVER))
+
+    def of_kind(self, *kinds: Kind) -> list[Part]:
+        return [part for part in self.parts if part.kind in kinds]
+
+    def revalued(self, values_of: Callable[[Part], Array]) -> "Circuit":
+        """The same wiring with new values. Parts are visited in a fixed order."""
+
+        def changed(parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            return tuple(replace(part, values=values_of(part)) for part in parts)
+
+        stages = tuple(
+            replace(
+                stage,
+                cells=tuple(replace(cell, parts=changed(cell.parts)) for cell in stage.cells),
+                couplings=changed(stage.couplings),
+            )
+            for stage in self.stages
+        )
+        return replace(self, stages=stages)

@@ -1,0 +1,147 @@
+"""Reading a hardware profile from TOML, with every unknown key and bad value named."""
+
+import re
+import tomllib
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
+from thermocircuit.errors import InputError
+from thermocircuit.files import read_text
+from thermocircuit.settings import CHOICES, Settings, suggestion
+
+SHIPPED = Path(__file__).parent / "profiles"
+_TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock}
+_VENDOR_KEYS = ("file", "subcircuit", "pins", "supply_v")
+_PINS = ("plus", "minus", "out", "vcc", "vee", "ground", "open")
+_LIMITS = {
+    "gain": (10, 1e12),
+    "gain_bandwidth_hz": (1, 1e12),
+    "slew_rate_v_per_s": (1, 1e15),
+    "offset_v": (-1, 1),
+    "rail_v": (1e-3, 1e3),
+    "supply_v": (1e-3, 1e3),
+    "supply_current_a": (0, 10),
+    "on_resistance_ohm": (1e-3, 1e6),
+    "off_resistance_ohm": (1e6, 1e15),
+    "lag_s": (1e-9, 100),
+    "impedance_ohm": (1, 1e9),
+    "volts_per_unit": (1e-12, 1e3),
+    "leak_ratio": (5, 1e4),
+    "min_resistance_ohm": (1e-3, 1e12),
+    "max_resistance_ohm": (1e-3, 1e12),
+    "min_capacitance_f": (1e-18, 1),
+    "max_capacitance_f": (1e-18, 1),
+    "mismatch": (0, 0.5),
+    "coupling_bits": (1, 32),
+    "adc_bits": (2, 32),
+}
+# What a model may hold. Anything else, such as .control, .include or a line starting *#, would be obeyed by ngspice.
+_MODEL_CARDS = (".subckt", ".ends", ".model", ".param", ".func")
+
+
+def load_profile(settings: Settings) -> Profile:
+    """The profile that --hardware names, with --series, --mismatch and --adc-bits laid over it."""
+    if settings.hardware == "ideal":
+        profile = Profile()
+    elif settings.hardware in (shipped := {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}):
+        profile = _read(shipped[settings.hardware])
+    elif Path(settings.hardware).is_file():
+        profile = _read(Path(settings.hardware))
+    else:
+        raise InputError(
+            f"--hardware must be ideal, {', '.join(shipped)} or the path of a TOML profile, "
+            f"and there is no file {settings.hardware!r}."
+        )
+    given: dict[str, Any] = {name: getattr(settings, name) for name in ("series", "mismatch", "adc_bits")}
+    return replace(profile, parts=replace(profile.parts, **{k: v for k, v in given.items() if v is not None}))
+
+
+def _read(path: Path) -> Profile:
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Write numbers plainly, such as 10e6.") from None
+    _require_known(path, "table", document, [*_TABLES, "vendor"])
+    tables = {}
+    for name, kind in _TABLES.items():
+        table = _table(path, document, name, [field.name for field in fields(kind)])
+        tables[name] = kind(**{key: _value(path, name, key, value) for key, value in table.items()})
+    stock = tables["parts"]
+    if stock.min_resistance_ohm >= stock.max_resistance_ohm or stock.min_capacitance_f >= stock.max_capacitance_f:
+        raise InputError(f"{path}: in [parts], each min_ value must be below its max_ value.")
+    vendor = _vendor(path, _table(path, document, "vendor", list(_VENDOR_KEYS))) if "vendor" in document else None
+    return Profile(vendor=vendor, **tables)
+
+
+def _table(path: Path, document: dict[str, Any], name: str, keys: list[str]) -> dict[str, Any]:
+    table = document.get(name, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: {name} must be a table. Write [{name}] on a line of its own, with its keys below.")
+    _require_known(path, f"[{name}] key", table, keys)
+    return table
+
+
+def _require_known(path: Path, what: str, given: dict[str, Any], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"{path}: unknown {what} {name!r}. {suggestion(name, known)}")
+
+
+def _value(path: Path, table: str, key: str, value: Any) -> Any:
+    if key == "series":
+        if value in CHOICES["series"]:
+            return value
+        valid = "one of " + ", ".join(CHOICES["series"])
+    else:
+        lowest, highest = _LIMITS[key]
+        is_whole = key.endswith("_bits")
+        if type(value) in ((int,) if is_whole else (int, float)) and lowest <= value <= highest:
+            return value if is_whole else float(value)
+        valid = f"a {'whole ' if is_whole else ''}number from {lowest:g} to {highest:g}"
+    raise InputError(f"{path}: [{table}] {key} must be {valid}, not {value!r}.")
+
+
+def _vendor(path: Path, table: dict[str, Any]) -> VendorModel:
+    for key in _VENDOR_KEYS:
+        if key not in table:
+            raise InputError(f"{path}: [vendor] lacks {key}. It needs {', '.join(_VENDOR_KEYS)}.")
+    name, pins = str(table["subcircuit"]), table["pins"]
+    if not (
+        isinstance(pins, list) and all(pin in _PINS for pin in pins) and all(pins.count(p) == 1 for p in _PINS[:3])
+    ):
+        raise InputError(
+            f"{path}: [vendor] pins must list the subcircuit's pins in order, each one of {', '.join(_PINS)}, "
+            f"with plus, minus and out once each; not {pins!r}."
+        )
+    model_path = path.parent / str(table["file"])
+    text = _model_text(model_path)
+    ports = {words[1].lower(): words[2:] for words in _cards(text) if words[0].lower() == ".subckt" and words[1:]}
+    if name.lower() not in ports:
+        raise InputError(f"{model_path} has no subcircuit {name!r}. It defines: {', '.join(ports) or 'none'}.")
+    count = len(re.split(r"params:|\S+\s*=", " ".join(ports[name.lower()]), flags=re.IGNORECASE)[0].split())
+    if count != len(pins):
+        raise InputError(f"{path}: [vendor] pins lists {len(pins)} pins, but {name} has {count}. List each in order.")
+    return VendorModel(text, name, tuple(pins), _value(path, "vendor", "supply_v", table["supply_v"]))
+
+
+def _cards(text: str) -> list[list[str]]:
+    return [line.split() for line in re.sub(r";.*", "", text).replace("\n+", " ").splitlines() if line.strip()]
+
+
+def _model_text(path: Path) -> str:
+    """The model's lines, with its comments, which often hold its licence, made inert."""
+    lines = []
+    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
+        card = line.split()[0].lower() if line else ""
+        if card.startswith("*"):
+            lines.append(f"* {line[1:].strip()}".rstrip())
+        elif card.startswith(".") and card not in (*_MODEL_CARDS, ".end"):
+            raise InputError(
+                f"{path}, line {number}: {card} cannot be part of a vendor model, which is copied into the netlist. "
+                f"Keep only elements and {', '.join(_MODEL_CARDS)}."
+            )
+        elif card not in ("", ".end", "\x1a"):
+            lines.append(line)
+    return "\n".join(lines)

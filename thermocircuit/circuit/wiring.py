@@ -1,0 +1,51 @@
+"""Which nodes are private to a cell, which to a stage, and which are ports."""
+
+from collections.abc import Iterable
+
+from thermocircuit.circuit.parts import CONTROL, GROUND, READOUT, Cell, Circuit, Kind, Part, Stage
+
+
+def banks(parts: Iterable[Part]) -> list[str]:
+    """The node banks that the parts touch, in order of appearance. The chopper's control comes last."""
+    found: dict[str, None] = {}
+    controlled = False
+    for part in parts:
+        nodes = part.nodes
+        if part.is_coupling and part.kind is not Kind.CONDUCTANCE:
+            used = (True, (part.values > 0).any(), (part.values < 0).any())
+            nodes = tuple(node for node, is_used in zip(nodes, used, strict=True) if is_used)
+        found |= dict.fromkeys(nodes)
+        controlled |= part.kind in (Kind.MULTIPLIER, Kind.CHANGEOVER)
+    return [node for node in found if node != GROUND] + [CONTROL] * controlled
+
+
+def ports(circuit: Circuit, group: Cell | Stage) -> list[str]:
+    inside = list(group.parts)
+    outside = {READOUT, CONTROL, *banks(part for part in circuit.parts if part not in inside)}
+    return sorted((node for node in banks(inside) if node in outside), key=_signal_order(circuit).index)
+
+
+def _signal_order(circuit: Circuit) -> list[str]:
+    return [*(node for node in banks(circuit.parts) if node not in (CONTROL, READOUT)), CONTROL, READOUT]
+
+
+def cell_instance(cell: Cell, index: int) -> str:
+    return f"{cell.name}{index}"
+
+
+def node_paths(circuit: Circuit, bank: str) -> list[str]:
+    """What ngspice calls the nodes of a bank once the hierarchy is flattened."""
+    stage = next(stage for stage in circuit.stages if bank in banks(stage.parts))
+    indices = range(circuit.cells)
+    if bank in ports(circuit, stage):
+        return [f"{bank}{index}" for index in indices]
+    cell = next(cell for cell in stage.cells if bank in banks(cell.parts))
+    if bank in ports(circuit, cell):
+        return [f"x{stage.name}.{bank}{index}" for index in indices]
+    return [f"x{stage.name}.x{cell_instance(cell, index)}.{bank}" for index in indices]
+
+
+def pole_paths(circuit: Circuit, amplifier: Part) -> list[str]:
+    """The inner nodes that hold the state of a bank of built-in amplifiers."""
+    stage, cell = next((s, cell) for s in circuit.stages for cell in s.cells if amplifier in cell.parts)
+    return [f"x{stage.name}.x{cell_instance(cell, i)}.x{amplifier.name}.pole" for i in range(circuit.cells)]

@@ -1,0 +1,138 @@
+"""What the compiler hands on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.circuit import passes
+from thermocircuit.circuit.nodal import state_space
+from thermocircuit.circuit.parts import Circuit
+from thermocircuit.circuit.power import power
+from thermocircuit.circuit.profile import Profile
+from thermocircuit.model.forecast import Forecast, Moments, forecast
+from thermocircuit.model.readout import Readout
+from thermocircuit.model.statespace import ChipModel, discretise
+from thermocircuit.numeric import Array
+from thermocircuit.plan import cost
+from thermocircuit.plan.blueprint import Blueprint
+from thermocircuit.plan.recipe import Plan, Recipe
+from thermocircuit.plan.search import Candidate
+from thermocircuit.problem import Problem
+from thermocircuit.settings import Settings
+from thermocircuit.units import percent
+
+CORNER_CELLS = 16
+"""The noise stage's covariance is checked on this many cells."""
+
+
+def chip_model(circuit: Circuit, steps_per_chip: int | None = None) -> ChipModel:
+    """The circuit from one chip boundary to the next, from its parts alone."""
+    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source, steps_per_chip)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A design before its mismatch is drawn, with the steps that led to it. `predict` works from these."""
+
+    problem: Problem
+    settings: Settings
+    profile: Profile
+    nominal: Candidate
+    recipe: Recipe
+    blueprint: Blueprint
+    readout: Readout
+    exact: Circuit
+    pruned: Circuit
+    bought: Circuit
+    q_volts: float
+
+    def built(self, trial: int = 0) -> Circuit:
+        circuit = passes.add_mismatch(self.bought, self.profile.parts.mismatch, self.settings.seed, trial)
+        # A regression is chosen for matrices that amplify every error, rounding included.
+        is_delicate = self.recipe.estimator != "autocovariance" or np.abs(self.blueprint.drift).max() > 30
+        return passes.round_as_written(circuit, 12 if is_delicate or self.settings.tolerance < 1e-3 else 6)
+
+    def forecast(self, circuit: Circuit) -> Forecast | None:
+        """None if the circuit has no equilibrium."""
+        try:
+            with np.errstate(all="ignore"):
+                return forecast(chip_model(circuit), self.readout, self.problem.real_form(self.problem.ideal))
+        except (ArithmeticError, ValueError):
+            return None
+
+    def answer(self, model: ChipModel, readout: Readout | None = None) -> Array | None:
+        """What an endless run would report; None if the circuit has no equilibrium."""
+        try:
+            with np.errstate(all="ignore"):
+                answer = self.problem.user_form(Moments(model, readout or self.readout).answer())
+        except (ArithmeticError, ValueError):
+            return None
+        return answer if np.isfinite(answer).all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """Everything that the manifest stores."""
+
+    problem: Problem
+    settings: Settings
+    profile: Profile
+    plan: Plan
+    circuit: Circuit
+    nominal: Circuit
+    """With the values to order, before any mismatch."""
+    readout: Readout
+    budget: dict[str, float]
+    """How far each cause moves the answer of an endless run, relative to the answer."""
+    noise_target: Array | None
+    """The covariance that the integrators' outputs should have at a chip boundary, in V², for the first few cells."""
+    warnings: tuple[str, ...]
+
+    @property
+    def sample_period_s(self) -> float:
+        return self.circuit.lag_s / self.readout.samples_per_lag
+
+    @property
+    def readout_nodes(self) -> list[str]:
+        return [f"v(x{index})" for index in range(self.circuit.cells)]
+
+    def s_per_lag(self, engine: str) -> float:
+        if engine == "ngspice":
+            return self.plan.ngspice_s_per_lag
+        return cost.linear_s_per_lag(self.plan.recipe, self.circuit.cells, bool(self.circuit.amplifier))
+
+    def wall_s(self, engine: str) -> float:
+        return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags)
+
+    def short_run_warning(self) -> str | None:
+        outlook, lags, tolerance = self.plan.forecast, self.plan.duration_lags, self.settings.tolerance
+        if outlook.bias >= tolerance or outlook.likely_worst(lags) <= 1.001 * tolerance:
+            return None
+        return (
+            f"{lags:,} lags are too few to promise {percent(tolerance)}: expect an error near "
+            f"{percent(outlook.rms_error(lags))}. The promise needs --duration {outlook.lags_for(tolerance):.0f}."
+        )
+
+    def cost_to_solution(self, lags: float) -> dict[str, Any]:
+        """The time and the energy that one physical circuit would take to average over `lags`."""
+        time_s = (self.plan.burn_in_lags + lags + 1) * self.circuit.lag_s
+        power_w, assumptions = power(self.circuit, self.plan.forecast.peak_rms)
+        return {"time_to_solution_s": time_s, "energy_j": power_w * time_s, "energy_assumptions": assumptions}
+
+    @property
+    def digital_steps(self) -> tuple[str, ...]:
+        """Every digital operation on a matrix that enters the parts or the estimate."""
+        recipe = self.plan.recipe
+        steps = {
+            "balancing: the circuit holds inv(D) A D for a diagonal D, which the readout undoes": recipe.is_balanced,
+            "inverse: the capacitors of the OU array follow inv(A)": recipe.coupling == "capacitive",
+            "cholesky: the noise weights are a Cholesky factor of the noise covariance": recipe.noise == "cholesky",
+            "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance": (
+                self.settings.start == "equilibrium"
+            ),
+            "regression: one linear solve, C(lag) inv(C(0))": recipe.estimator == "regression",
+            f"squaring: the circuit measures 1/{2**recipe.squarings} of the time, and its result is squared "
+            f"{recipe.squarings} time{'s' * (recipe.squarings > 1)}": bool(recipe.squarings),
+        }
+        return tuple(step for step, taken in steps.items() if taken)

@@ -1,0 +1,189 @@
+"""The compiler: problem → plan → circuit, as a list of passes."""
+
+import math
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.budget import error_budget
+from thermocircuit.circuit import passes
+from thermocircuit.circuit.ideal import ideal_circuit
+from thermocircuit.circuit.levels import choose_levels
+from thermocircuit.circuit.opamp import opamp_circuit
+from thermocircuit.circuit.parts import Circuit
+from thermocircuit.circuit.profile_file import load_profile
+from thermocircuit.compiled import CORNER_CELLS, Compiled, Draft, chip_model
+from thermocircuit.errors import InputError, RefusalError
+from thermocircuit.matrix import Matrix
+from thermocircuit.model.forecast import Forecast
+from thermocircuit.model.readout import Converter
+from thermocircuit.numeric import Array, blas_threads, frobenius, relative_error, rounded
+from thermocircuit.plan import refusal
+from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.planner import choose
+from thermocircuit.plan.recipe import Plan, Recipe
+from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
+from thermocircuit.plan.stage import FilteredNoise
+from thermocircuit.problem import pose
+from thermocircuit.settings import Settings
+from thermocircuit.units import percent
+
+_ADC_SIGMAS = 4.0
+_LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
+
+
+def compile_design(matrix: Matrix, settings: Settings) -> Compiled:
+    with planning_threads(matrix):
+        return finish(draft_design(matrix, settings))
+
+
+def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
+    return blas_threads(1 if len(matrix.values) <= MOST_CELLS_STEPPED else None)
+
+
+def draft_design(matrix: Matrix, settings: Settings) -> Draft:
+    profile = load_profile(settings)
+    if profile.opamp and settings.coupling == "capacitive":
+        raise InputError("--coupling capacitive exists only with --hardware ideal. Leave out one of the two.")
+    if profile.vendor and settings.start == "equilibrium":
+        raise InputError("--start equilibrium cannot set the inner nodes of a vendor's model. Use --start burn-in.")
+    problem = pose(matrix, settings)
+    goal = Goal(settings.tolerance, settings.engine, bool(profile.opamp), profile.has_real_parts)
+    leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
+    nominal = choose(problem, settings, goal, leak_ratio)
+    if nominal is None or not nominal.feasible:
+        raise RefusalError(refusal.no_circuit(problem, settings, nominal))
+
+    recipe = replace(nominal.recipe, noise="direct") if settings.noise == "direct" else nominal.recipe
+    blueprint = draft(Subject.balanced(problem.rates, recipe.balance), recipe)
+    peak_rms, stock = nominal.forecast.peak_rms, profile.parts
+    if profile.opamp:
+        levels = choose_levels(blueprint, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
+        q_volts = levels.q_volts
+        exact = opamp_circuit(blueprint, recipe, profile, levels)
+        pruned = passes.drop_weak_couplings(exact, stock)
+    else:
+        exact = pruned = ideal_circuit(blueprint, recipe, peak_rms)
+        q_volts = exact.volts_per_unit
+    bought = passes.quantise_couplings(pruned, stock.coupling_bits)
+    bought = passes.round_to_series(bought, stock.series, keep_couplings=bool(stock.coupling_bits))
+    converter = Converter(stock.adc_bits, rounded(_ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
+    readout = replace(blueprint.readout, converter=converter)
+    return Draft(problem, settings, profile, nominal, recipe, blueprint, readout, exact, pruned, bought, q_volts)
+
+
+def finish(draft: Draft) -> Compiled:
+    """Draw the mismatch, forecast the circuit as built, and size its run."""
+    settings, nominal, recipe = draft.settings, draft.nominal, draft.recipe
+    circuit = draft.built()
+    outlook, lags = nominal.forecast, nominal.lags
+    is_as_planned = not (draft.profile.has_real_parts or draft.readout.converter or recipe.noise == "direct")
+    if not is_as_planned:
+        outlook = _as_built(draft, circuit)
+        if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
+            lags = max(lags, outlook.lags_for(settings.tolerance))
+    duration = math.ceil(settings.duration or _two_digits_up(lags))
+    plan = Plan(
+        recipe=recipe,
+        forecast=outlook,
+        duration_lags=duration,
+        burn_in_lags=0 if settings.start == "equilibrium" else _burn_in(recipe, outlook),
+        ngspice_s_per_lag=nominal.ngspice_s_per_lag,
+        covariance_allowance=nominal.forecast.covariance_bias,
+        paper_bound_at_one_lag=_paper_bound(draft),
+    )
+    warnings = (*draft.problem.matrix.notes, *_warnings(draft, plan))
+    return Compiled(
+        problem=draft.problem,
+        settings=settings,
+        profile=draft.profile,
+        plan=plan,
+        circuit=circuit,
+        nominal=draft.bought if draft.profile.parts.mismatch else circuit,
+        readout=draft.readout,
+        budget=error_budget(draft, outlook.bias),
+        noise_target=_noise_target(draft),
+        warnings=warnings,
+    )
+
+
+def _as_built(draft: Draft, circuit: Circuit) -> Forecast:
+    outlook = draft.forecast(circuit)
+    if outlook is None:
+        raise RefusalError(f"The circuit is unstable: {instability(draft)}")
+    if draft.settings.engine == "ngspice" and circuit.cells <= MOST_CELLS_STEPPED:
+        stepped = draft.answer(chip_model(circuit, draft.recipe.steps_per_chip))
+        if stepped is None:
+            raise RefusalError("The circuit is too near instability for ngspice's steps. Use better parts.")
+        outlook = replace(outlook, bias=max(outlook.bias, relative_error(stepped, draft.problem.ideal)))
+    return outlook
+
+
+def instability(draft: Draft) -> str:
+    """The first step from exact values to real parts that leaves the circuit without an equilibrium."""
+    stock = draft.profile.parts
+    banks = f"{stock.coupling_bits}-bit couplings" if stock.coupling_bits else None
+    rounding = " and ".join(filter(None, (stock.series, banks)))
+    steps = [
+        (draft.exact, "the amplifiers are too slow for this lag. Raise lag_s, or leave it to the planner."),
+        (draft.pruned, "dropping the weak couplings made a mode grow. Widen the range of values in [parts]."),
+        (draft.bought, f"rounding to {rounding} made a mode grow. Use a finer --series, or more coupling_bits."),
+    ]
+    mismatch = f"the {percent(stock.mismatch)} mismatch drawn for this seed made a mode grow. Use a smaller --mismatch."
+    return next((cause for circuit, cause in steps if draft.forecast(circuit) is None), mismatch)
+
+
+def _noise_target(draft: Draft) -> Array | None:
+    noise, recipe = draft.blueprint.noise, draft.recipe
+    if not isinstance(noise, FilteredNoise):
+        return None
+    return draft.q_volts**2 * noise.output_covariance(recipe.chips_per_lag, recipe.source)[:CORNER_CELLS, :CORNER_CELLS]
+
+
+def _two_digits_up(lags: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(lags)) - 1)
+    return step * math.ceil(lags / step)
+
+
+def _burn_in(recipe: Recipe, outlook: Forecast) -> int:
+    if recipe.estimator == "regression":  # a cold start costs it precision, but does not bias it
+        return math.ceil(outlook.settling_lags / 2)
+    return math.ceil(max(1.5 * outlook.settling_lags, 3 / recipe.margin))
+
+
+def _paper_bound(draft: Draft) -> float | None:
+    """E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) and the smallest singular value α of F."""
+    if draft.recipe.estimator != "autocovariance":
+        return None
+    drift, readout = draft.blueprint.drift, draft.readout
+    d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(draft.recipe.margin**2 / 2))
+    circuit_answer = draft.problem.real_form(draft.problem.ideal) * np.outer(1 / readout.balance, readout.balance)
+    log_norm = math.log(frobenius(circuit_answer)) - readout.shift
+    return math.sqrt(2 * d * (d + 1) / alpha) * math.exp(min(alpha - log_norm, 300))
+
+
+def _warnings(draft: Draft, plan: Plan) -> list[str]:
+    tolerance, outlook = draft.settings.tolerance, plan.forecast
+    found = passes.dropped_couplings(draft.exact, draft.bought)
+    if draft.profile.opamp:
+        found += passes.out_of_stock(draft.bought, draft.profile.parts)
+    if draft.recipe.noise == "direct":
+        found.append(
+            "Without the chopper the drive is coloured, with a spectrum that follows B squared. The predicted error "
+            f"floor is {percent(outlook.bias)}, and no run length lowers it. Use --noise two-stage for an answer."
+        )
+    elif outlook.bias >= tolerance:
+        found.append(
+            f"With these parts the error floor is {percent(outlook.bias)}, so no run keeps the tolerance of "
+            f"{percent(tolerance)}. `thermocircuit predict` shows which parts to improve."
+        )
+    if (
+        draft.profile.opamp
+        and (swing := 4 * outlook.peak_rms * draft.exact.volts_per_unit) > draft.profile.opamp.rail_v
+    ):
+        found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. Lower volts_per_unit.")
+    if draft.recipe.source == "pwl":
+        found.append("ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces.")
+    return found
