@@ -1,0 +1,151 @@
+"""A netlist as it stands, taken apart just far enough to run it in segments."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from thermocircuit.errors import InputError
+from thermocircuit.files import read_text
+from thermocircuit.netlist.text import continued
+from thermocircuit.numeric import Array
+from thermocircuit.units import parse_spice_number, printable
+
+_SEEDS = 2**31 - 1
+_SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
+_INTERP_OPTION = re.compile(r"\s+interp\b(\s*=\s*\S+)?", re.IGNORECASE)
+_TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
+_OUTPUT_CARDS = (".save", ".print", ".plot", ".meas", ".measure", ".four", ".op", ".ac", ".dc", ".noise", ".title")
+_DEEPEST_INCLUDE = 8
+
+
+def ngspice_seed(seed: int) -> int:
+    """ngspice takes 1 to 2³¹ − 1, and only warns about anything else."""
+    return seed % _SEEDS + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A source whose waveform is data. Each segment gets its own stretch of it."""
+
+    element: str
+    points: Array
+
+    def card(self, start_s: float, stop_s: float) -> str:
+        times, values = self.points.T
+        inside = self.points[slice(*np.searchsorted(times, [start_s * (1 + 1e-11), stop_s * (1 + 1e-11)], "right"))]
+        pairs = [(0.0, float(np.interp(start_s, times, values))), *(inside - [start_s, 0]).tolist()]
+        return continued(f"{self.element} PWL({' '.join(f'{time:.10g} {value:.9g}' for time, value in pairs)})")
+
+
+@dataclass(frozen=True, eq=False)
+class Deck:
+    cards: tuple[str | Table, ...]
+    """Everything but the title, the comments, the seed, the analysis and the output."""
+    fingerprint: str
+    """Of those cards. It ignores case, spacing and the order of the seed and run length, but no value or wire."""
+    seed: int | None
+    step_s: float
+    stop_s: float
+    max_step_s: float | None
+    uses_initial_conditions: bool
+    notes: tuple[str, ...]
+
+    def segment(self, seed: int, start_s: float, length_s: float, saved: list[str], extra: str = "") -> str:
+        cards = (card if isinstance(card, str) else card.card(start_s, start_s + length_s) for card in self.cards)
+        transient = f".tran {self.step_s:.15g} {length_s:.15g} 0"
+        transient += f" {self.max_step_s:.15g}" if self.max_step_s else ""
+        transient += " uic" * self.uses_initial_conditions
+        analysis = [extra, f".options seed={seed}", continued(".save " + " ".join(saved)), transient, ".end"]
+        return "\n".join(["thermocircuit segment", *cards, *analysis]) + "\n"
+
+
+def parse_deck(text: str, origin: Path, tabulated: bool, redraws_start: bool) -> Deck:
+    """`origin` is the file's path, for messages and for finding what it includes."""
+    cards: list[str | Table] = []
+    notes: dict[str, None] = {}
+    digest = hashlib.sha256()
+    transients, seed = [], None
+    for card in _cards(text.partition("\n")[2], origin, notes):
+        keyword = card.split(maxsplit=1)[0].lower()
+        if keyword == ".tran":
+            transients.append(card)
+            continue
+        if keyword in _OUTPUT_CARDS or (keyword == ".ic" and redraws_start):
+            continue
+        if keyword.startswith(".opt"):
+            seed = [seed, *_SEED_OPTION.findall(card)][-1]
+            if _INTERP_OPTION.search(card):
+                notes["Left out `.options interp`, which corrupts ngspice's raw file."] = None
+            card = _INTERP_OPTION.sub("", _SEED_OPTION.sub("", card))
+            if len(card.split()) == 1:
+                continue
+        digest.update(" ".join(card.lower().split()).encode() + b"\n")
+        table = _TABLE.fullmatch(card) if tabulated else None
+        cards.append(Table(table[1], _points(table, origin)) if table else continued(card))
+    if len(transients) != 1:
+        raise InputError(f"{origin} needs exactly one .tran card, and has {len(transients)}. Edit it, or build again.")
+    return Deck(
+        tuple(cards),
+        digest.hexdigest(),
+        int(seed) if seed and seed.isdecimal() and int(seed) > 0 else None,
+        *_transient(transients[0], origin),
+        tuple(notes),
+    )
+
+
+def _cards(text: str, origin: Path, notes: dict[str, None], depth: int = 0) -> list[str]:
+    """Continuation lines joined, comments and control blocks dropped, and included files read in."""
+    joined: list[list[str]] = []
+    in_control = False
+    for line in map(str.strip, text.split("\n")):
+        keyword = line.split(maxsplit=1)[0].lower() if line else ""
+        if in_control or keyword == ".control" or line.startswith("*#"):
+            notes["Left out the netlist's control commands: thermocircuit runs the transient itself."] = None
+            in_control = keyword == ".control" or (in_control and keyword != ".endc")
+        elif keyword == ".end":
+            if depth == 0:
+                break
+        elif line := "" if line.startswith("*") else re.split(r";|(?:^|\s)(?:\$\s|//)", line)[0].strip():
+            if line.startswith("+") and joined:
+                joined[-1].append(line[1:].strip())
+            else:
+                joined.append([line])
+    cards = []
+    for card in map(" ".join, joined):
+        if include := re.fullmatch(r"\.inc\w*\s+[\"']?(.+?)[\"']?", card, re.IGNORECASE):
+            if depth == _DEEPEST_INCLUDE:
+                raise InputError(f"{origin}: files include each other without end. Remove one .include card.")
+            path = origin.parent / Path(include[1]).expanduser()
+            cards += _cards(read_text(path), path, notes, depth + 1)
+        elif card.lower().startswith(".lib"):
+            raise InputError(f"{origin}: .lib cards are not followed. Copy the section to a file and .include that.")
+        else:
+            cards.append(card)
+    return cards
+
+
+def _points(table: re.Match[str], origin: Path) -> Array:
+    words = table[2].replace(",", " ").split()
+    try:
+        try:
+            return np.array(words, dtype=float).reshape(-1, 2)
+        except ValueError:
+            return np.array([parse_spice_number(word) for word in words]).reshape(-1, 2)
+    except ValueError:
+        raise InputError(f"{origin}: the PWL data of {table[1].split()[0]} is not pairs of numbers. Mend it.") from None
+
+
+def _transient(card: str, origin: Path) -> tuple[float, float, float | None, bool]:
+    words = card.lower().split()[1:]
+    try:
+        step, stop, *rest = (parse_spice_number(word) for word in words if word != "uic")
+        if not (step > 0 and 0 < stop < float("inf")):
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"{origin}: cannot read `{printable(card)}`. Write it as .tran STEP STOP 0 MAXSTEP uic, in plain numbers."
+        ) from None
+    return step, stop, rest[1] if len(rest) > 1 else None, "uic" in words

@@ -1,0 +1,103 @@
+"""The comment at the top of a netlist: what it computes, how it is scaled, and how it is put together."""
+
+import numpy as np
+
+from thermocircuit.compiled import Compiled
+from thermocircuit.netlist.text import comment, inert, paragraph
+from thermocircuit.units import percent, spice_number
+
+_MOST_ROWS_SHOWN = 8
+_DIAGRAMS = {
+    "two-stage": """
+  white_sources --u--> s_unit_array --q--> chopper_array --> ou_array --> x
+                       s-units and              ^ s
+                       integrators             prbs""",
+    "direct": """
+  white_sources --u--> s_unit_array --q--> link_array --> ou_array --> x
+                       s-units and         no chopper
+                       integrators""",
+}
+_MIXED_DIAGRAM = "\n  white_sources --u--> noise_mixer --> ou_array --> x"
+
+
+def title(compiled: Compiled) -> str:
+    problem = compiled.problem
+    size = f"{problem.dimension}x{problem.dimension}"
+    return f"thermocircuit: {problem.formula} of the {size} matrix {inert(problem.matrix.name)}"
+
+
+def header(compiled: Compiled) -> str:
+    sections = {
+        "WHAT IT COMPUTES": _purpose(compiled),
+        "SCALING": _scaling(compiled),
+        "BLOCKS": _DIAGRAMS.get(compiled.plan.recipe.noise, _MIXED_DIAGRAM).lstrip("\n"),
+        "FORECAST": _forecast(compiled),
+    }
+    return comment("".join(f"\n{name}\n{text}\n" for name, text in sections.items())) + "\n"
+
+
+def _purpose(compiled: Compiled) -> str:
+    problem, readout, recipe = compiled.problem, compiled.readout, compiled.plan.recipe
+    given = "A" if problem.function == "inverse" else {1.0: "-A", -1.0: "A"}.get(problem.exponent)
+    given = given or f"{-problem.exponent:.12g} A"
+    if recipe.is_balanced:
+        given = f"inv(D) ({given}) D"
+    if readout.squarings:
+        given = f"({given})/{2**readout.squarings}"
+    if readout.estimator == "covariance":
+        factor = f"{np.exp(readout.shift):.6g}"
+        drift, estimate = f"{factor} {given}", f"{factor} <x(t) x(t)'>"
+    else:
+        drift = f"{given} {'-' if readout.shift < 0 else '+'} {abs(readout.shift):.12g} I"
+        estimate = f"exp({readout.shift:.12g}) <x(t+lag) x(t)'>"
+        estimate += " inv(<x(t) x(t)'>)" * (readout.estimator == "regression")
+        estimate = f"({estimate})^{2**readout.squarings}" if readout.squarings else estimate
+    if recipe.is_balanced:
+        estimate = f"D {estimate} inv(D)"
+    lines = [
+        f"  The node voltages x obey  dx/dt = -F x + noise,  with time in lags and  F = {drift}.",
+        f"  Then  {problem.formula} = {estimate},  where <> is the average over time and ' the transpose.",
+    ]
+    if recipe.is_balanced:
+        lines.append(paragraph(f"D = diag({', '.join(f'{factor:.12g}' for factor in readout.balance)})", "  "))
+    if problem.is_complex:
+        lines.append("  A is complex, and the circuit holds its real form [[Re A, -Im A], [Im A, Re A]].")
+    if problem.dimension <= _MOST_ROWS_SHOWN:
+        cells = [[f"{value:.6g}" for value in row] for row in problem.matrix.values.tolist()]
+        width = max(len(cell) for row in cells for cell in row)
+        rows = ["  ".join(cell.rjust(width) for cell in row) for row in cells]
+        lines += ["", *(f"  {'A =' if index == 0 else '   '} [ {row} ]" for index, row in enumerate(rows))]
+    return "\n".join(lines)
+
+
+def _scaling(compiled: Compiled) -> str:
+    circuit, plan = compiled.circuit, compiled.plan
+    rows = [
+        ("lag", circuit.lag_s, "s", "one unit of time"),
+        ("chip", circuit.chip_s, "s", "the noise is redrawn this often"),
+        (
+            "sample period",
+            compiled.sample_period_s,
+            "s",
+            "sample x at whole multiples of it, which are chip boundaries",
+        ),
+        ("burn-in", plan.burn_in_lags * circuit.lag_s, "s", "leave this out of the averages"),
+        ("averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags"),
+        ("one unit of x", circuit.volts_per_unit, "V", "divide the voltages by this"),
+    ]
+    return "\n".join(f"  {name:<16}{spice_number(value) + unit:<14}{why}" for name, value, unit, why in rows)
+
+
+def _forecast(compiled: Compiled) -> str:
+    plan = compiled.plan
+    lines = [
+        f"Relative error in the Frobenius norm: bias {percent(plan.forecast.bias)}, noise "
+        f"{percent(plan.forecast.spread(plan.duration_lags))} RMS. Tolerance {percent(compiled.settings.tolerance)}.",
+        *(f"Done digitally - {step}." for step in compiled.digital_steps),
+    ]
+    stock = compiled.profile.parts
+    if stock.series:
+        lines.append(f"Values are rounded to {stock.series}.")
+    if stock.mismatch:
+        lines.append(f"Values include one draw of {percent(stock.mismatch)} mismatch, seed {compiled.settings.seed}.")
+    return "\n".join(paragraph(line, "  ") for line in lines)

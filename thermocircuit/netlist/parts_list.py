@@ -1,0 +1,60 @@
+"""The parts list, as CSV. It holds the values to order: rounded to the series, but without any drawn mismatch."""
+
+import csv
+import io
+
+from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
+from thermocircuit.circuit.profile import Profile
+from thermocircuit.matrix import Matrix
+from thermocircuit.units import percent, printable, quantity, spice_number
+
+_COLUMNS = ("reference", "value", "unit", "tolerance", "role", "matrix_entry", "kind", "row_label", "column_label")
+_SERIES_TOLERANCES = {"E24": 0.05, "E96": 0.01, "E192": 0.005}
+
+
+def parts_list(circuit: Circuit, profile: Profile, matrix: Matrix) -> str:
+    stock = profile.parts
+    # The mismatch is a standard deviation, and a tolerance is taken to be three of them.
+    tolerance = 3 * stock.mismatch or _SERIES_TOLERANCES.get(stock.series or "")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    for part in circuit.parts:
+        band = percent(tolerance) if tolerance and part.toleranced else ""
+        for index, value in part.instances():
+            is_entry = part.is_coupling or (part.name in ("a", "s") and len(set(part.values)) > 1)
+            writer.writerow(
+                (
+                    part.reference(index),
+                    *_value(part, value, profile),
+                    band,
+                    part.role,
+                    f"({index[0]}, {index[-1]})" if is_entry else "",
+                    part.kind.value,
+                    _label(matrix.row_labels, index[0]),
+                    _label(matrix.column_labels, index[-1]) if is_entry else "",
+                )
+            )
+    if circuit.has_chopper:
+        writer.writerow(("Xprbs", spice_number(1 / circuit.chip_s), "Hz", "", "chopper control", "", "PRBS", "", ""))
+    return text.getvalue()
+
+
+def _value(part: Part, value: float, profile: Profile) -> tuple[str, str]:
+    if part.kind is Kind.AMPLIFIER and profile.opamp:
+        built_in = f"{quantity(profile.opamp.gain_bandwidth_hz, 'Hz')} op-amp"
+        return _text(profile.vendor.subcircuit) if profile.vendor else built_in, ""
+    if part.kind is Kind.CHANGEOVER:
+        return f"{profile.switch.on_resistance_ohm:g} ohm SPDT", ""
+    is_passive = part.kind in (Kind.RESISTOR, Kind.CAPACITOR)
+    return spice_number(abs(value) if is_passive else value, 6), UNITS.get(part.kind, "V/V").replace("Ω", "ohm")
+
+
+def _label(labels: tuple[str, ...] | None, cell: int) -> str:
+    return _text(labels[cell % len(labels)]) if labels else ""  # a complex matrix has two cells to a row
+
+
+def _text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    line = printable(text).strip()
+    return "'" + line if line.startswith(("=", "+", "-", "@")) else line

@@ -1,0 +1,78 @@
+"""The netlist: the header, the subcircuits as PySpice writes them, then the testbench."""
+
+import re
+
+import numpy as np
+from PySpice.Spice.Netlist import Circuit as SpiceCircuit
+from PySpice.Spice.Netlist import SubCircuit
+
+from thermocircuit.circuit.start import EquilibriumStart, node_voltages
+from thermocircuit.compiled import Compiled, chip_model
+from thermocircuit.netlist.deck import ngspice_seed
+from thermocircuit.netlist.header import header, title
+from thermocircuit.netlist.hierarchy import populate
+from thermocircuit.netlist.text import comment, continued, initial_conditions
+from thermocircuit.units import spice_number
+
+
+def to_pyspice(compiled: Compiled) -> SpiceCircuit:
+    circuit = SpiceCircuit(title(compiled))
+    circuit.raw_spice = header(compiled)
+    populate(circuit, compiled)
+    return circuit
+
+
+def netlist_text(compiled: Compiled) -> str:
+    definitions, instances = _lines(str(to_pyspice(compiled))).rsplit("\n.ends", 1)
+    last_name, instances = instances.split("\n", 1)
+    return (
+        f"{definitions.removeprefix('.title ')}\n.ends{last_name}\n\n"
+        f"{comment('TESTBENCH')}{instances}\n\n{_analysis(compiled)}.end\n"
+    )
+
+
+def subcircuit_text(compiled: Compiled) -> str:
+    """The whole design as one subcircuit. Its definitions are nested, so they cannot clash with the user's."""
+    name = "thermocircuit_" + re.sub(r"\W", "_", compiled.problem.matrix.name, flags=re.ASCII)[:40]
+    outputs = [f"x{index}" for index in range(compiled.circuit.cells)]
+    wrapper = SubCircuit(name, *outputs)
+    populate(wrapper, compiled)
+    usage = (
+        f"Include this file and place the design:  Xdesign <{len(outputs)} output nodes> {name}\n"
+        "Do not load the outputs. The forecast holds for these cards in the testbench:\n"
+        f"  {_options(compiled)}\n  {_transient(compiled)}"
+    )
+    return comment(title(compiled)) + header(compiled) + comment(usage) + _lines(str(wrapper)) + "\n"
+
+
+def _lines(text: str) -> str:
+    return "\n".join(continued(line.rstrip()) for line in text.splitlines()).rstrip()
+
+
+def _options(compiled: Compiled) -> str:
+    # A vendor's model has time constants that the plan does not know, so ngspice keeps control of the step.
+    return f".options seed={ngspice_seed(compiled.settings.seed)}" + ("" if compiled.profile.vendor else " trtol=1G")
+
+
+def _transient(compiled: Compiled) -> str:
+    circuit, plan = compiled.circuit, compiled.plan
+    times = (circuit.chip_s, plan.total_lags * circuit.lag_s, 0, circuit.chip_s / plan.recipe.steps_per_chip)
+    return f".tran {' '.join(spice_number(time, 15) for time in times)} uic"
+
+
+def _analysis(compiled: Compiled) -> str:
+    circuit = compiled.circuit
+    notes = ["Run it with  ngspice -b -n -r out.raw <this file>,  then  thermocircuit analyze <this file> out.raw."]
+    if not compiled.profile.vendor:
+        notes += [
+            "trtol switches ngspice's step control off, so every chip is stepped alike and the step error is the one",
+            "in the forecast. If you add faster parts, shorten the maximum step, the last time on the .tran card.",
+        ]
+    if circuit.source == "trnoise":
+        notes.append("No seed controls TRNOISE, and its level drifts after a million draws: prefer `simulate`.")
+    cards = [_options(compiled), continued(".save " + " ".join(compiled.readout_nodes)), _transient(compiled)]
+    if compiled.settings.start == "equilibrium":
+        model = chip_model(circuit)
+        [state] = EquilibriumStart.of(model).draw(np.random.default_rng([compiled.settings.seed, 2]))
+        cards.insert(0, initial_conditions(node_voltages(circuit, model, state)))
+    return comment("\n".join(notes)) + "\n".join(cards) + "\n"

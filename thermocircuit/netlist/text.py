@@ -1,0 +1,31 @@
+"""Text in a deck is code. Whatever goes into a comment or a title passes through here."""
+
+import re
+import textwrap
+
+WIDTH = 116
+
+
+def comment(text: str) -> str:
+    """Every line starts with a star and a space: ngspice runs a line that starts with `*#`."""
+    return "".join(f"* {line}".rstrip() + "\n" for line in text.splitlines())
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH - 2, initial_indent=indent, subsequent_indent=indent + "  " * bool(indent))
+
+
+def inert(name: str) -> str:
+    """A user's name, reduced to characters that no SPICE parser gives a meaning to."""
+    return re.sub(r"[^A-Za-z0-9_.+-]", "_", name)[:60]
+
+
+def continued(line: str) -> str:
+    """A long card, folded onto continuation lines."""
+    if len(line) <= WIDTH or line.startswith("*"):
+        return line
+    return "\n+ ".join(re.findall(rf"(\S.{{0,{WIDTH - 3}}}|\S+)(?: +|$)", line))
+
+
+def initial_conditions(voltages: dict[str, float]) -> str:
+    return continued(".ic " + " ".join(f"v({node})={volts:.9g}" for node, volts in voltages.items()))
