@@ -1,0 +1,72 @@
+"""A finished run: the design, what was measured, and how to repeat it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from thermocircuit.compiled import Compiled
+from thermocircuit.statistics.outcome import Outcome
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    compiled: Compiled
+    """With the settings and the length of this run, which may differ from those that the netlist was built with."""
+    outcome: Outcome
+    engine: str
+    """ngspice, linear, or `file` for a waveform that the user brought."""
+    is_edited: bool
+    warnings: tuple[str, ...]
+    wall_time_s: float
+    segments: int
+    segments_reused: int
+    command: str
+    versions: dict[str, str]
+
+    @property
+    def passed(self) -> bool:
+        return self.outcome.relative_error <= self.compiled.settings.tolerance
+
+    @property
+    def integration_time_s(self) -> float:
+        return self.outcome.lags * self.compiled.circuit.lag_s
+
+    def document(self) -> dict[str, Any]:
+        """What result.json holds."""
+        compiled, outcome = self.compiled, self.outcome
+        problem, settings, plan = compiled.problem, compiled.settings, compiled.plan
+        return {
+            "format": FORMAT,
+            "name": problem.matrix.name,
+            "function": problem.function,
+            "formula": problem.formula,
+            "dimension": problem.dimension,
+            "engine": self.engine,
+            "estimator": plan.recipe.estimator,
+            "noise": plan.recipe.noise,
+            "source": plan.recipe.source,
+            "seed": settings.seed,
+            "tolerance": settings.tolerance,
+            "relative_error": outcome.relative_error,
+            "absolute_error": outcome.absolute_error,
+            "standard_error": outcome.standard_error,
+            "passed": self.passed,
+            "error_floor": plan.forecast.bias,
+            "forecast_standard_error": plan.forecast.spread(outcome.lags),
+            "error_budget": compiled.budget,
+            "duration_lags": outcome.lags,
+            "integration_time_s": self.integration_time_s,
+            **compiled.cost_to_solution(outcome.lags),
+            "wall_time_s": self.wall_time_s,
+            "segments": self.segments,
+            "segments_reused": self.segments_reused,
+            "netlist_edited": self.is_edited,
+            "digital_steps": list(compiled.digital_steps),
+            "warnings": list(self.warnings),
+            "row_labels": problem.matrix.row_labels and list(problem.matrix.row_labels),
+            "column_labels": problem.matrix.column_labels and list(problem.matrix.column_labels),
+            "settings": asdict(settings),
+            "command": self.command,
+            "versions": self.versions,
+        }

@@ -1,0 +1,103 @@
+"""What a stretch of waveform is reduced to. Sums of independent stretches add, so no waveform has to be kept."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thermocircuit.compiled import CORNER_CELLS
+from thermocircuit.model.readout import Readout
+from thermocircuit.numeric import Array
+
+GLIMPSE_CELLS = 4
+GLIMPSE_LAGS = 4
+_GLIMPSE_SAMPLES = 8192
+_WAVEFORM_SAMPLES = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The sums over consecutive blocks of one segment, and a glimpse of its start for the report."""
+
+    pairs: Array
+    """How many pairs of samples each block holds."""
+    products: Array
+    """[block, 0] is Σ x(t)·x(t)ᵀ, and [block, 1] is Σ x(t + lag)·x(t)ᵀ."""
+    by_lag: Array
+    """The mean of x(t + k)·x(t)ᵀ for the first few cells, at k = 0, 1, … samples."""
+    waveform: Array
+    noise_covariance: Array
+    """Of the first few integrator outputs, in V². Empty if they were not recorded."""
+    glimpse_samples: int
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class Accumulator:
+    """Takes samples in pieces of shape (time, chains, cells), in units. Chains are independent runs."""
+
+    readout: Readout
+    block_edges: list[int]
+    """The time index at which each block starts, and that at which the last one ends."""
+    _time: int = 0
+    _carried: Array | None = None
+    _products: Array | None = None
+    _head: list[Array] = field(default_factory=list)
+    _noise_head: list[Array] = field(default_factory=list)
+
+    @property
+    def is_full(self) -> bool:
+        return self._time >= self.block_edges[-1]
+
+    def add(self, samples: Array, noise_volts: Array | None = None) -> None:
+        if not len(samples):
+            return
+        if self.readout.converter:
+            samples = self.readout.converter.convert(samples)
+        self._keep_head(samples, noise_volts)
+        cells, lag = samples.shape[2], self.readout.lag_samples
+        if self._products is None:
+            self._products = np.zeros((len(self.block_edges) - 1, 2, cells, cells))
+        if self._carried is not None:
+            samples = np.concatenate([self._carried, samples])
+        usable = max(0, len(samples) - lag)
+        edges = np.clip(np.array(self.block_edges) - self._time, 0, usable)
+        for block in np.nonzero(np.diff(edges))[0]:
+            start, stop = edges[block : block + 2]
+            now = samples[start:stop].reshape(-1, cells)
+            self._products[block, 0] += now.T @ now
+            self._products[block, 1] += samples[start + lag : stop + lag].reshape(-1, cells).T @ now
+        self._time += usable
+        self._carried = samples[usable:].copy()
+
+    def _keep_head(self, samples: Array, noise_volts: Array | None) -> None:
+        room = max(_GLIMPSE_SAMPLES // samples.shape[1], _WAVEFORM_SAMPLES) - sum(map(len, self._head))
+        if room > 0:
+            self._head.append(samples[:room, :, :GLIMPSE_CELLS].astype(float))
+            if noise_volts is not None:
+                self._noise_head.append(noise_volts[:room, :, :CORNER_CELLS].astype(float))
+
+    def sums(self, notes: tuple[str, ...] = ()) -> Sums:
+        assert self.is_full and self._products is not None
+        head = np.concatenate(self._head)
+        by_lag = np.zeros((GLIMPSE_LAGS * self.readout.samples_per_lag + 1, head.shape[2], head.shape[2]))
+        for k in range(min(len(by_lag), len(head))):
+            by_lag[k] = _mean_product(head[k:], head[: len(head) - k])
+        noise = np.concatenate(self._noise_head) if self._noise_head else None
+        return Sums(
+            pairs=np.diff(self.block_edges) * head.shape[1],
+            products=self._products,
+            by_lag=by_lag,
+            waveform=head[:_WAVEFORM_SAMPLES, 0],
+            noise_covariance=np.zeros((0, 0)) if noise is None else _mean_product(noise, noise),
+            glimpse_samples=head.shape[0] * head.shape[1],
+            notes=notes,
+        )
+
+
+def even_edges(pairs: int, blocks: int) -> list[int]:
+    return [pairs * block // blocks for block in range(blocks + 1)]
+
+
+def _mean_product(later: Array, earlier: Array) -> Array:
+    later, earlier = (samples.reshape(-1, samples.shape[2]) for samples in (later, earlier))
+    return later.T @ earlier / len(later)

@@ -1,0 +1,83 @@
+"""Merging segments in a fixed amount of memory, and the jackknife over what they hold."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.numeric import Array
+from thermocircuit.statistics.sums import Sums
+
+BUCKETS = 32
+Statistic = Callable[[Array, Array], Array]
+"""A function of the mean of x(t)·x(t)ᵀ and the mean of x(t + lag)·x(t)ᵀ."""
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    """A little of the waveforms, for the report."""
+
+    by_lag: Array
+    waveform: Array
+    noise_covariance: Array | None
+
+
+class Totals:
+    """Blocks are dealt into buckets in turn, so the buckets stay nearly independent however long the run is."""
+
+    def __init__(self, cells: int) -> None:
+        self._pairs = np.zeros(BUCKETS, dtype=np.int64)
+        self._products = np.zeros((BUCKETS, 2, cells, cells))
+        self._total = np.zeros((2, cells, cells))
+        self._blocks = 0
+        self._waveform = np.zeros((0, 0))
+        self._by_lag, self._noise = _Mean(), _Mean()
+        self.notes: dict[str, None] = {}
+
+    @property
+    def pairs(self) -> int:
+        return int(self._pairs.sum())
+
+    def merge(self, sums: Sums) -> Iterator[int]:
+        """Take in a segment, giving the number of pairs so far after each of its blocks."""
+        if not self._blocks:
+            self._waveform = sums.waveform
+        self._by_lag.add(sums.by_lag, sums.glimpse_samples)
+        self._noise.add(sums.noise_covariance, sums.glimpse_samples)
+        self.notes |= dict.fromkeys(sums.notes)
+        for pairs, products in zip(sums.pairs, sums.products, strict=True):
+            self._pairs[self._blocks % BUCKETS] += pairs
+            self._products[self._blocks % BUCKETS] += products
+            self._total += products
+            self._blocks += 1
+            yield self.pairs
+
+    def value(self, statistic: Statistic) -> Array:
+        return statistic(*self._total / self.pairs)
+
+    def jackknife(self, statistic: Statistic) -> tuple[Array, Array]:
+        """The statistic, and the standard error of each entry, from leaving out one bucket at a time."""
+        value, count = self.value(statistic), self.pairs
+        scale = float(np.abs(value).max()) or 1.0
+        variance = np.zeros(value.shape)
+        filled = np.nonzero(self._pairs)[0]
+        for bucket in filled:
+            pairs = int(self._pairs[bucket])
+            without = statistic(*(self._total - self._products[bucket]) / (count - pairs))
+            variance += (count - pairs) ** 2 / (count * pairs) * np.abs((value - without) / scale) ** 2
+        return value, scale * np.sqrt(variance / (len(filled) - 1))
+
+    def glimpse(self) -> Glimpse:
+        assert self._by_lag.value is not None
+        return Glimpse(self._by_lag.value, self._waveform, self._noise.value)
+
+
+class _Mean:
+    def __init__(self) -> None:
+        self.value: Array | None = None
+        self._weight = 0
+
+    def add(self, value: Array, weight: int) -> None:
+        if value.size:
+            self._weight += weight
+            self.value = value if self.value is None else self.value + (value - self.value) * weight / self._weight

@@ -1,0 +1,60 @@
+"""Finished segments on disk, so that an interrupted or a longer run does not repeat them."""
+
+import hashlib
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from thermocircuit.compiled import Compiled
+from thermocircuit.files import write_together
+from thermocircuit.statistics.sums import Sums
+from thermocircuit.waveforms.segments import Segment
+
+FORMAT = 1
+_ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance")
+
+
+class Checkpoints:
+    """One file per segment. Each names all that its sums depend on, and zip's checksums show any damage."""
+
+    def __init__(self, folder: Path, compiled: Compiled, engine_identity: str) -> None:
+        readout, circuit = compiled.readout, compiled.circuit
+        sampling = (compiled.sample_period_s, readout.lag_samples, readout.converter, circuit.volts_per_unit)
+        run = (FORMAT, engine_identity, sampling, compiled.plan.burn_in_lags, compiled.settings.start)
+        self._key = hashlib.sha256(repr(run).encode()).hexdigest()
+        self._folder = folder / self._key[:12]
+
+    def _path(self, segment: Segment) -> Path:
+        return self._folder / f"seed{segment.run_seed}-{segment.name}-{segment.lags}x{segment.blocks}.npz"
+
+    def _stamp(self, segment: Segment) -> str:
+        return f"{self._key} {segment.run_seed} {segment.index} {segment.start_lags} {segment.lags} {segment.blocks}"
+
+    def load(self, segment: Segment) -> Sums | None:
+        """None if the file is absent, damaged, or from another run."""
+        try:
+            with self._path(segment).open("rb") as file:
+                if zipfile.ZipFile(file).testzip() is not None:
+                    return None
+                file.seek(0)
+                stored = np.load(file, allow_pickle=False)
+                if stored["stamp"] != self._stamp(segment):
+                    return None
+                arrays = {name: stored[name] for name in _ARRAYS}
+                return Sums(**arrays, glimpse_samples=int(stored["samples"]), notes=tuple(stored["notes"].tolist()))
+        except Exception:  # damage shows as a dozen kinds of error from zipfile and numpy, and all mean "redo it"
+            return None
+
+    def save(self, segment: Segment, sums: Sums) -> None:
+        buffer = io.BytesIO()
+        np.savez(
+            buffer,
+            format=FORMAT,
+            stamp=self._stamp(segment),
+            samples=sums.glimpse_samples,
+            notes=np.array(sums.notes, dtype=str),
+            **{name: getattr(sums, name) for name in _ARRAYS},
+        )
+        write_together({self._path(segment): buffer.getvalue()}, durable=False)

@@ -1,0 +1,82 @@
+"""Workers on a Dask cluster. They get a deck and return sums, so they need no shared files."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from thermocircuit.errors import InputError, SimulatorError
+from thermocircuit.units import printable
+from thermocircuit.version import VERSION
+from thermocircuit.waveforms.harness import Workers
+from thermocircuit.waveforms.process import ngspice_version, stall_limit_s
+
+_CONNECT_S = 8
+
+
+@contextmanager
+def cluster_workers(address: str, needs_ngspice: bool) -> Iterator[tuple[Workers, set[str]]]:
+    """The workers, and the versions of ngspice that they have."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks would bury our one-line errors
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler {address!r} is not an address ({error}). Write tcp://HOST:PORT.") from None
+    except (OSError, RuntimeError):
+        raise SimulatorError(
+            f"Cannot reach a Dask scheduler at {printable(address)}. Check the address, and that `dask scheduler` runs."
+        ) from None
+    try:
+        pulse = _Pulse(client, address)
+        while not (threads := pulse.check()):
+            time.sleep(0.2)
+        versions = _inspect_workers(client, needs_ngspice)
+        yield Workers(client.get_executor(pure=False), threads, pulse.require), versions
+    finally:
+        with suppress(Exception):
+            client.close(timeout=2)
+
+
+class _Pulse:
+    """Dask redoes a lost worker's segments, but waits for ever if no worker is left."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._seen = client, printable(address), time.monotonic()
+
+    def check(self) -> int:
+        try:
+            if self._client.status != "running":
+                raise ConnectionError
+            threads = sum(self._client.nthreads().values())
+        except Exception:
+            raise SimulatorError(f"Lost the Dask scheduler at {self._address}. Start it, and run again.") from None
+        if threads:
+            self._seen = time.monotonic()
+        elif time.monotonic() - self._seen > stall_limit_s():
+            raise SimulatorError(f"The Dask scheduler has no workers. Start some with `dask worker {self._address}`.")
+        return threads
+
+    def require(self) -> None:
+        self.check()
+
+
+def _report(needs_ngspice: bool) -> tuple[str, str]:
+    return VERSION, ngspice_version() if needs_ngspice else ""
+
+
+def _inspect_workers(client: Any, needs_ngspice: bool) -> set[str]:
+    versions = set()
+    for worker, report in client.run(_report, needs_ngspice, on_error="return").items():
+        if isinstance(report, SimulatorError):
+            raise SimulatorError(f"On the Dask worker {worker}: {report}")
+        if isinstance(report, OSError):  # it has just gone, and Dask will do without it
+            continue
+        if isinstance(report, BaseException) or report[0] != VERSION:
+            raise SimulatorError(f"The Dask worker {worker} lacks thermocircuit {VERSION}. Install it there.")
+        versions.add(report[1])
+    return versions

@@ -1,0 +1,122 @@
+"""Running segments on an executor, and handing their sums on in order."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from thermocircuit.errors import SimulatorError, ThermocircuitError
+from thermocircuit.statistics.sums import Sums
+from thermocircuit.units import printable
+from thermocircuit.waveforms.checkpoint import Checkpoints
+from thermocircuit.waveforms.process import this_thread
+from thermocircuit.waveforms.segments import Engine, Segment
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    width: int
+    """How many segments it can work on at once."""
+    check: Callable[[], None] = lambda: None
+    """Called while waiting. It raises if the wait would never end."""
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(jobs: int) -> Iterator[Workers]:
+    """Threads are enough: they wait for ngspice, or sit in numpy with the interpreter's lock released."""
+    stop = threading.Event()
+    executor = ThreadPoolExecutor(jobs, initializer=setattr, initargs=(this_thread, "stop", stop))
+    try:
+        yield Workers(executor, jobs)
+    finally:
+        stop.set()
+        executor.shutdown(cancel_futures=True)
+
+
+class Harness:
+    def __init__(
+        self,
+        engine: Engine,
+        workers: Workers,
+        checkpoints: Checkpoints | None,
+        reuse: bool,
+        done: Callable[[int], None],
+    ) -> None:
+        self._engine, self._workers, self._checkpoints, self._done = engine, workers, checkpoints, done
+        self._reusable = checkpoints if reuse else None
+        self._running: dict[Future[Sums], Segment] = {}
+        self.segments = self.reused = 0
+
+    def run(self, segments: Iterable[Segment]) -> Generator[Sums, None, None]:
+        """In the segments' own order, so that rounding does not depend on which finished first."""
+        queue: deque[Future[Sums]] = deque()
+        try:
+            for segment in segments:
+                queue.append(self._start(segment))
+                if len(queue) >= 3 * self._workers.width:
+                    yield self._await(queue.popleft())
+            while queue:
+                yield self._await(queue.popleft())
+        finally:
+            for future in self._running:
+                future.cancel()
+
+    def _start(self, segment: Segment) -> Future[Sums]:
+        self.segments += 1
+        if stored := self._reusable and self._reusable.load(segment):
+            self.reused += 1
+            self._done(segment.lags)
+            future: Future[Sums] = Future()
+            future.set_result(stored)
+            return future
+        task = self._engine.task(segment)
+        with _worker_failures():
+            future = self._workers.executor.submit(task)
+        self._running[future] = segment
+        return future
+
+    def _await(self, wanted: Future[Sums]) -> Sums:
+        while wanted in self._running:
+            wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+            finished = [future for future in self._running if future.done()]
+            if not finished:
+                self._workers.check()
+            for future in sorted(finished, key=lambda future: future.cancelled() or bool(future.exception())):
+                segment = self._running.pop(future)
+                with _worker_failures():
+                    sums = future.result()
+                if self._checkpoints:
+                    self._checkpoints.save(segment, sums)
+                self._done(segment.lags)
+        return wanted.result()
+
+
+@contextmanager
+def _worker_failures() -> Iterator[None]:
+    try:
+        yield
+    except ThermocircuitError:
+        raise
+    except (CancelledError, BrokenExecutor) as error:
+        raise SimulatorError("The workers went away before the run ended. Start them, and run it again.") from error
+    except Exception as error:
+        raise SimulatorError(
+            f"A segment failed on its worker ({type(error).__name__}: {printable(str(error), 200)}). Check that every "
+            "worker has this version of thermocircuit and enough memory."
+        ) from error

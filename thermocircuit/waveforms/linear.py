@@ -1,0 +1,152 @@
+"""The linear engine: the circuit's own state equations, stepped exactly from chip to chip, many chains at once."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from thermocircuit.circuit.start import EquilibriumStart
+from thermocircuit.compiled import CORNER_CELLS, Compiled, chip_model
+from thermocircuit.model.blocks import Blocks
+from thermocircuit.model.readout import Readout
+from thermocircuit.model.statespace import ChipModel, Step
+from thermocircuit.numeric import Array
+from thermocircuit.statistics.sums import Accumulator, Sums
+from thermocircuit.waveforms.segments import Segment
+
+_BURN_INS_PER_CHAIN = 16
+_PIECE_NUMBERS = 2**19
+_LEAST_CELLS_SINGLE = 48
+
+
+class LinearEngine:
+    def __init__(self, compiled: Compiled) -> None:
+        circuit, plan = compiled.circuit, compiled.plan
+        model = chip_model(circuit)
+        # Single precision doubles the speed of large products. Its rounding, 1e-7 of a unit per chip, is far below
+        # the noise of any run, unless the answer amplifies small errors or the amplifiers make the model stiff.
+        is_robust = compiled.readout.estimator != "regression" and not circuit.amplifier
+        precision = np.float32 if is_robust and circuit.cells >= _LEAST_CELLS_SINGLE else np.float64
+        chain_lags = math.ceil(_BURN_INS_PER_CHAIN * max(plan.burn_in_lags, plan.forecast.settling_lags, 8))
+        self.sampler = _Sampler(
+            mean=_Map.of(model.mean, model.blocks, precision),
+            chopped=_Map.of(model.chopped, model.blocks, precision) if model.chopped else None,
+            start=EquilibriumStart.of(model) if compiled.settings.start == "equilibrium" else None,
+            readout=compiled.readout,
+            cells=model.span("x"),
+            integrators=model.span("q") if "q" in model.banks else None,
+            volts_per_unit=circuit.volts_per_unit,
+            chips_per_sample=model.chips_per_lag // compiled.readout.samples_per_lag,
+            burn_in_lags=plan.burn_in_lags,
+            chain_lags=chain_lags,
+        )
+        self.identity = _identity(compiled, model)
+        self.shortest_segment_lags = chain_lags * max(48, 2048 // circuit.cells)
+        self.longest_segment_lags = 2 * self.shortest_segment_lags
+
+    def task(self, segment: Segment) -> "partial[Sums]":
+        return partial(self.sampler.run, segment)
+
+
+def _identity(compiled: Compiled, model: ChipModel) -> str:
+    circuit = compiled.circuit
+    scalars = (circuit.lag_s, circuit.chips_per_lag, circuit.source, circuit.amplifier, circuit.switch, model.banks)
+    digest = hashlib.sha256(repr(("linear", scalars, compiled.plan.forecast.settling_lags)).encode())
+    for part in circuit.parts:
+        digest.update(repr((part.label, part.nodes)).encode() + part.values.tobytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class _Map:
+    """A `Step` on row vectors, as the products that it needs: (columns written, columns read, matrix)."""
+
+    from_state: list[tuple[slice, slice, Array]]
+    from_noise: list[tuple[slice, slice, Array]]
+    offset: Array
+
+    @classmethod
+    def of(cls, step: Step, blocks: Blocks, precision: type) -> "_Map":
+        def products(matrix: Array) -> list[tuple[slice, slice, Array]]:
+            if not blocks.apply_to(matrix):
+                return [(slice(None), slice(None), np.ascontiguousarray(matrix.T, precision))] if matrix.any() else []
+            return [
+                (blocks.span(row), blocks.span(column), _flushed(block.T, precision))
+                for (row, column), block in blocks.split(matrix).items()
+            ]
+
+        return cls(products(step.transition), products(step.noise), step.offset.astype(precision))
+
+    def drive(self, noise: Array) -> Array:
+        """What the noise adds over each chip, for a whole piece in one product."""
+        flat = noise.reshape(-1, noise.shape[2])
+        result = np.empty((len(flat), len(self.offset)), noise.dtype)
+        result[:] = self.offset
+        _accumulate(result, flat, self.from_noise)
+        return result.reshape(*noise.shape[:2], -1)
+
+
+def _flushed(block: Array, precision: type) -> Array:
+    """Subnormal numbers would slow every product many times over."""
+    return np.ascontiguousarray(np.where(np.abs(block) < 1e-25, 0, block), precision)
+
+
+def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice, Array]]) -> None:
+    for written, read, matrix in products:
+        result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampler:
+    mean: _Map
+    chopped: _Map | None
+    start: EquilibriumStart | None
+    readout: Readout
+    cells: slice
+    integrators: slice | None
+    volts_per_unit: float
+    chips_per_sample: int
+    burn_in_lags: int
+    chain_lags: int
+
+    def run(self, segment: Segment) -> Sums:
+        rng, per_lag, width = segment.rng(), self.readout.samples_per_lag, len(self.mean.offset)
+        # Blocks are stretches of time, and each has to stay long against the circuit's memory.
+        chains = 1 if segment.unbroken else max(1, segment.lags // (self.chain_lags * max(1, segment.blocks // 8)))
+        pairs = -(-segment.lags * per_lag // chains)
+        accumulator = Accumulator(self.readout, segment.block_edges(pairs))
+        state = self.start.draw(rng, chains) if self.start else np.zeros((chains, width))
+        state = state.astype(self.mean.offset.dtype)
+
+        skipped = self.burn_in_lags * per_lag * self.chips_per_sample
+        total = skipped + (pairs + self.readout.lag_samples) * self.chips_per_sample
+        piece = max(16, _PIECE_NUMBERS // (chains * width))
+        for done in range(0, total, piece):
+            states = self.advance(state, min(piece, total - done), rng)
+            state = states[-1]
+            first = skipped - done if done < skipped else -done % self.chips_per_sample
+            samples = states[first :: self.chips_per_sample]
+            noise_volts = (
+                self.integrators and self.volts_per_unit * samples[:, :, self.integrators][:, :, :CORNER_CELLS]
+            )
+            accumulator.add(np.ascontiguousarray(samples[:, :, self.cells]), noise_volts)
+        return accumulator.sums()
+
+    def advance(self, state: Array, chips: int, rng: np.random.Generator, push: Array | None = None) -> Array:
+        """The states after each of the next chips. `push` is added to the state once per chip."""
+        noise = rng.standard_normal((chips, len(state), self.cells.stop - self.cells.start), dtype=state.dtype)
+        states = self.mean.drive(noise)
+        if push is not None:
+            states += push
+        if self.chopped:
+            switched = self.chopped.drive(noise)
+            signs = (2 * rng.integers(0, 2, (chips, len(state), 1)) - 1).astype(state.dtype)
+        for chip in range(chips):
+            _accumulate(states[chip], state, self.mean.from_state)
+            if self.chopped:
+                _accumulate(switched[chip], state, self.chopped.from_state)
+                states[chip] += signs[chip] * switched[chip]
+            state = states[chip]
+        return states

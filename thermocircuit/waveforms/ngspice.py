@@ -1,0 +1,110 @@
+"""The ngspice engine: each segment is the netlist as it stands, with its own seed and length."""
+
+import hashlib
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from thermocircuit.circuit.start import EquilibriumStart, node_voltages
+from thermocircuit.compiled import Compiled, chip_model
+from thermocircuit.errors import SimulatorError
+from thermocircuit.files import writing
+from thermocircuit.netlist.deck import Deck, ngspice_seed
+from thermocircuit.netlist.text import initial_conditions
+from thermocircuit.statistics.sums import Sums
+from thermocircuit.waveforms.checks import Probes, reduce_recording
+from thermocircuit.waveforms.process import run_ngspice
+from thermocircuit.waveforms.raw import read_raw
+from thermocircuit.waveforms.segments import Segment
+
+_SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
+_BURN_INS_PER_SEGMENT = 30
+_MOST_RAW_BYTES = 48e6
+_MOST_TRNOISE_DRAWS = 6e5  # its generator drifts in variance beyond a million, and a last segment may be longer
+_MOST_TABULATED_CHIPS = 1000  # ngspice searches a PWL table from its start at every step
+_SCRATCH_PREFIX = "thermocircuit-"
+
+
+class NgspiceEngine:
+    def __init__(self, compiled: Compiled, deck: Deck, is_edited: bool, raw_folder: Path | None) -> None:
+        self._compiled, self._deck, self._raw_folder = compiled, deck, raw_folder
+        self._probes = Probes.of(compiled, checks_steps=not is_edited)
+        circuit, plan = compiled.circuit, compiled.plan
+        self._model = chip_model(circuit) if compiled.settings.start == "equilibrium" else None
+        self._start = self._model and EquilibriumStart.of(self._model)
+        analysis = (deck.fingerprint, deck.step_s, deck.max_step_s, deck.uses_initial_conditions)
+        self.identity = hashlib.sha256(repr(("ngspice", analysis)).encode()).hexdigest()
+
+        steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + 3 * circuit.chips_per_lag
+        self._bytes_per_lag = 8 * (len(self._probes.nodes) + 1) * steps_per_lag
+        burn_ins = _BURN_INS_PER_SEGMENT * plan.burn_in_lags
+        longest = max(_MOST_RAW_BYTES / self._bytes_per_lag, burn_ins / 6)
+        if circuit.source == "trnoise":
+            longest = min(longest, _MOST_TRNOISE_DRAWS / (circuit.cells * circuit.chips_per_lag))
+        if circuit.source == "pwl":
+            longest = min(longest, max(_MOST_TABULATED_CHIPS / circuit.chips_per_lag, burn_ins / 6))
+        shortest = max(burn_ins, _SHORTEST_SEGMENT_S / plan.ngspice_s_per_lag, 256)
+        self.longest_segment_lags = max(16, math.ceil(min(longest, 8 * shortest)))
+        self.shortest_segment_lags = min(math.ceil(shortest), self.longest_segment_lags)
+
+    def task(self, segment: Segment) -> "_Run":
+        circuit, burn_in, rng = self._compiled.circuit, self._compiled.plan.burn_in_lags, segment.rng()
+        seed, start = ngspice_seed(int(rng.integers(2**62))), ""
+        if self._model and self._start:
+            start = initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
+        lags = burn_in + segment.lags + 1
+        start_s, length_s = segment.start_lags * circuit.lag_s, lags * circuit.lag_s
+        return _Run(
+            deck=self._deck.segment(seed, start_s, length_s, self._probes.nodes, start),
+            probes=self._probes,
+            segment=segment,
+            burn_in_s=burn_in * circuit.lag_s,
+            most_bytes=2**24 + 100 * lags * self._bytes_per_lag,
+            raw_folder=self._raw_folder,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    deck: str
+    probes: Probes
+    segment: Segment
+    burn_in_s: float
+    most_bytes: float
+    raw_folder: Path | None
+
+    def __call__(self) -> Sums:
+        with scratch_folder() as folder:
+            deck, raw = (folder / f"{self.segment.name}{suffix}" for suffix in (".cir", ".raw"))
+            with writing(deck):
+                deck.write_text(self.deck, encoding="utf-8")
+            try:
+                run_ngspice(deck, raw, loading_s=(len(self.probes.cells) / 32) ** 4, most_bytes=self.most_bytes)
+                pairs = self.segment.lags * self.probes.readout.samples_per_lag
+                recording = read_raw(raw, "ngspice's raw file")
+                return reduce_recording(recording, self.probes, self.burn_in_s, self.segment.block_edges(pairs))
+            finally:
+                if self.raw_folder:
+                    with writing(self.raw_folder):
+                        self.raw_folder.mkdir(parents=True, exist_ok=True)
+                        for path in filter(Path.exists, (deck, raw)):
+                            shutil.move(path, self.raw_folder / path.name)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=f"{_SCRATCH_PREFIX}{os.getpid()}-"))
+    except OSError as error:
+        raise SimulatorError(
+            f"Cannot make a temporary folder: {error.strerror}. The disk may be full; free some space or set TMPDIR."
+        ) from None
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
