@@ -1,0 +1,203 @@
+"""The figures of a run. Their layouts are fixed, since matplotlib's automatic ones would double the drawing time."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from thermocircuit.numeric import Array, relative_error
+from thermocircuit.plan.blueprint import Subject
+from thermocircuit.record import Record
+from thermocircuit.units import percent, printable
+
+BLUE, ORANGE, GREY = "#1f5fa8", "#c4541c", "#6b7280"
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a label such as $x$ stays text
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+_MOST_LABELS = 24
+_MOST_CELLS_ANNOTATED = 4
+
+
+def png(draw: Callable[[Record], Figure], record: Record) -> bytes:
+    buffer = io.BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the page's tables carry every label as text
+        draw(record).savefig(buffer, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def matrices(record: Record) -> Figure:
+    problem, estimate = record.compiled.problem, record.outcome.estimate
+    matrix = problem.matrix
+    parts = {" (real part)": np.real, " (imaginary part)": np.imag} if problem.is_complex else {"": np.real}
+    margin = 0.9 if matrix.row_labels or matrix.column_labels else 0.35
+    figure = Figure(figsize=(10, (2.9 + margin) * len(parts)))
+    # One scale serves the estimate and the ideal, in a unit that keeps extreme values within what matplotlib can draw.
+    peak = max(np.abs(problem.ideal).max(), np.abs(estimate).max())
+    unit = 1.0 if 1e-3 < peak < 1e4 else 10.0 ** np.floor(np.log10(peak))
+    panels = {"estimate": estimate / unit, "ideal": problem.ideal / unit}
+    panels["difference"] = panels["estimate"] - panels["ideal"]
+    for row, (suffix, part) in enumerate(parts.items()):
+        for column, (name, values) in enumerate(panels.items()):
+            bottom = (len(parts) - 1 - row + margin / (2.9 + margin)) / len(parts)
+            box = ((0.09, 0.345, 0.68)[column], bottom, 0.24, 2.4 / (2.9 + margin) / len(parts))
+            limit = np.abs(values).max() if name == "difference" else peak / unit
+            title = name + suffix + f" / {unit:.0e}" * bool(unit != 1)
+            axes = _heat_map(figure, box, part(values), limit, title, has_bar=column > 0)
+            _label_axis(axes.xaxis, matrix.column_labels, len(values), rotation=60, ha="right", rotation_mode="anchor")
+            if column:
+                axes.set_yticks([])
+            else:
+                _label_axis(axes.yaxis, matrix.row_labels, len(values))
+    return figure
+
+
+def _heat_map(
+    figure: Figure, box: tuple[float, float, float, float], values: Array, limit: float, title: str, has_bar: bool
+) -> Axes:
+    axes = figure.add_axes(box)
+    limit = limit or 1.0
+    image = axes.imshow(_pooled(values), cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest",
+                        extent=(-0.5, len(values) - 0.5, len(values) - 0.5, -0.5))  # fmt: skip
+    axes.set_title(title)
+    axes.spines[:].set_visible(True)
+    if len(values) <= _MOST_CELLS_ANNOTATED:
+        for (row, column), value in np.ndenumerate(values):
+            colour = "white" if abs(value) > 0.6 * limit else "black"
+            axes.text(column, row, f"{value:.3g}", ha="center", va="center", color=colour, fontsize=7.5)
+    if has_bar:
+        bar = figure.add_axes((box[0] + box[2] + 0.008, box[1], 0.01, box[3]))
+        figure.colorbar(image, cax=bar, ticks=MaxNLocator(4, symmetric=True), format="%.3g")
+    return axes
+
+
+def _pooled(values: Array) -> Array:
+    """With more entries than pixels, each pixel shows its largest entry, so that no outlier is lost."""
+    group = -(-len(values) // 128)
+    padded = np.pad(values, (0, -len(values) % group))
+    size = len(padded) // group
+    tiles = padded.reshape(size, group, size, group).swapaxes(1, 2).reshape(size, size, -1)
+    return np.take_along_axis(tiles, np.abs(tiles).argmax(axis=2)[..., None], axis=2)[..., 0]
+
+
+def _label_axis(axis: Any, labels: tuple[str, ...] | None, count: int, **style: Any) -> None:
+    if labels:
+        shown = range(0, count, -(-count // _MOST_LABELS))
+        axis.set_ticks(shown, [printable(labels[index], 12) for index in shown], fontsize=7.5, **style)
+    else:
+        axis.set_ticks(range(0, count, -(-count // 4) if count > 8 else 1))
+
+
+def error(record: Record) -> Figure:
+    compiled, plan = record.compiled, record.compiled.plan
+    lags, errors = record.outcome.history.T
+    figure = Figure(figsize=(10, 3.4))
+    axes = figure.add_axes((0.09, 0.15, 0.66, 0.8))
+    span = np.geomspace(min(lags[0], lags[-1] / 10), lags[-1], 40)
+    axes.loglog(lags, errors, color=BLUE, marker=".", label="measured, against scipy")
+    axes.loglog(span, [plan.forecast.rms_error(n) for n in span], color=ORANGE, label="forecast RMS")
+    if compiled.plan.paper_bound_at_one_lag:
+        axes.loglog(span, plan.paper_bound_at_one_lag / np.sqrt(span), "--", color=GREY, label="the paper's bound")
+    axes.axhline(compiled.settings.tolerance, color="black", linewidth=0.8, linestyle=":", label="tolerance")
+    axes.set(xlabel="integration time, in lags", ylabel="relative Frobenius error")
+    for axis, wording in ((axes.xaxis, lambda n, _: f"{n:,.0f}"), (axes.yaxis, lambda e, _: f"{100 * e:.6g}%")):
+        low, high = axis.get_view_interval()
+        if np.log10(high / low) < 3:
+            axis.get_major_locator().set_params(subs=(1, 2, 5))  # type: ignore[call-arg]
+        axis.set_major_formatter(FuncFormatter(wording))
+        axis.set_minor_locator(NullLocator())
+    axes.grid(alpha=0.25)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+    return figure
+
+
+def waveforms(record: Record) -> Figure:
+    compiled, glimpse = record.compiled, record.outcome.glimpse
+    per_lag = compiled.readout.samples_per_lag
+    figure = Figure(figsize=(10, 3.2))
+    left, right = figure.add_axes((0.09, 0.16, 0.37, 0.74)), figure.add_axes((0.56, 0.16, 0.41, 0.74))
+    expected = _expected_by_lag(record)
+    entries = [(0, 0), (1, 1), (0, 1), (1, 0)][: 1 if len(glimpse.by_lag[0]) == 1 else 4]
+    for index, (row, column) in enumerate(entries):
+        left.plot(
+            np.linspace(0, (len(glimpse.by_lag) - 1) / per_lag, len(expected)),
+            expected[:, row, column],
+            f"C{index}",
+            lw=1,
+        )
+        left.plot(
+            np.arange(len(glimpse.by_lag)) / per_lag,
+            glimpse.by_lag[:, row, column],
+            f"C{index}o",
+            ms=3.5,
+            label=f"({row}, {column})",
+        )
+    left.set(title="autocovariance: measured (dots) and ideal (lines)", xlabel="t, in lags")
+    left.legend(ncols=2)
+    stretch = glimpse.waveform[: 40 * per_lag, :3] * compiled.circuit.volts_per_unit
+    right.plot(
+        np.arange(len(stretch)) / per_lag,
+        stretch,
+        linewidth=1,
+        label=[f"x{i}" for i in range(stretch.shape[1])] if stretch.shape[1] > 1 else "x0",
+    )
+    right.set(title="a stretch of waveform, as sampled", xlabel="time after the burn-in, in lags", ylabel="volts")
+    right.margins(y=0.2)
+    right.legend(ncols=3, loc="upper right")
+    return figure
+
+
+def _expected_by_lag(record: Record) -> Array:
+    """exp(−F·t)·Σ for the first two cells, where Σ is I unless the noise is white."""
+    compiled = record.compiled
+    recipe, readout = compiled.plan.recipe, compiled.readout
+    rates = Subject.balanced(compiled.problem.rates, recipe.balance).rates
+    drift = readout.drift(rates)
+    step = scipy.linalg.expm(-drift * (len(record.outcome.glimpse.by_lag) - 1) / readout.samples_per_lag / 48)
+    columns = [(record.outcome.covariance if recipe.noise == "white" else np.eye(len(rates)))[:, :2]]
+    for _ in range(48):
+        columns.append(step @ columns[-1])
+    return np.array(columns)[:, :2]
+
+
+def covariances(record: Record) -> Figure:
+    measured, target = record.outcome.glimpse.noise_covariance, record.compiled.noise_target
+    covariance = record.outcome.covariance
+    figure = Figure(figsize=(10, 3.1))
+    boxes = [(left, 0.11, 0.24, 0.775) for left in (0.09, 0.345, 0.68)]
+    panels = []
+    if measured is not None and target is not None:
+        limit = np.abs(target).max()
+        title = f"noise stage, measured: {percent(relative_error(measured, target))} off"
+        panels += [(measured, limit, title, False), (target, limit, "noise stage, target (V²)", True)]
+    if record.compiled.plan.recipe.noise != "white":
+        covariance, title = covariance - np.eye(len(covariance)), "covariance of x, minus I"
+    else:
+        title = "covariance of x"
+    for box, (values, *rest) in zip(
+        boxes, [*panels, (covariance, np.abs(covariance).max(), title, True)], strict=False
+    ):
+        axes = _heat_map(figure, box, values, *rest)
+        _label_axis(axes.xaxis, None, len(values))
+        if box is boxes[0]:
+            _label_axis(axes.yaxis, None, len(values))
+        else:
+            axes.set_yticks([])
+    return figure
+
+
+ALL = {"matrices": matrices, "error": error, "waveforms": waveforms, "covariances": covariances}
