@@ -1,0 +1,43 @@
+"""Compile a matrix into a thermodynamic circuit, simulate it, and read its exponential from the noise.
+
+Only the names in `__all__` are public.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from thermocircuit.errors import InputError, RefusalError, SimulatorError, ThermocircuitError, ThermocircuitWarning
+from thermocircuit.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from thermocircuit.api import Design, Result, analyze, build, expm, expnegm, inv, predict, simulate
+
+__all__ = [
+    "Design",
+    "InputError",
+    "RefusalError",
+    "Result",
+    "SimulatorError",
+    "ThermocircuitError",
+    "ThermocircuitWarning",
+    "__version__",
+    "analyze",
+    "build",
+    "expm",
+    "expnegm",
+    "inv",
+    "predict",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """numpy and scipy load on first use, so that `thermocircuit --help` does not wait for them."""
+    if name in __all__:
+        from thermocircuit import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'thermocircuit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

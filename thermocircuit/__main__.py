@@ -1,0 +1,3 @@
+from thermocircuit.cli import main
+
+main()

@@ -1,0 +1,220 @@
+"""The commands."""
+
+import shlex
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from thermocircuit.cli import options
+from thermocircuit.errors import ThermocircuitError
+from thermocircuit.settings import RUN_OVERRIDES
+from thermocircuit.version import VERSION
+
+if TYPE_CHECKING:
+    from thermocircuit.design import Design
+    from thermocircuit.result import Result
+
+_STARTED = time.perf_counter()
+_INTERRUPTED = 130
+
+
+class _Group(click.Group):
+    """Ends every failure with a short message and its exit code."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ThermocircuitError as error:
+            message, code = str(error), error.exit_code
+        except MemoryError:
+            message, code = "Out of memory. Use fewer --jobs, or a smaller matrix.", 3
+        except KeyboardInterrupt:
+            message, code = "Interrupted. The same command carries on from the finished segments.", _INTERRUPTED
+        click.echo(f"Error: {message}", err=True)
+        ctx.exit(code)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(VERSION, prog_name="thermocircuit")
+def cli() -> None:
+    """Compile a matrix into a thermodynamic circuit, simulate it, and read exp(-A) from its noise.
+
+    \b
+      thermocircuit example wishart 4 -o A.npy
+      thermocircuit run A.npy
+
+    Exit codes: 0 done, 1 --check failed, 2 bad input or a refusal, 3 the simulator is missing or failed.
+    """
+
+
+def main() -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind as for Ctrl-C, so that no ngspice is left running
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    cli(prog_name="thermocircuit")
+
+
+@cli.command()
+@options.matrix
+@options.output("X.cir", "The netlist.  [default: netlists/NAME.cir]")
+@options.settings()
+@click.option("--parts-list", is_flag=True, help="Also write X.parts.csv.")
+@click.option("--schematic", is_flag=True, help="Also write X.svg.")
+@click.option("--subckt", is_flag=True, help="Also write X.lib, the design as one .subckt for your own testbench.")
+@options.as_json
+def build(
+    matrix: str, output: Path | None, parts_list: bool, schematic: bool, subckt: bool, as_json: bool, **given: Any
+) -> None:
+    """Write a matrix's netlist and its manifest."""
+    from thermocircuit import api
+    from thermocircuit.cli import printing
+
+    design = api.build(matrix, **given)
+    path = output or Path("netlists") / f"{_name(design)}.cir"
+    written = design.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
+    printing.built(design, written, as_json)
+
+
+@cli.command()
+@options.file("netlist")
+@options.result
+@options.settings(*RUN_OVERRIDES, from_netlist=True)
+@options.running
+def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
+    """Run a netlist as it stands, edits included; estimate and score."""
+    from thermocircuit.design import load_design
+
+    overrides = {name: given.pop(name) for name in RUN_OVERRIDES}
+    _simulate(load_design(netlist), overrides, output or _result_folder(netlist.stem), **given)
+
+
+@cli.command()
+@options.matrix
+@options.result
+@options.settings()
+@options.running
+def run(matrix: str, output: Path | None, **given: Any) -> None:
+    """Build, then simulate."""
+    from thermocircuit import api
+
+    running = {name: given.pop(name) for name in ("check", "report", "as_json", "jobs", "scheduler", "keep_raw")}
+    design = api.build(matrix, **given)
+    _simulate(design, {}, output or _result_folder(_name(design)), **running)
+
+
+@cli.command()
+@options.file("netlist")
+@options.file("waveform")
+@options.result
+@options.settings("tolerance", from_netlist=True)
+def analyze(
+    netlist: Path,
+    waveform: Path,
+    output: Path | None,
+    check: bool,
+    report: bool,
+    as_json: bool,
+    tolerance: float | None,
+) -> None:
+    """Estimate and score from a raw file or an oscilloscope's CSV."""
+    from thermocircuit.design import load_design
+    from thermocircuit.simulation import RunOptions, analyze_file
+
+    folder = output or _result_folder(netlist.stem)
+    run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)
+    _conclude(analyze_file(load_design(netlist), waveform, tolerance, run_options), folder, check, as_json)
+
+
+@cli.command()
+@options.matrix
+@options.settings()
+@click.option("--trials", type=int, metavar="N", help="Draw the mismatch N times, and give the yield.")
+@options.as_json
+def predict(matrix: str, as_json: bool, **given: Any) -> None:
+    """Give the error floor, its causes and the time needed."""
+    from thermocircuit import api
+    from thermocircuit.cli import printing
+
+    printing.prediction(api.predict(matrix, **given), as_json)
+
+
+@cli.command()
+@options.output("DIR", "Where the figures and their data go.", default="sim_results/scaling", show_default=True)
+@click.option("--dimensions", default="64,128,256,512", show_default=True, help="For the linear engine.")
+@click.option("--ngspice-dimensions", default="4,8,16", show_default=True, help="Leave empty to do without ngspice.")
+@click.option("--repeats", type=click.IntRange(1, 100), default=3, show_default=True, help="Matrices of each size.")
+@options.settings("function", "noise", "seed")
+@options.jobs
+def scaling(
+    output: Path, dimensions: str, ngspice_dimensions: str, repeats: int, jobs: int | None, **given: Any
+) -> None:
+    """Draw error against time and dimension, as in the paper."""
+    from thermocircuit.cli import printing
+    from thermocircuit.studies.scaling import Study, parse_dimensions, run_study
+
+    study = Study(parse_dimensions(dimensions), parse_dimensions(ngspice_dimensions), repeats, jobs, given)
+    printing.scaling(run_study(study, output, printing.step), output)
+
+
+@cli.command()
+@click.argument("kind", type=click.Choice(("wishart", "haar", "ginibre", "defective", "markov")))
+@click.argument("dimension", metavar="D", type=click.IntRange(1, 1024))
+@options.output("FILE", "Ending in .npy, .csv, .tsv, .txt or .json.", required=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+def example(kind: str, dimension: int, output: Path, seed: int) -> None:
+    """Write a D×D test matrix."""
+    from thermocircuit.files import write_together
+    from thermocircuit.matrix import examples
+
+    write_together({output: examples.file_contents(examples.example(kind, dimension, seed), output.suffix)})
+    click.echo(f"Wrote {click.format_filename(output)}")
+
+
+@cli.command()
+def doctor() -> None:
+    """Say which ngspice was found, and whether it works."""
+    from thermocircuit.cli import printing
+    from thermocircuit.studies.doctor import examine
+
+    printing.rows(examine())
+
+
+def _name(design: "Design") -> str:
+    from thermocircuit.files import safe_stem
+
+    return safe_stem(design._compiled.problem.matrix.name)
+
+
+def _result_folder(name: str) -> Path:
+    return Path("sim_results") / name
+
+
+def _command_line() -> str:
+    return shlex.join(["thermocircuit", *sys.argv[1:]])
+
+
+def _simulate(
+    design: "Design", overrides: dict[str, Any], folder: Path, check: bool, as_json: bool, **running: Any
+) -> None:
+    from thermocircuit.cli import printing
+    from thermocircuit.simulation import RunOptions, prepare, simulate_design
+
+    run_options = RunOptions(folder, progress=printing.progress, command=_command_line(), started=_STARTED, **running)
+    if not as_json:
+        printing.plan(prepare(design, overrides))
+    _conclude(simulate_design(design, overrides, run_options), folder, check, as_json)
+
+
+def _conclude(result: "Result", folder: Path, check: bool, as_json: bool) -> None:
+    from thermocircuit.cli import printing
+
+    printing.result(result, folder, as_json)
+    if check and not result.passed:
+        sys.exit(1)

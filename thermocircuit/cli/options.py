@@ -1,0 +1,80 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from thermocircuit.settings import CHOICES, Settings, flag
+
+Decorator = Callable[[Any], Any]
+
+_SETTINGS: dict[str, tuple[Any, str, str]] = {
+    "tau": (float, "T", "The target is exp(-T A), or exp(+T A)."),
+    "sign": (None, "", "The sign in the exponent."),
+    "function": (None, "", "The inverse needs a symmetric positive definite matrix."),
+    "tolerance": (float, "E", "The relative Frobenius error that at least 95% of seeds stay within."),
+    "duration": (float, "N", "Integrate for N lags instead."),
+    "budget": (float, "SECONDS", "Refuse a run that is forecast to take longer on two cores."),
+    "seed": (int, "N", "Seeds the noise and the mismatch."),
+    "estimator": (None, "", "auto is the paper's autocovariance, unless that is over budget or 20 times dearer."),
+    "noise": (None, "", "The noise stage.  [default: two-stage; white where only regression will do]"),
+    "source": (None, "", "trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."),
+    "coupling": (None, "", "Of the OU array."),
+    "engine": (None, "", "linear samples the circuit's own state equations, and needs no ngspice."),
+    "start": (None, "", "Wait for equilibrium, or start from a draw of it."),
+    "hardware": (str, "NAME|FILE.toml", "ideal, opamp, lowcost, or a profile of your own."),
+    "series": (None, "", "Round resistors and capacitors to this series."),
+    "mismatch": (float, "SIGMA", "Give each part a seeded relative error, such as 0.01."),
+    "adc_bits": (int, "N", "Quantise and clip the readout."),
+}
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def settings(*names: str, from_netlist: bool = False) -> Decorator:
+    """Options that are None unless given. Their defaults and their checks are those of `Settings`."""
+
+    def option(name: str) -> Decorator:
+        kind, metavar, text = _SETTINGS[name]
+        default = "the netlist's" if from_netlist else getattr(Settings, name)
+        shown = f"{default:g}" if isinstance(default, float) else default
+        text += "" if default is None else f"  [default: {shown}]"
+        return click.option(flag(name), type=kind or click.Choice(CHOICES[name]), metavar=metavar or None, help=text)
+
+    return together(*map(option, names or _SETTINGS))
+
+
+def output(metavar: str, text: str, **extra: Any) -> Decorator:
+    return click.option("-o", "--output", type=click.Path(path_type=Path), metavar=metavar, help=text, **extra)
+
+
+def file(name: str) -> Decorator:
+    return click.argument(name, type=click.Path(path_type=Path))
+
+
+matrix = together(
+    click.argument("matrix"),
+    click.option("--key", help="Which array, variable or sheet, in a file that holds several."),
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON on standard output.")
+result = together(
+    output("DIR", "The result folder.  [default: sim_results/NAME]"),
+    click.option("--check", is_flag=True, help="Exit with 1 if the error is over the tolerance."),
+    click.option("--report/--no-report", default=True, help="Draw report.html and the figures.  [default: on]"),
+    as_json,
+)
+jobs = click.option("--jobs", type=int, metavar="N", help="Segments to run at once.  [default: all cores]")
+running = together(
+    jobs,
+    click.option("--scheduler", metavar="ADDRESS", help="Run the segments on this Dask cluster."),
+    click.option("--keep-raw", is_flag=True, help="Keep each segment's deck and waveform in DIR/raw."),
+)

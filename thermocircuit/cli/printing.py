@@ -1,0 +1,180 @@
+"""What the commands print. Results go to standard output; warnings and progress go to standard error."""
+
+import math
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from thermocircuit.compiled import Compiled
+from thermocircuit.design import Design
+from thermocircuit.files import json_text
+from thermocircuit.numeric import rounded
+from thermocircuit.result import Result
+from thermocircuit.units import percent, printable, quantity, share_of_error, wall_time
+
+_QUIET_PROGRESS_S = 20
+_TEXT_WIDTH = 92
+
+
+def rows(pairs: Iterable[tuple[str, str]]) -> None:
+    for name, text in pairs:
+        lines = [text] if name == "wrote" else textwrap.wrap(text, _TEXT_WIDTH, break_on_hyphens=False)
+        click.echo(f"  {name:<16}" + f"\n{'':18}".join(lines))
+
+
+def step(text: str) -> None:
+    click.echo(text, err=True)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"{click.style('Warning:', fg='yellow')} {warning}", err=True)
+
+
+def _heading(compiled: Compiled) -> str:
+    problem = compiled.problem
+    return f"{problem.formula} of {printable(problem.matrix.name)}, {problem.dimension}x{problem.dimension}"
+
+
+def _digital_rows(steps: Iterable[str]) -> list[tuple[str, str]]:
+    return [("done digitally", text) for text in list(steps) or ["nothing but the averaging and scalar factors"]]
+
+
+def plan(compiled: Compiled) -> None:
+    click.echo(f"Plan for {_heading(compiled)}")
+    rows(_plan_rows(compiled))
+
+
+def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
+    plan, circuit, engine = compiled.plan, compiled.circuit, compiled.settings.engine
+    recipe, lags = plan.recipe, plan.duration_lags
+    parts = "op-amps" if circuit.amplifier else "ideal parts"
+    yield "circuit", f"{circuit.cells} cells of {parts}, {recipe.noise} noise, read by {recipe.estimator}"
+    times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
+    speed = f", noise-stage speed {recipe.noise_speed:g}" * (compiled.noise_target is not None)
+    yield "scaling", f"{times}, shift {compiled.readout.shift:.4g}{speed}"
+    yield "run", f"{lags:,} lags ({quantity(lags * circuit.lag_s, 's')}) after a burn-in of {plan.burn_in_lags}"
+    noise, wall = plan.forecast.spread(lags), wall_time(compiled.wall_s(engine))
+    if plan.paper_bound_at_one_lag:
+        bound = rounded((plan.paper_bound_at_one_lag / noise) ** 2, 2)
+        yield "paper's bound", f"{bound:,.12g} lags for the same noise"
+    else:
+        yield "paper's bound", "does not apply to this estimator"
+    errors = f"bias {percent(plan.forecast.bias)}, noise {percent(noise)} RMS"
+    yield "forecast", f"{errors}, about {wall} on {engine} with two cores"
+
+
+def built(design: Design, written: list[Path], as_json: bool) -> None:
+    compiled = design._compiled
+    if as_json:
+        document = {
+            "format": 1,
+            "files": list(map(str, written)),
+            "error_floor": compiled.plan.forecast.bias,
+            "duration_lags": compiled.plan.duration_lags,
+            "forecast_wall_time_s": compiled.wall_s(compiled.settings.engine),
+            "digital_steps": compiled.digital_steps,
+            "warnings": design.warnings,
+        }
+        click.echo(json_text(document), nl=False)
+    else:
+        plan(compiled)
+        rows(_digital_rows(compiled.digital_steps))
+        rows(("kept the old as" if ".bak" in path.suffix else "wrote", printable(str(path), 400)) for path in written)
+    _warn(design.warnings)
+
+
+def result(result: Result, folder: Path, as_json: bool) -> None:
+    if as_json:
+        click.echo(json_text(result.to_dict()), nl=False)
+    else:
+        click.echo(f"Result for {_heading(result._record.compiled)}")
+        rows([*_result_rows(result.to_dict()), ("wrote", printable(str(folder), 400))])
+    _warn(result.warnings)
+
+
+def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    relative, absolute = percent(document["relative_error"]), document["absolute_error"]
+    yield "error", f"{relative} relative, {math.inf if absolute is None else absolute:.3g} absolute, against scipy"
+    yield "standard error", f"{percent(document['standard_error'])}, from the waveforms alone"
+    word, colour, side = ("PASS", "green", "within") if document["passed"] else ("FAIL", "red", "over")
+    yield "verdict", f"{click.style(word, fg=colour)}: {side} the tolerance of {percent(document['tolerance'])}"
+    yield from _digital_rows(document["digital_steps"])
+    energy = quantity(document["energy_j"], "J", 2)
+    yield "circuit time", f"{quantity(document['time_to_solution_s'], 's')}, roughly {energy}"
+    reused = f", {document['segments_reused']} of {document['segments']} segments from checkpoints"
+    yield "wall time", wall_time(document["wall_time_s"]) + reused * bool(document["segments_reused"])
+
+
+def prediction(document: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(json_text(document), nl=False)
+    else:
+        click.echo(f"Prediction for {document['formula']}, {document['dimension']}x{document['dimension']}")
+        rows(_prediction_rows(document))
+    _warn(document["warnings"])
+
+
+def _prediction_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    tolerance = percent(document["tolerance"])
+    yield "stable", "yes" if document["stable"] else "no"
+    yield "error floor", share_of_error(document["error_floor"])
+    for cause, share in document["error_budget"].items():
+        yield "", f"  {cause:<19}{share_of_error(share)}"
+    if lags := document["duration_lags"]:
+        circuit, simulated = quantity(document["time_to_solution_s"], "s"), wall_time(document["forecast_wall_time_s"])
+        yield "time needed", f"{lags:,.0f} lags for {tolerance}: {circuit} in the circuit, {simulated} to simulate"
+        yield "energy", f"roughly {quantity(document['energy_j'], 'J', 2)}. {document['energy_assumptions']}"
+        yield from _digital_rows(document["digital_steps"])
+    else:
+        yield "time needed", f"no run reaches {tolerance}"
+    if "yield" in document:
+        yield from _yield_rows(document)
+    for index, text in enumerate(document["left_out"]):
+        yield "" if index else "not modelled", text
+
+
+def _yield_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    share, error, tolerance, mismatch = (
+        percent(document[key]) for key in ("yield", "yield_standard_error", "tolerance", "mismatch")
+    )
+    yield "yield", f"{share} +- {error} of {document['trials']:,} boards within {tolerance}, at {mismatch} mismatch"
+    median, worst = (share_of_error(document[key]) for key in ("median_error_floor", "p95_error_floor"))
+    yield "", f"median floor {median}, 95th percentile {worst}, {document['unstable_trials']} unstable"
+    for title, key, what in (("kinds of part", "sensitive_roles", "each"), ("single parts", "sensitive_parts", "it")):
+        yield title, f"the error in the answer for an error of 1% in {what}"
+        for entry in document[key][:5]:
+            yield "", f"  {entry['reference']:<8}{percent(entry['sensitivity'] / 100):<9}{entry['role']}"
+
+
+def scaling(fits: list[dict[str, Any]], folder: Path) -> None:
+    click.echo("Crossing time against dimension, as d^exponent with a 95% interval")
+    for fit in fits:
+        interval = f" +- {fit['interval']:.2f}" if fit["interval"] is not None else ""
+        click.echo(f"  {fit['ensemble']:<9}{fit['method']:<15}{fit['measure']:<10}{fit['exponent']:.2f}{interval}")
+    rows([("wrote", printable(str(folder), 400))])
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal. In a log, an occasional line."""
+    if sys.stderr.isatty():
+        with click.progressbar(length=total, label="  simulating    ", file=sys.stderr) as bar:
+            yield bar.update
+        return
+    done, printed = 0, time.monotonic()
+
+    def advance(lags: int) -> None:
+        nonlocal done, printed
+        done += lags
+        if time.monotonic() - printed > _QUIET_PROGRESS_S:
+            printed = time.monotonic()
+            step(f"  simulating      {100 * done // total}% of {total:,} lags")
+
+    yield advance

@@ -1,0 +1,96 @@
+"""The naive analog method, on the same noisy array: solve an initial-value problem per column, repeat, and average.
+
+For the exponential the array is set to a unit vector and read one lag later. For the inverse it starts from rest, is
+driven by a unit vector, and is read once it has settled. Setting the array is counted as taking no time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from thermocircuit.circuit.nodal import state_space
+from thermocircuit.circuit.parts import Kind
+from thermocircuit.compiled import Compiled
+from thermocircuit.model.statespace import discretise
+from thermocircuit.netlist.deck import Deck, ngspice_seed
+from thermocircuit.numeric import Array
+from thermocircuit.waveforms.linear import LinearEngine
+from thermocircuit.waveforms.ngspice import scratch_folder
+from thermocircuit.waveforms.process import run_ngspice
+from thermocircuit.waveforms.raw import read_raw
+from thermocircuit.waveforms.recording import Grid
+
+_SETTLING_TIME_CONSTANTS = 5
+_MOST_CHAINS = 64
+_CLAMP_SIEMENS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    compiled: Compiled
+
+    @property
+    def is_inverse(self) -> bool:
+        return self.compiled.problem.function == "inverse"
+
+    @property
+    def lags_per_reading(self) -> int:
+        return math.ceil(_SETTLING_TIME_CONSTANTS / self.compiled.plan.recipe.margin) if self.is_inverse else 1
+
+    def columns(self, readings: Array) -> Array:
+        """The running estimate of a column of the answer, after each reading."""
+        means = np.cumsum(readings, axis=0, dtype=float) / np.arange(1, len(readings) + 1)[:, None]
+        return math.exp(self.compiled.readout.shift) * means
+
+    def read_linear(
+        self, engine: LinearEngine, columns: list[int], repeats: int, rng: np.random.Generator
+    ) -> list[Array]:
+        """For each column, one row per repeat."""
+        sampler, circuit = engine.sampler, self.compiled.circuit
+        pushes = None
+        if self.is_inverse:  # what a steady unit current into each cell adds over a chip
+            space = replace(state_space(circuit), inputs=np.eye(circuit.cells)[None])
+            pushes = discretise(space, circuit.chips_per_lag, "trrandom").mean.noise.T
+        chains = min(repeats, _MOST_CHAINS)
+        state = np.zeros((chains, len(sampler.mean.offset)), sampler.mean.offset.dtype)
+        state = sampler.advance(state, self.compiled.plan.burn_in_lags * circuit.chips_per_lag, rng)[-1]
+        found = []
+        for column in columns:
+            readings = []
+            for _ in range(math.ceil(repeats / chains)):
+                state[:, sampler.cells] = self._preset(column)
+                push = None if pushes is None else pushes[column]
+                state = sampler.advance(state, self.lags_per_reading * circuit.chips_per_lag, rng, push)[-1]
+                readings.append(state[:, sampler.cells].copy())
+            found.append(np.concatenate(readings)[:repeats])
+        return found
+
+    def read_ngspice(self, deck: Deck, column: int, repeats: int, rng: np.random.Generator) -> Array:
+        """One transient, in which a clamp holds the array for one lag before each reading's free run."""
+        compiled, circuit = self.compiled, self.compiled.circuit
+        period_s = (self.lags_per_reading + 1) * circuit.lag_s
+        # The clamp is switched by the clock, without breakpoints of its own that could upset the noise sources' chain.
+        cycles = f"(time/{period_s:.12g}-1e-7)"
+        is_held = f"({cycles}-floor({cycles}))<{circuit.lag_s / period_s:.12g}"
+        cards = [
+            f"Bclamp{cell} x{cell} 0 I={is_held}?{_CLAMP_SIEMENS}*(v(x{cell})-{volts:.12g}):0"
+            for cell, volts in enumerate(self._preset(column) * circuit.volts_per_unit)
+        ]
+        if self.is_inverse:
+            [farads] = (part.values for part in circuit.of_kind(Kind.CAPACITOR))
+            cards.append(f"Idrive 0 x{column} {farads[column] * circuit.volts_per_unit / circuit.lag_s:.12g}")
+        skipped = math.ceil(compiled.plan.burn_in_lags * circuit.lag_s / period_s)
+        seed = ngspice_seed(int(rng.integers(2**62)))
+        with scratch_folder() as folder:
+            path, raw = folder / "baseline.cir", folder / "baseline.raw"
+            path.write_text(
+                deck.segment(seed, 0, (skipped + repeats) * period_s, compiled.readout_nodes, "\n".join(cards))
+            )
+            run_ngspice(path, raw, loading_s=10, most_bytes=math.inf)
+            recording, grid = read_raw(raw, "ngspice's raw file"), Grid((skipped + 1) * period_s, period_s)
+            nodes = [recording.names.index(node) for node in compiled.readout_nodes]
+            return np.concatenate([grid.sample(rows, nodes) for rows in recording.pieces()]) / circuit.volts_per_unit
+
+    def _preset(self, column: int) -> Array:
+        return (np.arange(self.compiled.circuit.cells) == column) * float(not self.is_inverse)

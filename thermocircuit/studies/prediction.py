@@ -1,0 +1,92 @@
+"""`predict`: what a design would do, from its parts and Lyapunov equations, with no sampling."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.budget import error_budget
+from thermocircuit.circuit.nodal import state_space
+from thermocircuit.circuit.parts import Circuit
+from thermocircuit.compiled import Compiled, Draft, chip_model
+from thermocircuit.compiler import draft_design, finish, instability, planning_threads
+from thermocircuit.matrix import Matrix
+from thermocircuit.numeric import relative_error
+from thermocircuit.plan import cost
+from thermocircuit.settings import Settings, checked
+from thermocircuit.studies.tolerancing import monte_carlo
+
+FORMAT = 1
+_LEFT_OUT_WITH_AMPLIFIERS = (
+    "clipping at the rails and slew limiting (ngspice shows both)",
+    "the amplifiers' output impedance, higher poles, bias currents and own noise",
+    "the switches' charge injection and timing",
+)
+_ALWAYS_LEFT_OUT = ("stray capacitance, drift and the resistors' thermal noise", "mismatch between the noise sources")
+
+
+def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[str, Any]:
+    """The document that `predict --json` prints. What cannot be reached is None."""
+    trials = trials if trials is None else checked("trials", trials)
+    with planning_threads(matrix):
+        draft = draft_design(matrix, settings)
+        circuit, recipe = draft.built(), draft.recipe
+        answer = draft.answer(chip_model(circuit))
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "formula": draft.problem.formula,
+            "dimension": draft.problem.dimension,
+            "estimator": recipe.estimator,
+            "noise": recipe.noise,
+            "tolerance": settings.tolerance,
+            "seed": settings.seed,
+            "stable": answer is not None,
+            "slowest_decay_per_lag": _slowest_decay(circuit),
+            "error_floor": None if answer is None else relative_error(answer, draft.problem.ideal),
+            "lag_s": circuit.lag_s,
+            "left_out": [*(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()), *_ALWAYS_LEFT_OUT],
+        }
+        document |= _unstable(draft) if answer is None else _stable(finish(draft))
+        return document | (monte_carlo(draft, trials) if trials else {})
+
+
+def _slowest_decay(circuit: Circuit) -> float | None:
+    """Of the OU array and the noise stage. An ideal integrator's idle leak is no mode of the computation."""
+    space = state_space(circuit)
+    if circuit.cells > 128:
+        return None
+    rates = -np.linalg.eigvals(space.drift[0]).real
+    return float(min(rates[np.abs(rates - 1e-6) > 5e-7 * ("q" in space.banks)], default=0.0))
+
+
+def _stable(compiled: Compiled) -> dict[str, Any]:
+    plan, settings = compiled.plan, compiled.settings
+    needed = plan.forecast.lags_for(settings.tolerance)
+    if math.isfinite(needed) and not settings.duration:
+        needed = max(needed, plan.duration_lags)
+    timing = {
+        "duration_lags": needed,
+        "integration_time_s": needed * compiled.circuit.lag_s,
+        **compiled.cost_to_solution(needed),
+        "forecast_wall_time_s": cost.wall_s(compiled.s_per_lag(settings.engine), needed),
+    }
+    return {
+        "error_budget": {cause: _finite(share) for cause, share in compiled.budget.items()},
+        **{key: _finite(value) for key, value in timing.items()},
+        "digital_steps": list(compiled.digital_steps),
+        "warnings": list(compiled.warnings),
+    }
+
+
+def _unstable(draft: Draft) -> dict[str, Any]:
+    timing = ("duration_lags", "integration_time_s", "time_to_solution_s", "energy_j", "energy_assumptions")
+    return {
+        "error_budget": {cause: _finite(share) for cause, share in error_budget(draft, math.inf).items()},
+        **dict.fromkeys((*timing, "forecast_wall_time_s")),
+        "digital_steps": [],
+        "warnings": [f"The circuit is unstable: {instability(draft)}"],
+    }
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

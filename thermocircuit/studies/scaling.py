@@ -1,0 +1,128 @@
+"""`scaling`: how the time to a given error grows with the dimension, on the paper's two ensembles."""
+
+import csv
+import io
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from thermocircuit.compiler import draft_design, finish
+from thermocircuit.design import Design
+from thermocircuit.errors import InputError
+from thermocircuit.files import json_text, write_together
+from thermocircuit.matrix import as_matrix
+from thermocircuit.matrix.examples import example
+from thermocircuit.numeric import blas_threads, frobenius
+from thermocircuit.result import claimed
+from thermocircuit.settings import Settings, checked
+from thermocircuit.studies.curves import measure
+from thermocircuit.waveforms.harness import available_cores, local_workers
+from thermocircuit.waveforms.process import ngspice_version
+
+FORMAT = 1
+ABSOLUTE_THRESHOLDS = {"wishart": 8.0, "haar": 19.0}
+RELATIVE_THRESHOLD = 0.9
+METHODS = ("thermodynamic", "baseline")
+MEASURES = ("absolute", "relative")
+_TOLERANCE = 0.2  # sets the chip length: the bias stays under 10%, far below the thresholds
+_MOST_NGSPICE_CELLS = 32
+
+Run = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    dimensions: tuple[int, ...]
+    ngspice_dimensions: tuple[int, ...]
+    repeats: int
+    jobs: int | None
+    options: dict[str, Any]
+
+
+def parse_dimensions(text: str) -> tuple[int, ...]:
+    words = text.replace(",", " ").split()
+    if not all(word.isdecimal() and 2 <= int(word) <= 1024 for word in words):
+        raise InputError(f"Dimensions must be whole numbers from 2 to 1024, such as 64,128,256; not {text!r}.")
+    return tuple(sorted(set(map(int, words))))
+
+
+def run_study(study: Study, folder: Path, say: Callable[[str], None]) -> list[dict[str, Any]]:
+    """Write the figures and their data, and give the fitted exponents."""
+    from thermocircuit.studies.scaling_figures import scaling_figure
+
+    settings = Settings.from_keywords(study.options)
+    if not study.dimensions or max(study.ngspice_dimensions, default=0) > _MOST_NGSPICE_CELLS:
+        raise InputError(f"Give at least one of --dimensions, and no --ngspice-dimensions over {_MOST_NGSPICE_CELLS}.")
+    if settings.noise == "direct" or (settings.noise == "white" and settings.function == "expm"):
+        raise InputError("The study follows the plain autocovariance, so --noise must be two-stage or cholesky.")
+    if study.ngspice_dimensions:
+        ngspice_version()
+    ensembles = ["wishart"] if settings.function == "inverse" else list(ABSOLUTE_THRESHOLDS)
+    sizes = [("linear", d) for d in reversed(study.dimensions)] + [("ngspice", d) for d in study.ngspice_dimensions]
+    cases = list(product(sizes, ensembles, range(study.repeats)))
+    jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), 4)
+    runs = []
+    with claimed(folder), blas_threads(1), local_workers(jobs) as workers:
+        for run in workers.executor.map(partial(_run, study.options), cases):
+            runs.append(run)
+            say(f"  {len(runs)}/{len(cases)}  {run['ensemble']}, d = {run['dimension']}, on {run['engine']}")
+        fits = [fit for key in product(ensembles, METHODS, MEASURES) if (fit := _fit(runs, *key))]
+        document = {"format": FORMAT, "function": settings.function, "seed": settings.seed, "fits": fits, "runs": runs}
+        files: dict[str, bytes | str] = {f"{m}_error.png": scaling_figure(runs, fits, m) for m in MEASURES}
+        files |= {"curves.csv": _curves_csv(runs), "scaling.json": json_text(document)}
+        write_together({folder / name: content for name, content in files.items()})
+    return fits
+
+
+def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run:
+    (engine, d), ensemble, repeat = case
+    fixed = {"engine": engine, "tolerance": _TOLERANCE, "estimator": "autocovariance"}
+    settings = Settings.from_keywords(options | fixed)
+    seed = int(np.random.default_rng([settings.seed, d, repeat]).integers(2**62))
+    compiled = finish(draft_design(as_matrix(example(ensemble, d, seed)), settings))
+    norm, plan = frobenius(compiled.problem.ideal), compiled.plan
+    thresholds = {"absolute": ABSOLUTE_THRESHOLDS[ensemble], "relative": RELATIVE_THRESHOLD * norm}
+    run: Run = {"ensemble": ensemble, "dimension": d, "engine": engine, "repeat": repeat, "norm": norm}
+    run["thresholds"] = thresholds
+    # The bound is T = constant / error², so one constant describes it.
+    run["bound_constant"] = plan.paper_bound_at_one_lag and (plan.paper_bound_at_one_lag * norm) ** 2
+    for method, curve in measure(Design(compiled), min(thresholds.values()), seed).items():
+        crossings = {name: curve.crossing(threshold) for name, threshold in thresholds.items()}
+        run[method] = {"crossing": crossings, "time": curve.times.tolist(), "absolute_error": curve.errors.tolist()}
+    return run
+
+
+def _fit(runs: list[Run], ensemble: str, method: str, measure: str) -> dict[str, Any] | None:
+    """A straight line through log crossing time against log d, with Student's 95% interval on its slope."""
+    points = [
+        (run["dimension"], run[method]["crossing"][measure])
+        for run in runs
+        if run["ensemble"] == ensemble and run["engine"] == "linear" and run[method]["crossing"][measure]
+    ]
+    if len({d for d, _ in points}) < 2:
+        return None
+    x, y = np.log(points).T
+    slope, intercept = np.polyfit(x, y, 1)
+    interval = None
+    if freedom := len(points) - 2:
+        scatter = np.sum((y - slope * x - intercept) ** 2) / freedom
+        interval = float(scipy.special.stdtrit(freedom, 0.975) * math.sqrt(scatter / np.sum((x - x.mean()) ** 2)))
+    names = {"ensemble": ensemble, "method": method, "measure": measure}
+    return names | {"exponent": float(slope), "interval": interval, "prefactor": math.exp(intercept)}
+
+
+def _curves_csv(runs: list[Run]) -> str:
+    text, keys = io.StringIO(), ("ensemble", "engine", "dimension", "repeat")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow((*keys, "method", "time", "absolute_error", "relative_error"))
+    for run, method in product(runs, METHODS):
+        for time, error in zip(run[method]["time"], run[method]["absolute_error"], strict=True):
+            writer.writerow((*map(run.get, keys), method, *(f"{v:.6g}" for v in (time, error, error / run["norm"]))))
+    return text.getvalue()
