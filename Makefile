@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench examples ngspice clean
+
+demo: $(VENV)/.base ngspice  ## A 4×4 matrix, from netlist to estimate
+	$(BIN)/thermocircuit example ginibre 4 -o sim_results/demo.npy
+	$(BIN)/thermocircuit run sim_results/demo.npy --check
+
+test: $(VENV)/.dev ngspice
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.base ngspice  ## The table in docs/speed.md; about ten minutes on an idle machine
+	$(BIN)/python benchmarks/speed.py
+
+examples: $(VENV)/.base ngspice  ## Write the committed examples again
+	rm -rf netlists/examples/*.cir sim_results/examples
+	$(BIN)/thermocircuit build netlists/examples/two_cell.txt -o netlists/examples/two_cell.cir
+	$(BIN)/thermocircuit build netlists/examples/tanks.csv -o netlists/examples/tanks.cir \
+		--hardware opamp --series E192 --parts-list --schematic
+	$(BIN)/thermocircuit run netlists/examples/tanks.csv -o sim_results/examples
+	cd sim_results/examples && rm -rf checkpoints .lock report.html tanks.*
+
+ngspice:
+	@sh .ci/install ngspice
+
+$(BIN)/pip:
+	@PYTHON=$(PYTHON) sh .ci/install venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e '.[dev]'
+	@touch $@ $(VENV)/.base
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,34 @@
+"""Every .txt matrix in a folder, on ngspice, for exp(+A) within 5% and a budget of 300 s.
+
+python benchmarks/matrices.py FOLDER
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+from common import table
+
+import thermocircuit
+
+
+def rows(folder, tally):
+    for path in sorted(folder.glob("*.txt")):
+        try:
+            result = thermocircuit.simulate(thermocircuit.build(path, sign="plus", budget=300)).to_dict()
+        except thermocircuit.RefusalError as refusal:
+            tally["refused"] += 1
+            yield path.stem, "refused", "", "", "", str(refusal).splitlines()[0]
+            continue
+        verdict = "within 5%" if result["passed"] else "WRONG"
+        tally[verdict] += 1
+        errors = (f"{result[key]:.1%}" for key in ("relative_error", "standard_error"))
+        steps = ", ".join(step.split(":")[0] for step in result["digital_steps"]) or "none"
+        tally[f"digital steps: {steps}"] += 1
+        yield path.stem, verdict, *errors, f"{result['wall_time_s']:.0f} s", steps
+
+
+if __name__ == "__main__":
+    tally = Counter()
+    table(["matrix", "verdict", "error", "standard error", "time", "digital steps"], rows(Path(sys.argv[1]), tally))
+    table(["outcome", "matrices"], tally.items())

@@ -1,0 +1,40 @@
+"""What spoils a plain regression on a very non-normal matrix: ngspice's steps, or rounding in the covariance.
+
+    python benchmarks/non_normal.py MATRIX_FILE
+
+The planner is bypassed. The circuit is for exp(+A), with white noise, no balancing, no squaring, and four chips to the
+lag; only the margin changes.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from common import table
+
+import thermocircuit
+from thermocircuit.circuit.ideal import ideal_circuit
+from thermocircuit.compiled import chip_model
+from thermocircuit.numeric import relative_error
+from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.recipe import Recipe
+
+
+def rows(path):
+    built = thermocircuit.build(path, sign="plus", noise="white")._compiled
+    problem = built.problem
+    for margin in (0.3, 0.5, 0.7, 1.0, 2.0):
+        recipe = Recipe("regression", "white", "trrandom", "resistive", (1.0,) * len(problem.rates), margin, 4)
+        blueprint = draft(Subject(problem.rates), recipe)
+        readout, circuit = blueprint.readout, ideal_circuit(blueprint, recipe, 1.0)
+        stepped = np.linalg.matrix_power(chip_model(circuit, 2).mean.transition, 4) * np.exp(readout.shift)
+        plan = replace(built.plan, recipe=recipe, forecast=replace(built.plan.forecast, peak_rms=1e30), burn_in_lags=40)
+        design = thermocircuit.Design(replace(built, circuit=circuit, readout=readout, plan=plan))
+        result = thermocircuit.simulate(design, duration=20_000)
+        condition = np.linalg.cond(result._record.outcome.covariance)
+        errors = relative_error(stepped, problem.ideal), result.relative_error, result.standard_error
+        yield margin, f"{condition:.0e}", *(f"{error:.1%}" for error in errors)
+
+
+if __name__ == "__main__":
+    table(["margin", "condition of C(0)", "step error", "measured error", "standard error"], rows(sys.argv[1]))
