@@ -20,8 +20,7 @@ _NEAR_PERFECT = 1e4
 
 
 def error_budget(draft: Draft, floor: float) -> dict[str, float]:
-    is_as_planned = not (draft.profile.has_real_parts or draft.readout.converter or draft.recipe.noise == "direct")
-    if is_as_planned and draft.exact.cells > MOST_CELLS_STEPPED:
+    if draft.is_as_planned and draft.exact.cells > MOST_CELLS_STEPPED:
         return {"chip length": floor}
     shares, previous = {}, draft.problem.ideal
     for cause, model, readout in _steps(draft):

@@ -47,11 +47,16 @@ class Draft:
     bought: Circuit
     q_volts: float
 
+    @property
+    def is_as_planned(self) -> bool:
+        """Whether the circuit is exactly the equations that the planner forecast."""
+        return not (self.profile.has_real_parts or self.readout.converter or self.recipe.noise == "direct")
+
     def built(self, trial: int = 0) -> Circuit:
         circuit = passes.add_mismatch(self.bought, self.profile.parts.mismatch, self.settings.seed, trial)
         # A regression is chosen for matrices that amplify every error, rounding included.
         is_delicate = self.recipe.estimator != "autocovariance" or np.abs(self.blueprint.drift).max() > 30
-        return passes.round_as_written(circuit, 12 if is_delicate or self.settings.tolerance < 1e-3 else 6)
+        return passes.round_as_written(circuit, 15 if is_delicate or self.settings.tolerance < 1e-3 else 6)
 
     def forecast(self, circuit: Circuit) -> Forecast | None:
         """None if the circuit has no equilibrium."""

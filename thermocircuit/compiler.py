@@ -31,6 +31,7 @@ from thermocircuit.settings import Settings
 from thermocircuit.units import percent
 
 _ADC_SIGMAS = 4.0
+_MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once more from its parts as written
 _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
 
 
@@ -79,8 +80,7 @@ def finish(draft: Draft) -> Compiled:
     settings, nominal, recipe = draft.settings, draft.nominal, draft.recipe
     circuit = draft.built()
     outlook, lags = nominal.forecast, nominal.lags
-    is_as_planned = not (draft.profile.has_real_parts or draft.readout.converter or recipe.noise == "direct")
-    if not is_as_planned:
+    if not draft.is_as_planned or circuit.cells <= _MOST_CELLS_RECHECKED:
         outlook = _as_built(draft, circuit)
         if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
             lags = max(lags, outlook.lags_for(settings.tolerance))
@@ -124,6 +124,8 @@ def _as_built(draft: Draft, circuit: Circuit) -> Forecast:
 def instability(draft: Draft) -> str:
     """The first step from exact values to real parts that leaves the circuit without an equilibrium."""
     stock = draft.profile.parts
+    if not draft.profile.has_real_parts:
+        return "the matrix is so non-normal that rounding in float64 upsets it. Use a smaller --tau."
     banks = f"{stock.coupling_bits}-bit couplings" if stock.coupling_bits else None
     rounding = " and ".join(filter(None, (stock.series, banks)))
     steps = [

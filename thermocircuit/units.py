@@ -8,7 +8,7 @@ _POWERS = {suffix.lower(): power for power, suffix in _SUFFIXES.items()}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d+))?(meg|[fpnumkgt])?[a-z]*")
 
 
-def spice_number(value: float, digits: int = 12) -> str:
+def spice_number(value: float, digits: int = 15) -> str:
     """`4700.0` as `4.7k`. A million is `Meg`, since SPICE reads `M` as milli."""
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     power = 3 * (int(exponent) // 3)

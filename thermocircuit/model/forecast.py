@@ -13,6 +13,7 @@ from thermocircuit.numeric import Array, frobenius, norm_quantile, relative_erro
 
 # The promise is 95% of seeds. Runs are sized for 99%, which covers the approximations in the variance.
 _DESIGN_SIGMAS = 2.326
+# A regression inverts sums of products, whose rounding is 1e-16 of the largest. Near a condition of 1e15 it fails.
 _WORST_CONDITION = 1e12
 _MOST_STORED_NUMBERS = 2 * 10**7
 

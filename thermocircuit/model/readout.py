@@ -60,7 +60,7 @@ class Readout:
         if self.estimator != "regression":
             return lagged
         rms = np.sqrt(covariance.diagonal())
-        return np.linalg.solve(covariance / np.outer(rms, rms), (lagged / rms).T).T / rms
+        return np.linalg.solve(covariance.T / np.outer(rms, rms), (lagged / rms).T).T / rms
 
     def answer(self, covariance: Array, lagged: Array) -> Array:
         root = math.exp(min(self.shift / 2, 700))  # in two halves: e^shift may overflow where the answer does not

@@ -1,5 +1,6 @@
 """The equilibrium of a chip model, from Lyapunov equations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,20 +34,47 @@ class Lyapunov:
 
     def solve(self, source: Array, adjoint: bool = False, precision: float = _CONVERGED) -> tuple[Array, int]:
         """The sum, and the number of terms that hold most of it."""
-        total, history = source.copy(), [source.diagonal()]
+
+        def partial_sums(total: Array) -> Iterator[Array]:
+            yield total
+            for power in self._doublings():
+                power = power.T if adjoint else power
+                total = total + self._blocks.dot(power, total, power.T)
+                yield total
+
+        return _limit(partial_sums(source), precision)
+
+    def solve_factored(self, factor: Array) -> tuple[Array, int]:
+        """The same for X = factor·factorᵀ, carrying a square root of the sum.
+
+        Where Φᵏ grows large before it decays, rounding in Φᵏ·X·Φᵏᵀ swamps the sum's small eigenvalues, and they are
+        what a regression's error depends on. In the square root they survive.
+        """
+
+        def partial_sums(root: Array) -> Iterator[Array]:
+            for power in self._doublings():
+                yield root.T @ root
+                root = np.asarray(np.linalg.qr(np.vstack([root, root @ power.T]), mode="r"))
+
+        return _limit(partial_sums(factor.T), _CONVERGED)
+
+    def _doublings(self) -> Iterator[Array]:
         for doubling in range(48):
             if doubling == len(self._powers):
                 self._powers.append(self._blocks.dot(self._powers[-1], self._powers[-1]))
-            power = self._powers[doubling].T if adjoint else self._powers[doubling]
-            increment = self._blocks.dot(power, total, power.T)
-            total += increment
-            variances = total.diagonal().copy()
-            if not np.isfinite(variances).all():
-                break
-            history.append(variances)
-            if (np.abs(increment.diagonal()) <= precision * np.abs(variances)).all():
-                return total, 2 ** int((np.array(history) >= _SETTLED_SHARE * variances).all(axis=1).argmax())
-        raise UnsettledError
+            yield self._powers[doubling]
+
+
+def _limit(partial_sums: Iterator[Array], precision: float) -> tuple[Array, int]:
+    history: list[Array] = []
+    for total in partial_sums:
+        variances = total.diagonal().copy()
+        if not np.isfinite(variances).all():
+            break
+        history.append(variances)
+        if len(history) > 1 and (np.abs(variances - history[-2]) <= precision * np.abs(variances)).all():
+            return total, 2 ** int((np.array(history) >= _SETTLED_SHARE * variances).all(axis=1).argmax())
+    raise UnsettledError
 
 
 def equilibrium(model: ChipModel, lyapunov: Lyapunov | None = None) -> Equilibrium:
@@ -55,6 +83,8 @@ def equilibrium(model: ChipModel, lyapunov: Lyapunov | None = None) -> Equilibri
     mean = step.offset
     if mean.any():
         mean = np.linalg.solve(np.eye(len(mean)) - step.transition, mean)
+    if chopped is None and not blocks.apply_to(step.noise):
+        return Equilibrium(mean, *lyapunov.solve_factored(step.noise))
     covariance, settling = lyapunov.solve(blocks.dot(step.noise, step.noise.T))
     if chopped is not None:
         # The sign has mean zero, so whatever passes the chopper arrives as white noise. Nothing flows back from

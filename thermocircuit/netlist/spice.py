@@ -57,7 +57,7 @@ def _options(compiled: Compiled) -> str:
 def _transient(compiled: Compiled) -> str:
     circuit, plan = compiled.circuit, compiled.plan
     times = (circuit.chip_s, plan.total_lags * circuit.lag_s, 0, circuit.chip_s / plan.recipe.steps_per_chip)
-    return f".tran {' '.join(spice_number(time, 15) for time in times)} uic"
+    return f".tran {' '.join(spice_number(time) for time in times)} uic"
 
 
 def _analysis(compiled: Compiled) -> str:

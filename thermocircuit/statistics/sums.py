@@ -29,6 +29,8 @@ class Sums:
     """Of the first few integrator outputs, in V². Empty if they were not recorded."""
     glimpse_samples: int
     notes: tuple[str, ...] = ()
+    noise_print: float = 0.0
+    """The first draw of a source that no seed controls, to tell whether two segments got the same noise; else 0."""
 
 
 @dataclass
@@ -76,7 +78,7 @@ class Accumulator:
             if noise_volts is not None:
                 self._noise_head.append(noise_volts[:room, :, :CORNER_CELLS].astype(float))
 
-    def sums(self, notes: tuple[str, ...] = ()) -> Sums:
+    def sums(self) -> Sums:
         assert self.is_full and self._products is not None
         head = np.concatenate(self._head)
         by_lag = np.zeros((GLIMPSE_LAGS * self.readout.samples_per_lag + 1, head.shape[2], head.shape[2]))
@@ -90,7 +92,6 @@ class Accumulator:
             waveform=head[:_WAVEFORM_SAMPLES, 0],
             noise_covariance=np.zeros((0, 0)) if noise is None else _mean_product(noise, noise),
             glimpse_samples=head.shape[0] * head.shape[1],
-            notes=notes,
         )
 
 

@@ -16,10 +16,10 @@ from thermocircuit.model.statespace import discretise
 from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.numeric import Array
 from thermocircuit.waveforms.linear import LinearEngine
-from thermocircuit.waveforms.ngspice import scratch_folder
 from thermocircuit.waveforms.process import run_ngspice
 from thermocircuit.waveforms.raw import read_raw
 from thermocircuit.waveforms.recording import Grid
+from thermocircuit.waveforms.scratch import scratch_folder
 
 _SETTLING_TIME_CONSTANTS = 5
 _MOST_CHAINS = 64

@@ -43,7 +43,12 @@ class Checkpoints:
                 if stored["stamp"] != self._stamp(segment):
                     return None
                 arrays = {name: stored[name] for name in _ARRAYS}
-                return Sums(**arrays, glimpse_samples=int(stored["samples"]), notes=tuple(stored["notes"].tolist()))
+                return Sums(
+                    **arrays,
+                    glimpse_samples=int(stored["samples"]),
+                    notes=tuple(stored["notes"].tolist()),
+                    noise_print=float(stored["noise_print"]),
+                )
         except Exception:  # damage shows as a dozen kinds of error from zipfile and numpy, and all mean "redo it"
             return None
 
@@ -53,6 +58,7 @@ class Checkpoints:
             buffer,
             format=FORMAT,
             stamp=self._stamp(segment),
+            noise_print=sums.noise_print,
             samples=sums.glimpse_samples,
             notes=np.array(sums.notes, dtype=str),
             **{name: getattr(sums, name) for name in _ARRAYS},

@@ -1,6 +1,6 @@
 """What has to be true of a waveform before a number may come from it. ngspice's exit code proves little."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Probes:
     period_s: float
     volts_per_unit: float
     peak_rms: float
+    is_unseeded: bool
     steps_per_chip: int | None
     """What the forecast assumed of the simulator's steps; None where it does not apply."""
 
@@ -62,6 +63,7 @@ class Probes:
             period_s=compiled.sample_period_s,
             volts_per_unit=circuit.volts_per_unit,
             peak_rms=plan.forecast.peak_rms,
+            is_unseeded=circuit.source == "trnoise",
             steps_per_chip=plan.recipe.steps_per_chip if checks_steps and circuit.source != "pwl" else None,
         )
 
@@ -90,7 +92,7 @@ def reduce_recording(recording: Recording, probes: Probes, first_s: float, block
             f"{quantity(first_s + (block_edges[-1] + probes.readout.lag_samples - 1) * probes.period_s, 's')}. "
             "Check for a full disk or a killed simulator, and run again."
         )
-    return accumulator.sums(watch.verdict())
+    return replace(accumulator.sums(), notes=watch.verdict(), noise_print=watch.noise_print)
 
 
 class _Watch:
@@ -102,11 +104,14 @@ class _Watch:
         self._tail = np.zeros((0, len(probes.cells)))
         self._liveliest = np.zeros(len(probes.cells))
         self._notes: dict[str, None] = {}
-        self.time_s = 0.0
+        self.time_s = self.noise_print = 0.0
 
     def see(self, rows: Array, units: Array) -> None:
         if self._probes.steps_per_chip and not self.time_s:
             self._check_steps(rows[:, 0], self._probes.steps_per_chip)
+        if self._probes.is_unseeded and self._sources and not self.time_s:
+            first_source = rows[:, next(iter(self._sources.values()))]
+            self.noise_print = float(np.interp(4 * self._probes.chip_s, rows[:, 0], first_source))
         self.time_s = float(rows[-1, 0])
         recent = rows[np.searchsorted(rows[:, 0], self.time_s - 2 * _FROZEN_CHIPS * self._probes.chip_s) :]
         for node, column in self._sources.items():

@@ -23,6 +23,8 @@ from thermocircuit.waveforms.checkpoint import Checkpoints
 from thermocircuit.waveforms.process import this_thread
 from thermocircuit.waveforms.segments import Engine, Segment
 
+_MOST_REDRAWS = 200
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -61,35 +63,50 @@ class Harness:
         self._engine, self._workers, self._checkpoints, self._done = engine, workers, checkpoints, done
         self._reusable = checkpoints if reuse else None
         self._running: dict[Future[Sums], Segment] = {}
+        self._noise_prints: set[float] = set()
         self.segments = self.reused = 0
 
     def run(self, segments: Iterable[Segment]) -> Generator[Sums, None, None]:
         """In the segments' own order, so that rounding does not depend on which finished first."""
-        queue: deque[Future[Sums]] = deque()
+        queue: deque[tuple[Segment, Future[Sums]]] = deque()
         try:
             for segment in segments:
-                queue.append(self._start(segment))
+                self.segments += 1
+                queue.append((segment, self._stored(segment) or self._submit(segment)))
                 if len(queue) >= 3 * self._workers.width:
-                    yield self._await(queue.popleft())
+                    yield self._take(*queue.popleft())
             while queue:
-                yield self._await(queue.popleft())
+                yield self._take(*queue.popleft())
         finally:
             for future in self._running:
                 future.cancel()
 
-    def _start(self, segment: Segment) -> Future[Sums]:
-        self.segments += 1
-        if stored := self._reusable and self._reusable.load(segment):
-            self.reused += 1
-            self._done(segment.lags)
-            future: Future[Sums] = Future()
-            future.set_result(stored)
-            return future
+    def _stored(self, segment: Segment) -> Future[Sums] | None:
+        sums = self._reusable.load(segment) if self._reusable else None
+        if sums is None:
+            return None
+        self.reused += 1
+        future: Future[Sums] = Future()
+        future.set_result(sums)
+        return future
+
+    def _submit(self, segment: Segment) -> Future[Sums]:
         task = self._engine.task(segment)
         with _worker_failures():
             future = self._workers.executor.submit(task)
         self._running[future] = segment
         return future
+
+    def _take(self, segment: Segment, future: Future[Sums]) -> Sums:
+        """TRNOISE is seeded by the process id, which containers repeat. A segment with noise seen before is redone."""
+        sums = self._await(future)
+        for _ in range(_MOST_REDRAWS):
+            if sums.noise_print not in self._noise_prints:
+                self._noise_prints |= {sums.noise_print} - {0.0}
+                self._done(segment.lags)
+                return sums
+            sums = self._await(self._submit(segment))
+        raise SimulatorError("TRNOISE keeps drawing the same noise for different segments. Use --source trrandom.")
 
     def _await(self, wanted: Future[Sums]) -> Sums:
         while wanted in self._running:
@@ -97,13 +114,13 @@ class Harness:
             finished = [future for future in self._running if future.done()]
             if not finished:
                 self._workers.check()
+            # Successes come first, so that they are saved before a failure ends the run.
             for future in sorted(finished, key=lambda future: future.cancelled() or bool(future.exception())):
                 segment = self._running.pop(future)
                 with _worker_failures():
                     sums = future.result()
                 if self._checkpoints:
                     self._checkpoints.save(segment, sums)
-                self._done(segment.lags)
         return wanted.result()
 
 

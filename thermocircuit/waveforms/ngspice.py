@@ -2,17 +2,12 @@
 
 import hashlib
 import math
-import os
 import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from thermocircuit.circuit.start import EquilibriumStart, node_voltages
 from thermocircuit.compiled import Compiled, chip_model
-from thermocircuit.errors import SimulatorError
 from thermocircuit.files import writing
 from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.netlist.text import initial_conditions
@@ -20,6 +15,7 @@ from thermocircuit.statistics.sums import Sums
 from thermocircuit.waveforms.checks import Probes, reduce_recording
 from thermocircuit.waveforms.process import run_ngspice
 from thermocircuit.waveforms.raw import read_raw
+from thermocircuit.waveforms.scratch import scratch_folder, sweep_scratch
 from thermocircuit.waveforms.segments import Segment
 
 _SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
@@ -27,12 +23,12 @@ _BURN_INS_PER_SEGMENT = 30
 _MOST_RAW_BYTES = 48e6
 _MOST_TRNOISE_DRAWS = 6e5  # its generator drifts in variance beyond a million, and a last segment may be longer
 _MOST_TABULATED_CHIPS = 1000  # ngspice searches a PWL table from its start at every step
-_SCRATCH_PREFIX = "thermocircuit-"
 
 
 class NgspiceEngine:
     def __init__(self, compiled: Compiled, deck: Deck, is_edited: bool, raw_folder: Path | None) -> None:
         self._compiled, self._deck, self._raw_folder = compiled, deck, raw_folder
+        sweep_scratch()
         self._probes = Probes.of(compiled, checks_steps=not is_edited)
         circuit, plan = compiled.circuit, compiled.plan
         self._model = chip_model(circuit) if compiled.settings.start == "equilibrium" else None
@@ -94,17 +90,3 @@ class _Run:
                         self.raw_folder.mkdir(parents=True, exist_ok=True)
                         for path in filter(Path.exists, (deck, raw)):
                             shutil.move(path, self.raw_folder / path.name)
-
-
-@contextmanager
-def scratch_folder() -> Iterator[Path]:
-    try:
-        folder = Path(tempfile.mkdtemp(prefix=f"{_SCRATCH_PREFIX}{os.getpid()}-"))
-    except OSError as error:
-        raise SimulatorError(
-            f"Cannot make a temporary folder: {error.strerror}. The disk may be full; free some space or set TMPDIR."
-        ) from None
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
