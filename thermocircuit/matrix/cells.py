@@ -1,0 +1,135 @@
+"""Cells of text to numbers. The decimal mark is settled once for a whole table, never cell by cell."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from thermocircuit.errors import InputError
+
+Locator = Callable[[int], str]  # from the index of a cell to its place, in words
+
+_TYPOGRAPHY = str.maketrans(
+    {"．": ".", "＋": "+"} | dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("\xa0\u2009\u202f'’", " ")
+)
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"(?:([+-]?{_UNSIGNED}) *(?=[+-]))?([+-]?) *({_UNSIGNED}|(?<=[+-])) ?\*?(?:im|i|j)")
+_FRACTION = re.compile(r"([+-]?\d+)//?([1-9]\d*)")
+_EXPONENT = re.compile(r"(?<=[\d.])(?:d|\*\^| ?[×x*] ?10\^)(?=[+-]?\d)")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?![\d{mark}])") for mark in ",. "}
+_EITHER = re.compile(r"[+\-−–]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d\d?[-. ]+[A-Za-z]{3}|[A-Za-z]{3}-\d\d")
+_MISSING = re.compile(r"|n/?a|<na>|null|none|missing|[-—?.]+|…|#[a-z/0]+[!?]?|#+", re.IGNORECASE)
+_WORDS = {"true": 1.0, "false": 0.0, "∞": np.inf, "-∞": -np.inf}
+
+
+def number(cell: str, decimal: str = ".") -> complex | None:
+    """The value of a cell under one decimal mark, or None if it has none."""
+    if "_" in cell or len(cell) > 1000:  # Python would read 1_2 as twelve
+        return None
+    if decimal == ".":
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    text = cell.translate(_TYPOGRAPHY).strip().lower()
+    thousands = "," if decimal == "." else "."
+    for mark in (thousands, " "):
+        if mark in text and (grouped := _GROUPED[mark].match(text)):
+            text = grouped[0].replace(mark, "") + text[grouped.end() :]
+    return None if thousands in text else _spelled(text.replace(",", "."))
+
+
+def _spelled(text: str) -> complex | None:
+    try:
+        return float(text)
+    except ValueError:
+        text = _EXPONENT.sub("e", text).replace("+-", "-")
+    with suppress(ValueError, OverflowError):
+        if parts := _COMPLEX.fullmatch(text[1:-1] if text[:1] + text[-1:] == "()" else text):
+            return complex(float(parts[1] or 0), float(parts[2] + (parts[3] or "1")))
+        if parts := _FRACTION.fullmatch(text):
+            return int(parts[1]) / int(parts[2])
+        if text.endswith("%"):
+            digits = text[:-1].strip()
+            return float(digits) / 100 if "e" in digits else float(digits + "e-2")
+        return _WORDS[text] if text in _WORDS else float(text)
+    return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return number(cell) is not None or number(cell, ",") is not None
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell could be a label: neither a number nor a sign that one is missing."""
+    return not is_number(cell) and not _MISSING.fullmatch(cell)
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether a cell such as 1,234 or 1.234 has a different value under each decimal mark."""
+    return _EITHER.fullmatch(cell) is not None
+
+
+def quote(cell: str) -> str:
+    """A cell as a message shows it."""
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def numbers(cells: Sequence[str], locate: Locator, semicolons: bool = False) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The finite values of the cells, and a note if the decimal mark was a guess."""
+    decimal, notes = _decimal_mark(cells, locate, semicolons)
+    values = [number(cell, decimal) for cell in cells]
+    if None in values:
+        index = values.index(None)
+        raise InputError(f"{locate(index)} {_complaint(cells[index], decimal)}")
+    array = np.array(values)
+    for index in np.flatnonzero(~np.isfinite(array))[:1]:
+        what = "NaN" if np.isnan(array[index]) else "infinite or too large for float64"
+        raise InputError(f"{locate(int(index))} is {what}. Replace it with a finite number.")
+    return array, notes
+
+
+def _decimal_mark(cells: Sequence[str], locate: Locator, semicolons: bool) -> tuple[str, tuple[str, ...]]:
+    if not semicolons and not any("," in cell for cell in cells):
+        return ".", ()
+    proven = next(filter(None, map(_proven_mark, cells)), None)
+    unclear = [index for index, cell in enumerate(cells) if is_ambiguous(cell)]
+    commas = [index for index in unclear if "," in cells[index]]
+    if proven:
+        decimal, doubts = proven, [index for index in unclear if proven not in cells[index]]
+    elif commas and (not semicolons or len(commas) < len(unclear)):
+        raise InputError(
+            f"{locate(commas[0])} is {quote(cells[commas[0]])}, where the comma may mark decimals or thousands. "
+            "Save the numbers with decimal points and without thousands separators."
+        )
+    else:
+        decimal, doubts = "," if commas else ".", unclear
+    return decimal, tuple(
+        f"{quote(cells[index])} in {locate(index)} was read as {number(cells[index], decimal):g}, "
+        f"with a decimal {_name(decimal)}."
+        for index in doubts[:1]
+    )
+
+
+def _proven_mark(cell: str) -> str | None:
+    if "," not in cell and "." not in cell:
+        return None
+    marks = [mark for mark in ".," if number(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def _name(decimal: str) -> str:
+    return "point" if decimal == "." else "comma"
+
+
+def _complaint(cell: str, decimal: str) -> str:
+    if not cell:
+        return "is empty. Write 0 if the entry is zero."
+    if is_number(cell):
+        return f"is {quote(cell)}, but other entries have a decimal {_name(decimal)}. Use only one of the two."
+    if _DATE.fullmatch(cell):
+        return f"is {quote(cell)}, a date. Format the cell as a number and type it again."
+    return f"is {quote(cell)}, not a number. Replace it with one."

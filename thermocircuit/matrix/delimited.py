@@ -1,0 +1,86 @@
+"""Lines of text to rows of cells, by the separator that makes the most of them numbers."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.cells import is_number
+from thermocircuit.matrix.layout import Row
+from thermocircuit.matrix.table import MAX_SPAN, bounded, read_table, table_row
+from thermocircuit.matrix.value import Matrix
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?(?:im|i|j)\b)")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_LETTER = re.compile(r"[^\W\d]")
+_RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
+
+
+def join_complex(line: str) -> str:
+    """Close up `1 + 2i`, so that spaces only separate entries."""
+    return _SPACED_IMAGINARY.sub(r"\1", line) if "i" in line or "j" in line else line
+
+
+def read_delimited(lines: list[Line]) -> Matrix:
+    """The matrix in CSV, TSV, a Markdown table or columns set off by spaces."""
+    lines = [line for line in lines if not _RULE.fullmatch(line[1])]
+    if lines and (declared := _DECLARATION.fullmatch(lines[0][1])):
+        separator, lines = declared[1], lines[1:]
+    else:
+        sample = [text[:400] for _, text in lines[:: len(lines) // 20 + 1]]
+        scores = {separator: sum(_score(text, separator) for text in sample) for separator in _SEPARATORS}
+        separator = max(scores, key=scores.__getitem__) if any(scores.values()) else _fallback(sample)
+    rows = bounded(_rows(lines, separator))
+    return read_table(_without_alignment(rows) if separator == "\t" else rows, semicolons=separator == ";")
+
+
+def _fallback(sample: list[str]) -> str:
+    """No line has two numbers: the table is a single column, or nearly empty."""
+    return next((mark for mark in _SEPARATORS if sample and mark in sample[-1]), " ")
+
+
+def _score(text: str, separator: str) -> float:
+    cells = _split(text, separator)
+    if len(text) == 400 and len(cells) > 2:
+        cells.pop()  # the sample ends inside it
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) < 2:
+        return 0.0
+    if _LETTER.search(filled[0]) and not any(map(is_number, filled[0].split()[:1])):
+        del filled[0]  # a row label
+    return sum(map(is_number, filled)) / len(filled)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator != " ":
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    text = join_complex(text).rstrip("; ")
+    return [quoted or bare for quoted, bare in _WORD.findall(text)] if '"' in text else text.split(None, MAX_SPAN)
+
+
+def _rows(lines: list[Line], separator: str) -> Iterator[Row]:
+    remaining = iter(lines)
+    for number, text in remaining:
+        opened = text.count('"') % 2 and re.search(rf'(^|{re.escape(separator)})"[^"]*$', text)
+        while opened:  # a spreadsheet cell with a line break in it
+            _, more = next(remaining, (0, ""))
+            if not more:
+                raise InputError(f"the quotation mark on line {number} is never closed. Close it, or remove it.")
+            text, opened = f"{text} {more}", None if more.count('"') % 2 else opened
+        try:
+            cells = _split(text.rstrip("; ") if separator == "," else text, separator)
+        except csv.Error:
+            raise InputError(f"line {number} has a cell too long to be a number. Check its separators.") from None
+        yield table_row(cells, f"line {number}", quoted=text.startswith('"'))
+
+
+def _without_alignment(rows: list[Row]) -> list[Row]:
+    """People line up columns with runs of tabs. Those are not empty cells if a square is left without them."""
+    packed = [replace(row, cells=[cell for cell in row.cells if cell]) for row in rows]
+    uneven = len({len(row.cells) for row in rows}) > 1
+    return packed if uneven and all(len(row.cells) == len(rows) for row in packed) else rows

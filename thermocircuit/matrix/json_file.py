@@ -1,0 +1,121 @@
+"""JSON: lists of rows at any depth of keys, and the forms that pandas writes."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.cells import is_word
+from thermocircuit.matrix.choice import choose, refuse_key
+from thermocircuit.matrix.labels import labelled
+from thermocircuit.matrix.layout import Row
+from thermocircuit.matrix.table import read_grid
+from thermocircuit.matrix.value import Matrix, within
+
+
+def parse_json(text: str) -> Any:
+    """The document with its numbers left as text, or None if the text is some other notation."""
+    if not re.match(r"\s*(\[|\{\s*[^\s{])", text):
+        return None
+    try:
+        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping)
+    except RecursionError:
+        raise InputError("the brackets are nested too deeply. Give a list of rows.") from None
+    except json.JSONDecodeError as error:
+        if not re.match(r"[\s\[]*\{", text):
+            return None
+        raise InputError(
+            f"the JSON is truncated or invalid at line {error.lineno}, column {error.colno}. Correct it there."
+        ) from None
+
+
+def read_json(document: Any, key: str | None) -> Matrix:
+    """The one matrix in a document, or the one at a dotted path of keys."""
+    found = dict(_arrays(document, ()))
+    if () in found:
+        refuse_key(key)
+        return _read_node(document)
+    nodes = {".".join(path): node for path, node in found.items()}
+    likely = [name for name, node in nodes.items() if isinstance(node, dict) or not _is_flat(node)]
+    name = choose(list(nodes), likely, key, "array")
+    with within(f"array {name!r}"):
+        return _read_node(nodes[name])
+
+
+def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in mapping:
+            raise InputError(f"the key {name!r} appears twice in one object. Remove or rename one.")
+        mapping[name] = value
+    return mapping
+
+
+def _arrays(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(node, list) or (isinstance(node, dict) and (_is_split(node) or _is_columns(node))):
+        yield path, node
+    elif isinstance(node, dict) and len(path) < 32:
+        for name, child in node.items():
+            if name != "schema" or "data" not in node:  # pandas describes its columns there
+                yield from _arrays(child, (*path, name))
+
+
+def _is_flat(node: Any) -> bool:
+    items = node.values() if isinstance(node, dict) else node
+    return isinstance(node, list | dict) and not any(isinstance(item, list | dict) for item in items)
+
+
+def _is_split(node: dict[str, Any]) -> bool:
+    return all(isinstance(node.get(name), list) for name in ("columns", "data"))
+
+
+def _is_columns(node: dict[str, Any]) -> bool:
+    return bool(node) and all(_is_flat(child) and len(child) == len(node) for child in node.values())
+
+
+def _read_node(node: Any) -> Matrix:
+    if isinstance(node, list):
+        return _read_records(node) if node and all(isinstance(row, dict) for row in node) else _read_rows(node)
+    if _is_split(node):
+        values = _read_rows(node["data"]).values
+        for name in ("index", "columns"):
+            if name in node and (not isinstance(node[name], list) or len(node[name]) != len(values)):
+                raise InputError(f"{name!r} does not hold {len(values)} labels. Give one for each row of 'data'.")
+        return labelled(values, node.get("index"), node["columns"])
+    return _read_columns(node)
+
+
+def _read_rows(rows: list[Any]) -> Matrix:
+    if _is_flat(rows):
+        rows = [rows]
+    for index, row in enumerate(rows):
+        if not isinstance(row, list):
+            raise InputError(f"row {index + 1} is not a list. Give a list of rows, each a list of numbers.")
+        if any(isinstance(item, list) for item in row):
+            raise InputError("this is a stack of matrices. Give one matrix at a time.")
+    return read_grid(Row(["null" if item is None else str(item) for item in row]) for row in rows)
+
+
+def _read_records(records: list[dict[str, Any]]) -> Matrix:
+    names, down = list(records[0]), None
+    if len(names) == len(records) + 1:
+        label = next((name for name in names if name == "index" or is_word(str(records[0][name]))), None)
+        if label is not None:
+            names.remove(label)
+            down = [record.pop(label, "") for record in records]
+    if any(record.keys() != records[0].keys() for record in records):
+        raise InputError("the rows do not all have the same keys. Give every row an entry for every column.")
+    return labelled(_read_rows([[record[name] for name in names] for record in records]).values, down, names)
+
+
+def _read_columns(node: dict[str, Any]) -> Matrix:
+    columns = [child if isinstance(child, dict) else dict(enumerate(child)) for child in node.values()]
+    down = list(columns[0])
+    values = _read_rows([[column.get(name, "") for column in columns] for name in down]).values
+    matrix = labelled(values, down if isinstance(down[0], str) else None, node)
+    if (matrix.values == matrix.values.T).all():
+        return matrix
+    note = "The outer keys were taken as columns, as pandas writes them. If they are rows, save a list of rows."
+    return replace(matrix, notes=(*matrix.notes, note))

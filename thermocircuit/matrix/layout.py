@@ -1,0 +1,157 @@
+"""Where the numbers are in a table: under which titles and header, and beside which labels.
+
+A row or column of numbers is taken for labels only if that leaves a square, and if it also counts 0, 1, 2, ...,
+or repeats the labels of the other side, or meets a header of words at an empty corner.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.cells import is_number, is_word, quote
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of cells, without the empty ones at its end."""
+
+    cells: list[str]
+    origin: str = ""  # such as "line 7"
+    padded: bool = False  # empty cells followed
+    quoted: bool = False  # it began with a quotation mark, as R's headers do
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows that hold the entries, and the labels around them."""
+
+    body: list[Row]
+    has_row_labels: bool = False
+    column_labels: list[str] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def find_layout(rows: list[Row]) -> Layout:
+    """Tell the entries from what surrounds them. A body that is ragged or not square is left for the caller."""
+    numeric = [row for row in rows if _is_numeric(row)] or [row for row in rows if _has_number(row)]
+    if not numeric:
+        raise InputError("no numbers were found. Give n rows of n numbers, separated by commas, tabs or spaces.")
+    widths = Counter(len(row.cells) for row in numeric)
+    width = max(widths, key=lambda width: (widths[width], width))
+    full = [index for index, row in enumerate(rows) if len(row.cells) == width and _has_entry(row)]
+    start = full[0]
+    end = max(index for index, row in enumerate(rows) if index in (start, full[-1]) or _continues_table(row)) + 1
+    above, block = rows[:start], rows[start:end]
+    while len(block) > width and _is_heading(block[0]) and not _are_words([row.cells[0] for row in block[1:]]):
+        above.append(block.pop(0))
+
+    layout = _with_both_labels(above, block, width) or _with_one_side(above, block, width)
+    return _account_for(above, layout, width)
+
+
+def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout | None:
+    header, body = (block[0], block[1:]) if len(block) == width else (_header(above, width - 1, width), block)
+    if header is None or not body or len(body) != width - 1 or len(header.cells) < len(body):
+        return None
+    corner = header.cells[0] if len(header.cells) == width else None
+    down, across = [row.cells[0] for row in body], header.cells[-len(body) :]
+    words_down, words_across = _are_words(down), _are_words(across)
+    if "" in across or (corner and is_number(corner) and not (words_down and words_across)):
+        return None
+    same = len(set(down)) == len(down) and set(down) == set(across)
+    marked = corner == "" or (corner is None and header.quoted)
+    if words_down:
+        certain = words_across or same or (not corner and _counts(across, 0))
+        likely = marked
+    else:
+        certain = marked and (words_across or (_counts(down, 0) and _counts(across, 0)))
+        counted = _counts(down, 0, 1) and (words_across or (marked and _counts(across, 0, 1)))
+        likely = len(body) > 1 and (same or counted)
+    if not certain and not likely:
+        return None
+    note = "The first row and column were taken as labels, although they hold numbers."
+    return Layout(body, True, across, () if certain else (note,))
+
+
+def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
+    first_row, first_column = block[0].cells, [row.cells[0] for row in block]
+    if width > 1 and _are_words(first_column):
+        return Layout(block, True)
+    corner_of_labels = _are_words(first_column[1:]) or (_counts(first_column[1:], 0) and _counts(first_row[1:], 0))
+    if width > 2 and not first_row[0] and corner_of_labels:
+        return Layout(block[1:], True)
+    header = _header(above, width)
+    if header and not header.cells[0] and len(block) != width:
+        return Layout(block, True)
+    if len(block) == width - 1 > 1 and _counts(first_column, 0) and not header:
+        return Layout(block, True, notes=("The first column counts 0, 1, ... and was taken as row labels.",))
+    if len(block) - 1 == width > 1 and _counts(first_row, 0):
+        note = "The first row counts 0, 1, ... and was taken as column labels."
+        return Layout(block[1:], column_labels=first_row, notes=(note,))
+    if header and not header.cells[0] and _are_words(header.cells[1:]):
+        return Layout(block, True)  # labelled on both sides, and not square
+    if header and _are_words(header.cells):
+        return Layout(block, column_labels=header.cells)
+    if width > 2 and _counts(first_row, 0) and all("." in cell for row in block[1:] for cell in row.cells):
+        return Layout(block, notes=("The first row counts 0, 1, ... like a header, but was read as entries.",))
+    return Layout(block)
+
+
+def _account_for(above: list[Row], layout: Layout, width: int) -> Layout:
+    """Numbers above the body are never dropped unseen: they give its size, get a note, or make it ragged."""
+    size = len(layout.body)
+    for index, row in enumerate(above):
+        if row.cells[-size:] == layout.column_labels or not _is_numeric(row):
+            continue
+        if row.cells in ([str(size)], [str(size)] * 2) and size == width - layout.has_row_labels:
+            continue
+        worded = any(map(is_word, row.cells))
+        if worded and (not layout.has_row_labels or layout.column_labels):
+            continue
+        if (len(row.cells) > 1 and not worded) or size != width - layout.has_row_labels:
+            return Layout(above[index:] + layout.body, layout.has_row_labels)
+        note = f"{quote(' '.join(row.cells).strip())} on {row.origin} was taken as a title."
+        layout = replace(layout, notes=(*layout.notes, note))
+    return layout
+
+
+def _header(above: list[Row], *widths: int) -> Row | None:
+    """The last row above the body, not counting one that holds only the name of the index."""
+    for row in reversed(above):
+        if len(row.cells) in widths:
+            return row
+        if len(row.cells) > 1:
+            break
+    return None
+
+
+def _is_numeric(row: Row) -> bool:
+    cells = [cell for cell in row.cells[is_word(row.cells[0]) :] if cell][:16]
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _has_entry(row: Row) -> bool:
+    return _has_number(row) or not any(map(is_word, row.cells))
+
+
+def _continues_table(row: Row) -> bool:
+    return _is_numeric(row) and not row.cells[0].endswith(":")
+
+
+def _is_heading(row: Row) -> bool:
+    return is_word(row.cells[0]) or _are_words(row.cells)
+
+
+def _are_words(cells: Sequence[str]) -> bool:
+    """Most, not all: a state may be called Inf or NA."""
+    words = sum(map(is_word, cells))
+    return 2 * words > len(cells) or (words > 0 and all(cell[:1].isalpha() for cell in cells))
+
+
+def _counts(cells: Sequence[str], *starts: int) -> bool:
+    return any(all(cell == str(index) for index, cell in enumerate(cells, start)) for start in starts)

@@ -1,0 +1,109 @@
+"""Matrix Market files.
+
+scipy.io.mmread is not used: it stops at the first character that it does not know, and so reads 1.5D+03 as 1.5.
+"""
+
+import re
+
+import numpy as np
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.cells import numbers, quote
+from thermocircuit.matrix.labels import labelled
+from thermocircuit.matrix.value import Matrix, check_shape, place
+
+_BANNER = re.compile(
+    r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"
+    r"\s+(general|symmetric|skew-symmetric|hermitian)\b",
+    re.IGNORECASE,
+)
+_DATA_LINE = re.compile(r"^[ \t]*[^%\s].*", re.MULTILINE)
+
+
+def read_market(text: str) -> Matrix:
+    """The dense matrix, with the triangle that a symmetry leaves out filled in."""
+    banner = _BANNER.match(text)
+    if not banner:
+        raise InputError(
+            "the first line is not a Matrix Market banner. "
+            "Start with one such as '%%MatrixMarket matrix coordinate real general'."
+        )
+    form, field, symmetry = (word.lower() for word in banner.groups())
+    sparse = form == "coordinate"
+    data = (line[0] for line in _DATA_LINE.finditer(text, banner.end()))
+    sizes = next(data, "").split()
+    if len(sizes) != 2 + sparse or not all(map(_is_count, sizes)) or (field == "pattern" and not sparse):
+        raise InputError(f"the size line does not fit the banner. Give rows, columns{' and entries' * sparse}.")
+    size = check_shape((int(sizes[0]), int(sizes[1])))
+
+    lines = list(data)
+    indices = None if sparse else _array_indices(size, symmetry)
+    count = int(sizes[2]) if indices is None else indices.shape[1]
+    if len(lines) != count:
+        raise InputError(f"the header promises {count} entries, but there are {len(lines)}. Copy the whole file again.")
+    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(field, 1)
+    cells = _cells(lines, width)
+    rows, columns = _coordinates(cells, width, size) if indices is None else indices
+
+    values: np.ndarray = np.ones(count)
+    if field != "pattern":
+        parts = [
+            numbers(cells[start::width], lambda index: place(rows[index], columns[index]))[0]
+            for start in range(2 * sparse, width)
+        ]
+        values = parts[0] + 1j * parts[1] if field == "complex" else parts[0]
+    return _assemble(size, rows, columns, values, symmetry)
+
+
+def _is_count(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 19
+
+
+def _array_indices(size: int, symmetry: str) -> np.ndarray:
+    """The dense form runs down the columns, from the diagonal if there is a symmetry."""
+    if symmetry == "general":
+        return np.indices((size, size)).reshape(2, -1)[::-1]
+    return np.array(np.triu_indices(size, int(symmetry == "skew-symmetric")))[::-1]
+
+
+def _cells(lines: list[str], width: int) -> list[str]:
+    cells: list[str] = []
+    for index, line in enumerate(lines):
+        fields = line.split(None, width)
+        if len(fields) != width:
+            raise InputError(
+                f"entry {index + 1} is {quote(line.strip())}. The banner asks for {width} fields on a line."
+            )
+        cells += fields
+    return cells
+
+
+def _coordinates(cells: list[str], width: int, size: int) -> np.ndarray:
+    known = [[int(cell) if _is_count(cell) else 0 for cell in cells[start::width]] for start in (0, 1)]
+    indices = np.array(known, dtype=np.int64) - 1
+    for index in np.flatnonzero(((indices < 0) | (indices >= size)).any(axis=0))[:1]:
+        row, column = cells[index * width : index * width + 2]
+        raise InputError(f"entry {index + 1} is at row {row}, column {column}. Number both from 1 to {size}.")
+    return indices
+
+
+def _assemble(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str) -> Matrix:
+    dense, given = np.zeros((size, size), values.dtype), np.zeros((size, size), int)
+    with np.errstate(all="ignore"):
+        np.add.at(dense, (rows, columns), values)
+    np.add.at(given, (rows, columns), 1)
+    notes = tuple(
+        f"The entries given more than once, first at {place(*where)}, were added up."
+        for where in np.argwhere(given > 1)[:1]
+    )
+    if symmetry != "general":
+        mirror = {"symmetric": dense.T, "skew-symmetric": -dense.T, "hermitian": dense.conj().T}[symmetry]
+        clashes = (given > 0) & (given.T > 0) & (dense != mirror)
+        for row, column in np.argwhere(np.tril(clashes, -1))[:1]:
+            raise InputError(
+                f"{place(row, column)} and {place(column, row)} are not {symmetry}. Declare the matrix 'general'."
+            )
+        if clashes.any():
+            notes += (f"The diagonal is not that of a {symmetry} matrix, and was kept as written.",)
+        dense = np.where(given > 0, dense, mirror)
+    return labelled(dense, notes=notes)

@@ -1,0 +1,102 @@
+"""Matrices in brackets, as numpy, PyTorch, MATLAB, Julia and Mathematica print them. Nothing is evaluated."""
+
+import re
+from collections.abc import Iterator
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.cells import quote
+from thermocircuit.matrix.choice import choose, refuse_key
+from thermocircuit.matrix.delimited import join_complex
+from thermocircuit.matrix.layout import Row
+from thermocircuit.matrix.table import MAX_SPAN, bounded, cut_short, read_grid
+from thermocircuit.matrix.value import Matrix
+
+_OPENING = re.compile(
+    r"^[ \t]*(?:Out\[\d+\]: *|>>>? *)?(?:(?P<name>[A-Za-z_][\w.]{0,63})[ \t]*[=:]\s*)?"
+    r"(?:(?:\w+\.)*(?:array|asarray|matrix|tensor)\(\s*)?"
+    r"(?!\[\d+,\])(?=\[\s*(?:[\[\]\d+\-−–.(]|nan|inf|true|false))",
+    re.MULTILINE | re.IGNORECASE,
+)
+_CLOSING = re.compile(r"(?:,\s*(?:dtype|shape|device|requires_grad)=(?:\([^()]*\)|[\w.:'\"<>]+))*(?:,?\s*\))?[ \t;,]*")
+_BRACKET = re.compile(r"[\[\]]")
+_INNER = re.compile(r"\[([^\[\]]*)\]")
+_GAP = re.compile(r"\s*,\s*|\s+")
+_CONTINUATION = re.compile(r"\.\.\.[ \t]*\n")
+_PADDED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+ *(?:e[+-]?\d+)?j)")  # numpy aligns `1. +2.j`
+
+
+def is_printed(text: str) -> bool:
+    """Whether a line starts a list of numbers in brackets."""
+    return "[" in text and _OPENING.search(text) is not None
+
+
+def read_printed(text: str, key: str | None) -> Matrix:
+    """The one matrix in the text, or the one assigned to the name `key`."""
+    literals = list(_literals(text))
+    named = {name: body for name, body in literals if name}
+    if len(named) == len(literals):
+        squares = [name for name, body in literals if re.search(r"[;\n\]].*\d", body.strip(), re.DOTALL)]
+        return _read_literal(named[choose(list(named), squares, key, "variable")])
+    refuse_key(key)
+    if len(literals) == 1:
+        return _read_literal(literals[0][1])
+    if named or any("[" in body or ";" in body for _, body in literals):
+        raise InputError("the file holds several matrices without distinct names. Keep one of them.")
+    return read_grid(bounded(_row(body) for _, body in literals))
+
+
+def _literals(text: str) -> Iterator[tuple[str, str]]:
+    """Each name, with what is inside its outermost brackets."""
+    position = 0
+    names: set[str] = set()
+    while opening := _OPENING.search(text, position):
+        _check_prose(text[position : opening.start()], names)
+        end = _matching_bracket(text, opening.end())
+        yield opening["name"] or "", text[opening.end() + 1 : end - 1]
+        names |= {opening["name"]} - {None}
+        closing = _CLOSING.match(text, end)
+        position = closing.end() if closing else end
+        if text[position : position + 1].strip():
+            raise _expression(text[position:].partition("\n")[0])
+    _check_prose(text[position:], names)
+
+
+def _matching_bracket(text: str, start: int) -> int:
+    depth = 0
+    for bracket in _BRACKET.finditer(text, start):
+        depth += 1 if bracket[0] == "[" else -1
+        if depth == 0:
+            return bracket.end()
+    line = text.count("\n", 0, start) + 1
+    raise InputError(f"the bracket on line {line} is never closed, so the file seems truncated. Copy all of it again.")
+
+
+def _check_prose(text: str, names: set[str]) -> None:
+    """Titles and unrelated statements may surround a matrix. Anything that could change it may not."""
+    for line in filter(None, map(str.strip, text.split("\n"))):
+        target = re.match(r"(\w+)\s*(?:[(\[.]|[-+*/@]?=)", line)
+        if re.match(r"[-+*/\d.\[\]]", line) or ("=" in line and "[" in line) or (target and target[1] in names):
+            raise _expression(line)
+
+
+def _expression(text: str) -> InputError:
+    return InputError(f"{quote(text.strip())} stands outside the brackets and is not evaluated. Give only the numbers.")
+
+
+def _read_literal(body: str) -> Matrix:
+    if "[" not in body:
+        body = _CONTINUATION.sub(" ", body)
+    if "..." in body or "…" in body:
+        raise cut_short()
+    if "[" not in body:
+        return read_grid(bounded(map(_row, re.split(r"[;\n]", body))))
+    if re.match(r"\s*\[\s*\[", body):
+        raise InputError("this is a stack of matrices. Give one matrix at a time.")
+    if stray := _INNER.sub("", body).strip(",; \t\n"):
+        raise _expression(stray)
+    return read_grid(bounded(_row(_PADDED_IMAGINARY.sub("", inner[1])) for inner in _INNER.finditer(body)))
+
+
+def _row(text: str) -> Row:
+    text = join_complex(re.sub(r"(?<=[\d.]) +(?=j)", "", text)).strip().removesuffix(",").rstrip()
+    return Row(_GAP.split(text, MAX_SPAN) if text else [])

@@ -1,0 +1,68 @@
+"""Text of any kind to a matrix: recognise the notation, and hand over to its reader."""
+
+import re
+from dataclasses import replace
+
+from thermocircuit.errors import InputError
+from thermocircuit.matrix.choice import refuse_key
+from thermocircuit.matrix.delimited import read_delimited
+from thermocircuit.matrix.display import is_display, read_display
+from thermocircuit.matrix.encoding import decode
+from thermocircuit.matrix.json_file import parse_json, read_json
+from thermocircuit.matrix.market import read_market
+from thermocircuit.matrix.octave import is_octave, read_octave
+from thermocircuit.matrix.printed import is_printed, read_printed
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, too_large
+
+_MAX_SEPARATORS = 8 * MAX_DIMENSION**2
+_INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")  # and a terminal's colours
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_HASH = r"#(?!N/A|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"  # a spreadsheet's error values are cells
+_COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%|//|!|```|"# )')
+_COMMENT_END = re.compile(rf'(?<=[\d.,;\[\]ij)])[ \t]+(?:{_HASH}(?!\d)|//|[%!] *[^\W\d])[^"]*$')
+
+
+def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
+    """The matrix in a text file. Only a Matrix Market file without its banner is judged by its suffix."""
+    text, guessed = decode(data)
+    text = _INVISIBLE.sub("", text)
+    if _CONTROL.search(text):
+        raise InputError("this is not text, nor an intact .npy, .npz, .mat or .xlsx file. Save it as one of those.")
+    if not text or text.isspace():
+        raise InputError("the file is empty. Give n rows of n numbers.")
+    if sum(map(text.count, ",;\t\n")) > _MAX_SEPARATORS:
+        raise too_large(f"over {_MAX_SEPARATORS} cells")
+    matrix = _read_notation(text, key, suffix)
+    labels = (matrix.row_labels or ()) + (matrix.column_labels or ())
+    if guessed and not "".join(labels).isascii():  # the code page changes labels, never numbers
+        note = "The file is not UTF-8, so its labels were read as Windows-1252. Save it as UTF-8 if they look wrong."
+        return replace(matrix, notes=(*matrix.notes, note))
+    return matrix
+
+
+def _read_notation(text: str, key: str | None, suffix: str) -> Matrix:
+    if suffix == ".mtx" or re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
+        refuse_key(key)
+        return read_market(text)
+    if is_octave(text):
+        return read_octave(text, key)
+
+    lines = [_without_comment(line) for line in text.split("\n")]
+    text = "\n".join(lines)
+    if (document := parse_json(text)) is not None:
+        return read_json(document, key)
+    if re.search(r"\{\s*\{", text):
+        text = text.replace("{", "[").replace("}", "]")
+    elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):  # MATLAB's rows without the brackets
+        text = f"[{text}]"
+    if is_printed(text):
+        return read_printed(text, key)
+    refuse_key(key)
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    return read_display(filled) if is_display(filled) else read_delimited(filled)
+
+
+def _without_comment(line: str) -> str:
+    if _COMMENT_LINE.match(line):
+        return ""
+    return _COMMENT_END.sub("", line) if any(mark in line for mark in "#%/!") else line

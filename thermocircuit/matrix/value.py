@@ -1,0 +1,107 @@
+"""The checked matrix that every reader ends in, and the limits on its size."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.errors import InputError
+
+MAX_DIMENSION = 1024
+MAX_BYTES = 128 * 2**20  # twice the text of the largest complex matrix at full precision
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A square, finite matrix of float64 or complex128, with what its source said about it."""
+
+    values: np.ndarray
+    name: str = "matrix"
+    row_labels: tuple[str, ...] | None = None
+    column_labels: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def too_large(size: str) -> InputError:
+    """The error for a matrix past the limit on dimension."""
+    return InputError(
+        f"the matrix is {size}, and the limit is {MAX_DIMENSION}×{MAX_DIMENSION}. Use a smaller block or model."
+    )
+
+
+def check_bytes(count: int, what: str) -> None:
+    """Refuse data past the limit on size."""
+    if count > MAX_BYTES:
+        raise InputError(f"{what} is larger than the limit of {MAX_BYTES >> 20} MiB. Save the matrix alone, as .npy.")
+
+
+def check_shape(shape: Sequence[int]) -> int:
+    """The dimension of a square shape. Needs no data, so that a header can be checked before its body is read."""
+    size = "×".join(map(str, shape))
+    if 0 in shape:
+        raise InputError("the matrix is empty. Give at least one number.")
+    if all(length == 1 for length in shape):
+        return 1
+    if len(shape) == 1:
+        raise InputError(f"this is a vector of {size} numbers, not a matrix. Arrange it in n rows of n numbers.")
+    if len(shape) > 2:
+        raise InputError(f"this is a stack of matrices ({size}). Give one matrix at a time.")
+    if shape[0] != shape[1]:
+        raise InputError(f"the matrix is {size}, not square. Give as many rows as columns.")
+    if shape[0] > MAX_DIMENSION:
+        raise too_large(size)
+    return int(shape[0])
+
+
+def check_dtype(dtype: np.dtype) -> None:
+    """Refuse anything but booleans and numbers."""
+    if dtype.kind not in "biufc":
+        held = {"U": "text", "S": "text", "M": "dates", "m": "durations", "V": "records"}.get(dtype.kind, "objects")
+        raise InputError(f"the array holds {held}, not numbers. Convert it to a plain array of floats.")
+
+
+def place(row: int, column: int) -> str:
+    """An entry's position as people count it, from indices that start at 0."""
+    return f"row {row + 1}, column {column + 1}"
+
+
+def checked_values(array: np.ndarray) -> np.ndarray:
+    """A fresh copy in the one form that `Matrix.values` has, so that equal matrices have equal bytes."""
+    check_dtype(array.dtype)
+    dimension = check_shape(array.shape)
+    with np.errstate(all="ignore"):
+        values = np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
+    values = values.reshape(dimension, dimension)
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        what = "NaN" if np.isnan(values[row, column]) else "infinite or too large for float64"
+        raise InputError(f"{place(row, column)} is {what}. Replace it with a finite number.")
+    if values.dtype.kind == "c" and not values.imag.any():
+        values = values.real
+    return np.ascontiguousarray(values + 0.0)  # adding zero turns -0.0 into 0.0
+
+
+@contextmanager
+def within(source: str) -> Iterator[None]:
+    """Put the name of a file, sheet or variable before the message of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turn a library's failure on a damaged file into an input error. Their exceptions are of every type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception:
+        raise damaged(kind) from None
+
+
+def damaged(kind: str) -> InputError:
+    """The error for a file that starts as its format should and then does not go on so."""
+    return InputError(f"the {kind} file is truncated or corrupt. Save or copy it again.")
