@@ -105,7 +105,8 @@ class Compiled:
     def s_per_lag(self, engine: str) -> float:
         if engine == "ngspice":
             return self.plan.ngspice_s_per_lag
-        return cost.linear_s_per_lag(self.plan.recipe, self.circuit.cells, bool(self.circuit.amplifier))
+        settlings = self.plan.duration_lags / self.plan.forecast.settling_lags
+        return cost.linear_s_per_lag(self.plan.recipe, self.circuit.cells, bool(self.circuit.amplifier), settlings)
 
     def wall_s(self, engine: str) -> float:
         return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags)

@@ -31,6 +31,7 @@ from thermocircuit.settings import Settings
 from thermocircuit.units import percent
 
 _ADC_SIGMAS = 4.0
+_MOST_CELLS_ON_ONE_THREAD = 300
 _MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once more from its parts as written
 _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
 
@@ -41,7 +42,8 @@ def compile_design(matrix: Matrix, settings: Settings) -> Compiled:
 
 
 def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
-    return blas_threads(1 if len(matrix.values) <= MOST_CELLS_STEPPED else None)
+    """On a busy machine, several threads make small problems many times slower."""
+    return blas_threads(1 if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else None)
 
 
 def draft_design(matrix: Matrix, settings: Settings) -> Draft:

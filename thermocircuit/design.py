@@ -10,7 +10,7 @@ from thermocircuit.compiled import Compiled
 from thermocircuit.errors import InputError
 from thermocircuit.files import protect, read_text, write_together
 from thermocircuit.netlist.deck import Deck, parse_deck
-from thermocircuit.netlist.manifest import manifest_path, manifest_text, read_manifest
+from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
 from thermocircuit.plan.refusal import over_budget
 
 _EXTRAS = {"parts_list": ".parts.csv", "schematic": ".svg", "subckt": ".lib"}
@@ -80,7 +80,7 @@ class Design:
             raise InputError(f"{path} is a folder. Name the netlist itself, such as {path / 'A.cir'}.")
         files: dict[Path, bytes | str] = {
             path: self.netlist,
-            manifest_path(path): manifest_text(compiled, self._deck.fingerprint),
+            manifest_path(path): manifest_text(compiled, self.netlist, self._deck.fingerprint),
         }
         for extra in extras:
             if (beside := path.with_suffix(_EXTRAS[extra])) == path:
@@ -115,8 +115,8 @@ def _holds_other_work(path: Path) -> bool:
     if not path.is_file() or not path.stat().st_size:
         return False
     try:
-        return load_design(path)._is_edited
-    except ValueError:
+        return not is_as_written(path)
+    except InputError:
         return True
 
 

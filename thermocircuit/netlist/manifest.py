@@ -1,5 +1,6 @@
 """The manifest beside a netlist: how to read its waveforms, and the design that it was written from."""
 
+import hashlib
 import json
 import math
 from dataclasses import asdict, replace
@@ -29,13 +30,14 @@ def manifest_path(netlist: Path) -> Path:
     return netlist.with_suffix(".manifest.json")
 
 
-def manifest_text(compiled: Compiled, fingerprint: str) -> str:
+def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
     matrix, circuit, readout = compiled.problem.matrix, compiled.circuit, compiled.readout
     return json_text(
         {
             "format": FORMAT,
             "version": VERSION,
             "name": matrix.name,
+            "netlist_sha256": _digest(netlist),
             "formula": compiled.problem.formula,
             "settings": asdict(compiled.settings),
             "readout": {
@@ -68,6 +70,15 @@ def manifest_text(compiled: Compiled, fingerprint: str) -> str:
             },
         }
     )
+
+
+def is_as_written(netlist: Path) -> bool:
+    """Whether not even a comment has changed since the netlist was built."""
+    return f'"netlist_sha256": "{_digest(read_text(netlist))}"' in read_text(manifest_path(netlist))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_manifest(netlist: Path) -> tuple[Compiled, str]:

@@ -28,10 +28,14 @@ def ngspice_s_per_lag(recipe: Recipe, cells: int, couplings: int, has_amplifiers
     return 1e-6 * step_us * steps * recipe.chips_per_lag
 
 
-def linear_s_per_lag(recipe: Recipe, cells: int, has_amplifiers: bool) -> float:
-    """On one core: random numbers, and a few matrix products per chip."""
+def linear_s_per_lag(recipe: Recipe, cells: int, has_amplifiers: bool, settlings: float) -> float:
+    """On one core: random numbers, a few matrix products per chip, and Python's loop.
+
+    The loop is shared by as many chains as the run has room for, and its length in settling times says how many.
+    """
     products = (10 if recipe.noise in ("two-stage", "direct") else 4) * (8 if has_amplifiers else 1)
-    return 1e-9 * recipe.chips_per_lag * (60 + 10 * products * cells + 0.1 * products * cells**2)
+    loop = 10_000 / min(max(settlings / 32, 1), 100)
+    return 1e-9 * recipe.chips_per_lag * (loop + 10 * products * cells + 0.1 * products * cells**2)
 
 
 def wall_s(s_per_lag: float, lags: float) -> float:

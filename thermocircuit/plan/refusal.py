@@ -38,14 +38,14 @@ def over_budget(problem: Problem, settings: Settings, plan: Plan, wall_s: float,
 
 def no_circuit(problem: Problem, settings: Settings, nearest: Candidate | None) -> str:
     if nearest and nearest.forecast.bias < 100:
-        outlook = f"the best one found has a bias of {percent(nearest.forecast.bias)}"
+        outlook = f"the best has a bias of {percent(nearest.forecast.bias)}"
     else:
         outlook = "in every one tried, noise or rounding would swamp the answer"
     options = _other_methods(problem, settings)
     if nearest and nearest.forecast.bias < 0.2:
         options.insert(0, f"--tolerance {_ceiling(2.2 * nearest.forecast.bias):g}")
     return (
-        f"No circuit gives {problem.formula} within {percent(settings.tolerance)} at any budget: {outlook}.\n"
+        f"Found no circuit for {problem.formula} within {percent(settings.tolerance)}, at any budget: {outlook}.\n"
         f"Cause: {_cause(problem, settings)}.\nTry: {'; or '.join(options) or 'a larger --tolerance'}."
     )
 

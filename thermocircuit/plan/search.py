@@ -19,7 +19,7 @@ MOST_CELLS_STEPPED = 128
 
 _POWERS_OF_TWO = tuple(2**power for power in range(17))
 _GRIDS: dict[str, tuple[float, ...]] = {
-    "margin": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0),
+    "margin": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0),
     "chips_per_lag": _POWERS_OF_TWO[:13],
     "steps_per_chip": _POWERS_OF_TWO[1:],
     "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0),
@@ -90,7 +90,9 @@ class Tuner:
         ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, self.goal.has_amplifiers)
         s_per_lag = ngspice
         if self.goal.engine == "linear":
-            s_per_lag = cost.linear_s_per_lag(recipe, self.cells, self.goal.has_amplifiers)
+            s_per_lag = cost.linear_s_per_lag(
+                recipe, self.cells, self.goal.has_amplifiers, lags / outlook.settling_lags
+            )
 
         # The score is the cost, marked up for what the cost does not show.
         score = lags * s_per_lag * (1 + 0.02 * math.log2(recipe.steps_per_chip))
@@ -133,8 +135,8 @@ class Tuner:
 
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         # A very non-normal matrix may only have a usable equilibrium at a wide margin.
-        margins = (start.margin, 2.0) if start.estimator == "regression" else (start.margin,)
-        for margin in margins:
+        is_non_normal = self.subject.lowest_real - self.subject.lowest_symmetric > 1
+        for margin in (start.margin, 2.0, 6.0) if start.noise == "white" and is_non_normal else (start.margin,):
             if "squarings" in knobs:
                 most = int(np.clip(math.log2(1 + np.abs(self.subject.rates).sum(axis=1).max()), 1, 20))
                 for squarings in sorted({most, max(1, most - 3), max(1, most // 2)}):
