@@ -1,0 +1,45 @@
+"""Matrices and statistical checks that the tests share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from thermocircuit.numeric import frobenius
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "thermocircuit"]
+TRIANGULAR = np.array([[1.0, 2.0], [0.0, 2.0]])
+NON_NORMAL = np.array([[0.9, 1.1, -0.4], [-0.3, 0.6, 0.8], [0.2, 0.0, 1.3]])
+POSITIVE_DEFINITE = np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 1.5]])
+
+SIGMAS = 4
+"""Even if all the error lies in one direction, it passes four standard errors about once in three thousand runs."""
+
+
+def agrees(result, expected, bias=0.0):
+    """Whether an estimate is within a relative bias, plus its own standard errors, of a matrix."""
+    allowed = bias * frobenius(expected) + SIGMAS * frobenius(result.entry_standard_error)
+    return frobenius(result.estimate - expected) <= allowed
+
+
+def run_alone(ngspice, netlist, raw="out.raw", **keywords):
+    command = [ngspice, "-b", "-n", "-r", raw, str(netlist)]
+    subprocess.run(command, check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=120, **keywords)
+    return raw
+
+
+def edit(path, old, new):
+    text = Path(path).read_text()
+    assert old in text
+    Path(path).write_text(text.replace(old, new))
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value

@@ -1,0 +1,82 @@
+"""A real Dask scheduler and real worker processes, on 127.0.0.1."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client
+from support import COMMAND, TRIANGULAR, wait_until
+
+import thermocircuit
+
+LOCAL_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        address_file = folder / "scheduler.json"
+        self._start("dask_scheduler", "--port", "0", "--scheduler-file", address_file)
+        wait_until(lambda: address_file.exists() and address_file.read_text().strip().endswith("}"))
+        self.address = json.loads(address_file.read_text())["address"]
+
+    def _start(self, program, *arguments, **environment):
+        home = self.folder / f"process{len(self.processes)}"  # so that no files are shared
+        home.mkdir()
+        command = [sys.executable, "-m", f"distributed.cli.{program}", *map(str, arguments), *LOCAL_ONLY]
+        environment = os.environ | {"TMPDIR": str(home)} | environment
+        self.processes.append(subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL))
+        return self.processes[-1]
+
+    def workers(self, count, **environment):
+        options = (self.address, "--nthreads", "1", "--no-nanny")
+        started = [self._start("dask_worker", *options, **environment) for _ in range(count)]
+        with Client(self.address) as client:
+            client.wait_for_workers(count, timeout=60)
+        return started
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    thermocircuit.build(TRIANGULAR, duration=40_000).save("A.cir")
+    cluster = Cluster(tmp_path)
+    yield cluster
+    for process in cluster.processes:
+        process.kill()
+        process.wait()
+
+
+def test_the_estimate_equals_the_local_one_though_a_worker_is_killed(cluster):
+    victim, _ = cluster.workers(2)
+    command = [*COMMAND, "simulate", "A.cir", "--scheduler", cluster.address, "-o", "out", "--no-report"]
+    run = subprocess.Popen(command, env=os.environ | {"THERMOCIRCUIT_NGSPICE": "not-needed-here"})
+    wait_until(lambda: len(list(Path("out").glob("checkpoints/*/*.npz"))) >= 2)
+    victim.kill()
+    assert run.poll() is None
+    assert run.wait(timeout=120) == 0
+    assert np.array_equal(np.load("out/estimate.npy"), thermocircuit.simulate("A.cir").estimate)
+
+
+def test_no_workers_and_then_a_worker_without_ngspice(cluster, cli):
+    command = ("simulate", "A.cir", "--scheduler", cluster.address)
+    assert "has no workers" in cli(*command, expect=3, env=os.environ | {"THERMOCIRCUIT_STALL_SECONDS": "1"}).stderr
+    cluster.workers(1, THERMOCIRCUIT_NGSPICE="absent")
+    error = cli(*command, expect=3).stderr
+    assert error.startswith("Error: On the Dask worker tcp://127.0.0.1:")
+    assert "ngspice was not found" in error
+
+
+def test_an_unreachable_scheduler(cli, matrix_file):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        error = cli("run", matrix_file, "--scheduler", address, expect=3).stderr
+    assert (
+        error
+        == f"Error: Cannot reach a Dask scheduler at {address}. Check the address, and that `dask scheduler` runs.\n"
+    )

@@ -1,0 +1,120 @@
+"""The linear model, derived from the parts, against ngspice running the same parts."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, edit, run_alone
+
+import thermocircuit
+from thermocircuit.circuit import wiring
+from thermocircuit.compiled import chip_model
+from thermocircuit.matrix.examples import example
+from thermocircuit.model.blocks import Blocks
+from thermocircuit.numeric import frobenius
+from thermocircuit.waveforms.raw import read_raw
+from thermocircuit.waveforms.recording import Grid
+
+VARIANTS = {
+    "two-stage": {},
+    "cholesky": {"noise": "cholesky"},
+    "direct": {"noise": "direct"},
+    "white": {"noise": "white"},
+    "capacitive": {"coupling": "capacitive"},
+    "capacitive cholesky": {"coupling": "capacitive", "noise": "cholesky"},
+    "inverse": {"function": "inverse"},
+    "op-amps": {"hardware": "opamp"},
+    "op-amps cholesky": {"hardware": "opamp", "noise": "cholesky"},
+    "op-amps direct": {"hardware": "opamp", "noise": "direct"},
+    "op-amps inverse": {"hardware": "opamp", "function": "inverse"},
+}
+SAMPLED_VARIANTS = VARIANTS | {
+    "trnoise": {"source": "trnoise"},
+    "equilibrium": {"start": "equilibrium"},
+    "coarse converter": {"adc_bits": 3},
+}
+
+
+def matrix_for(options):
+    return POSITIVE_DEFINITE if options.get("function") else NON_NORMAL
+
+
+@pytest.mark.parametrize("options", VARIANTS.values(), ids=VARIANTS)
+def test_the_model_reproduces_ngspice_chip_by_chip(options, ngspice):
+    """Given ngspice's own noise, the stepped model must give ngspice's next state, with every part 5% off."""
+    design = thermocircuit.build(matrix_for(options), duration=40, mismatch=0.05, **options)
+    circuit = design._compiled.circuit
+    model = chip_model(circuit, design._compiled.plan.recipe.steps_per_chip)
+    nodes = [f"v({path})" for bank in (*model.banks, "u") for path in wiring.node_paths(circuit, bank)]
+    nodes += ["v(s)"] * circuit.has_chopper
+    Path("A.cir").write_text(design.netlist.replace(".save ", f".save {' '.join(nodes)} "))
+    recording = read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw")
+    [rows] = recording.pieces()
+    samples = Grid(5 * circuit.chip_s, circuit.chip_s).sample(rows, [recording.names.index(node) for node in nodes])
+
+    states = samples[:, : 3 * len(model.banks)] / circuit.volts_per_unit
+    noise = samples[1:, states.shape[1] :][:, :3] / next(circuit.parts).values
+    expected = sum(
+        sign * (states[:-1] @ step.transition.T + noise @ step.noise.T + step.offset)
+        for step, sign in ((model.mean, 1), (model.chopped, samples[1:, -1:]))
+        if step
+    )
+    assert np.abs(states[1:] - expected).max() < 1e-5 * np.abs(states).max()
+
+
+@pytest.mark.parametrize("options", SAMPLED_VARIANTS.values(), ids=SAMPLED_VARIANTS)
+def test_the_engines_agree_on_a_circuit_with_wrong_parts(options):
+    A = matrix_for(options)
+    design = thermocircuit.build(A, tolerance=0.1, duration=8000, mismatch=0.1, **options)
+    spice = thermocircuit.simulate(design)
+    linear = thermocircuit.simulate(design, engine="linear", duration=400_000)
+    step_error = design._compiled.budget["simulator steps"]
+    assert agrees(spice, linear.estimate, step_error + linear.standard_error)
+
+    floor = thermocircuit.predict(A, tolerance=0.1, mismatch=0.1, **options)["error_floor"]
+    noise = frobenius(linear.entry_standard_error) / frobenius(design._compiled.problem.ideal)
+    assert abs(linear.relative_error - floor) < SIGMAS * noise < floor
+
+
+def test_the_linear_engine_refuses_an_edited_netlist_but_not_a_reformatted_one():
+    thermocircuit.build(NON_NORMAL, duration=1000).save("A.cir")
+    edit("A.cir", "Cx x 0 1n", "* a remark\r\ncx  x 0\n+ 1n ; another")
+    assert thermocircuit.simulate("A.cir", engine="linear").to_dict()["engine"] == "linear"
+    edit("A.cir", "+ 1n", "+ 1.1n")
+    with pytest.raises(thermocircuit.RefusalError) as refusal:
+        thermocircuit.simulate("A.cir", engine="linear")
+    assert (
+        str(refusal.value) == "The linear engine cannot model a netlist that was edited by hand. Use --engine ngspice."
+    )
+
+
+def test_the_linear_engine_needs_no_ngspice_and_ignores_the_jobs(monkeypatch):
+    monkeypatch.setenv("THERMOCIRCUIT_NGSPICE", "absent")
+    A = example("haar", 50)  # large enough for the sketch, the block products and single precision
+    design = thermocircuit.build(A, engine="linear", tolerance=0.1)
+    one, two = (thermocircuit.simulate(design, jobs=jobs) for jobs in (1, 2))
+    assert np.array_equal(one.estimate, two.estimate)
+    assert one.relative_error == pytest.approx(np.hypot(one.standard_error, one.to_dict()["error_floor"]), rel=0.1)
+
+
+def test_block_products_equal_plain_ones():
+    rng, blocks = np.random.default_rng(0), Blocks(50)
+    M = np.tril(rng.standard_normal((150, 150))) / 3
+    M[50:100, :50], M[100:, :50], M[:50, :50] = 0, np.diag(rng.standard_normal(50)), np.eye(50)
+    np.testing.assert_allclose(blocks.dot(M, M.T, M), M @ M.T @ M, atol=1e-10)
+    np.testing.assert_allclose(blocks.expm(M), scipy.linalg.expm(M), atol=1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"hardware": "opamp"}], ids=["ideal", "op-amps"])
+def test_an_equilibrium_start_has_unit_variance_at_once(options, ngspice):
+    """Over 30 cells and seeds, x² averages 1 just after time zero, where a start from rest gives almost 0."""
+    compiled = thermocircuit.build(NON_NORMAL, start="equilibrium", duration=16, **options)._compiled
+    assert compiled.plan.burn_in_lags == 0
+    squares = []
+    for seed in range(30):
+        thermocircuit.Design(replace(compiled, settings=replace(compiled.settings, seed=seed))).save("A.cir")
+        rows = next(read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw").pieces())
+        squares += list((rows[3, 1:] / compiled.circuit.volts_per_unit) ** 2)
+    assert abs(np.mean(squares) - 1) < SIGMAS * np.sqrt(2 / len(squares))

@@ -1,0 +1,59 @@
+"""report.html, and the view in a notebook."""
+
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import POSITIVE_DEFINITE, TRIANGULAR
+
+import thermocircuit
+from thermocircuit.matrix.examples import example
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href", "xlink:href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_report_is_self_contained_and_labels_stay_text():
+    labels = ["<script>alert(1)</script>", r"$\bad{$ & 漢"]
+    result = thermocircuit.simulate(thermocircuit.build(pd.DataFrame(TRIANGULAR, labels, labels), duration=2000))
+    result.save("out")
+    for text in (Path("out/report.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert text.index("error against scipy") < text.index("Done digitally") < text.index("<img")
+        assert all(link.startswith("data:image/png") for link in Page(text).links)
+    page = Page(Path("out/report.html").read_text(encoding="utf-8"))
+    assert "script" not in page.tags
+    assert (page.tags.count("img"), page.tags.count("svg")) == (4, 1)
+    assert set(labels) <= set(page.texts)
+    assert "thermocircuit.simulate(thermocircuit.build(A, duration=2000.0))" in page.texts
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("A", "options"),
+    [
+        ([[2.0]], {}),
+        ([[1j, 1], [0, 0.5]], {"noise": "cholesky"}),
+        (POSITIVE_DEFINITE, {"function": "inverse", "hardware": "opamp"}),
+        (np.array([[-700, 1e3], [0, -690]]), {}),
+        (example("wishart", 150), {"tolerance": 0.5}),
+    ],
+    ids=["1x1", "complex", "inverse", "huge", "large"],
+)
+def test_every_kind_of_result_can_be_drawn(A, options):
+    result = thermocircuit.simulate(thermocircuit.build(A, engine="linear", duration=3000, **options), output="out")
+    page = Page(Path("out/report.html").read_text(encoding="utf-8"))
+    assert ("PASS" if result.passed else "FAIL") in page.texts
+    assert Path("out/report.html").stat().st_size < 2**20
