@@ -30,9 +30,9 @@ def two_stage(demand: Demand, recipe: Recipe) -> NoiseStage:
     leak_lags = recipe.leak_ratio and rounded(recipe.leak_ratio * (ratio * mean + chip / 2), 2)
     bench = _Bench(recipe.chips_per_lag, recipe.source, recipe.coupling, recipe.noise == "two-stage", ratio, leak_lags)
     if bench.chopped:
-        # The modes within one unit of the slowest carry nearly all of the exponential.
-        reach = rounded(min(max(2 * (mean - demand.lowest), 0.05), 1.0), 1)
-        offset, gain = _trim(bench, rounded(demand.lowest + 0.15 * reach, 3), rounded(demand.lowest + reach, 3))
+        # The modes within a unit or two of the slowest carry nearly all of the exponential.
+        reach = rounded(min(max(2.5 * (mean - demand.lowest), 0.05), 1.6 if chip == 1 else 1.2), 2)
+        offset, gain = _trim(bench, rounded(demand.lowest + reach / 8, 3), rounded(demand.lowest + reach, 3))
     else:  # the paper's link has the wrong shape, so all that can be set is the level, here for the mean mode
         offset = chip / 2
         gain = rounded(float(bench.levels(np.array([mean]), offset)[0]) ** -0.5, 4)

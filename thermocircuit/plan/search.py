@@ -22,12 +22,13 @@ _GRIDS: dict[str, tuple[float, ...]] = {
     "margin": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0),
     "chips_per_lag": _POWERS_OF_TWO[:13],
     "steps_per_chip": _POWERS_OF_TWO[1:],
-    "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0),
+    "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0),
     "squarings": tuple(range(1, 21)),
 }
 # Standard errors cannot show bias. With bias under 0.6 of the noise, they understate the RMS error by under 15%.
 _BIAS_OVER_NOISE = 0.6
 _MOST_BIAS_SHARE = 0.5
+_DESCENTS = 2
 
 
 @dataclass(frozen=True)
@@ -125,13 +126,12 @@ class Tuner:
                     return
                 recipe = self._finer(recipe)
 
-        best = best_of(recipe for first in self._starts(start, knobs) for recipe in ladder(first))
-        while best:
-            rival = next((c for c in map(visit, self._neighbours(best.recipe, knobs)) if c and _beats(c, best)), None)
-            if rival is None:
-                break
-            best = rival
-        return best
+        def descend(best: Candidate) -> Candidate:
+            rivals = map(visit, self._neighbours(best.recipe, knobs))
+            return next((descend(rival) for rival in rivals if rival and _beats(rival, best)), best)
+
+        footholds = sorted(filter(None, (best_of(ladder(first)) for first in self._starts(start, knobs))), key=_rank)
+        return min(map(descend, footholds[:_DESCENTS]), key=_rank, default=None)
 
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         # A very non-normal matrix may only have a usable equilibrium at a wide margin.
@@ -143,6 +143,8 @@ class Tuner:
                     yield replace(start, margin=margin, squarings=squarings)
             else:
                 yield replace(start, margin=margin)
+        if "noise_speed" in knobs:  # a fast stage's convex response offsets the droop of a chip as long as the lag
+            yield replace(start, noise_speed=_GRIDS["noise_speed"][-1])
 
     @staticmethod
     def _finer(recipe: Recipe) -> Recipe | None:
@@ -153,7 +155,7 @@ class Tuner:
     def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         moves = [{knob: direction} for knob in knobs for direction in (-1, 1)]
         pairs = [("chips_per_lag", "steps_per_chip", -1), ("squarings", "steps_per_chip", -1)]
-        pairs += [("margin", "noise_speed", -1), ("chips_per_lag", "noise_speed", 1)]
+        pairs += [("margin", "noise_speed", -1), ("chips_per_lag", "noise_speed", -1)]
         moves += [{a: way, b: way * sense} for a, b, sense in pairs if a in knobs and b in knobs for way in (-1, 1)]
         # A regression's noise falls with the margin, but its memory and its sensitivity to the parts grow.
         least_margin = 0.5 if self.goal.has_real_parts or (recipe.noise == "white" and not recipe.squarings) else 0
