@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from thermocircuit.compiler import compile_design
+from thermocircuit.compiler import compile_design, refuse_if_hopeless
 from thermocircuit.design import Design, load_design
 from thermocircuit.errors import InputError, ThermocircuitWarning
 from thermocircuit.matrix import Matrix, as_matrix, read_matrix
@@ -24,9 +24,19 @@ _RUN_OPTIONS = ("output", "jobs", "executor", "scheduler", "keep_raw", "report")
 
 def build(A: Any, *, key: str | None = None, **options: Any) -> Design:
     """Compile a matrix, or the path of a matrix file, into a circuit. It needs no simulator."""
-    settings = Settings.from_keywords(options)
+    return _build(A, key, options, to_run=False)
+
+
+def build_to_run(A: Any, *, key: str | None = None, **options: Any) -> Design:
+    return _build(A, key, options, to_run=True)
+
+
+def _build(A: Any, key: str | None, options: dict[str, Any], to_run: bool) -> Design:
+    settings, matrix = Settings.from_keywords(options), _matrix(A, key)
+    if to_run:
+        refuse_if_hopeless(matrix, settings)
     inputs = [Path(path) for path in (A, settings.hardware) if isinstance(path, str | os.PathLike)]
-    return Design(compile_design(_matrix(A, key), settings), tuple(inputs))
+    return Design(compile_design(matrix, settings), tuple(inputs))
 
 
 def simulate(
@@ -91,7 +101,7 @@ def _measure(A: Any, options: dict[str, Any], **fixed: str) -> Array:
         if options.get(name, value) != value:
             raise InputError(f"This call means {name}={value!r}. For {options[name]!r}, use build and simulate.")
     run = {name: options.pop(name) for name in _RUN_OPTIONS if name in options}
-    result = simulate(build(A, **options | fixed), **run)
+    result = simulate(build_to_run(A, **options | fixed), **run)
     missed = [] if result.passed else [f"The estimate is {percent(result.relative_error)} off, beyond the tolerance."]
     for message in result.warnings + missed:
         warnings.warn(message, ThermocircuitWarning, stacklevel=3)

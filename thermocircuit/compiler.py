@@ -22,11 +22,11 @@ from thermocircuit.model.readout import Converter
 from thermocircuit.numeric import Array, blas_threads, frobenius, relative_error, rounded
 from thermocircuit.plan import refusal
 from thermocircuit.plan.blueprint import Subject, draft
-from thermocircuit.plan.planner import choose
+from thermocircuit.plan.planner import choose, least_wall_s
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
 from thermocircuit.plan.stage import FilteredNoise
-from thermocircuit.problem import pose
+from thermocircuit.problem import Problem, pose
 from thermocircuit.settings import Settings
 from thermocircuit.units import percent
 
@@ -39,6 +39,13 @@ _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in
 def compile_design(matrix: Matrix, settings: Settings) -> Compiled:
     with planning_threads(matrix):
         return finish(draft_design(matrix, settings))
+
+
+def refuse_if_hopeless(matrix: Matrix, settings: Settings) -> None:
+    """Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out."""
+    problem = Problem(matrix, settings.function, -1.0)
+    if len(problem.rates) > MOST_CELLS_STEPPED and (least_s := least_wall_s(problem, settings)) > settings.budget:
+        raise RefusalError(refusal.too_large(problem, settings, least_s))
 
 
 def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:

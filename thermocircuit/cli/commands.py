@@ -105,7 +105,7 @@ def run(matrix: str, output: Path | None, **given: Any) -> None:
     from thermocircuit import api
 
     running = {name: given.pop(name) for name in ("check", "report", "as_json", "jobs", "scheduler", "keep_raw")}
-    design = api.build(matrix, **given)
+    design = api.build_to_run(matrix, **given)
     _simulate(design, {}, output or _result_folder(_name(design)), **running)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from thermocircuit.numeric import Array, frobenius
 
 _LIMITS = (0.0, 1.0, 4.0, 16.0)
-_MOST_SWEEPS = 200
+_MOST_UPDATES = 6000
 
 
 def balancings(rates: Array) -> list[tuple[float, ...]]:
@@ -25,7 +25,7 @@ def _osborne(rates: Array, limit: float) -> tuple[float, ...]:
     couplings = np.abs(rates)
     np.fill_diagonal(couplings, 0)
     exponents = np.zeros(len(rates))
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MOST_UPDATES // len(rates)):
         largest_move = 0.0
         for cell in range(len(rates)):
             incoming, outgoing = frobenius(couplings[cell]), frobenius(couplings[:, cell])

@@ -20,6 +20,7 @@ _REGRESSION_HANDICAP = 20.0
 _BALANCE_HANDICAP = 2.0
 _SQUARING_HANDICAP = 4.0
 
+_EASY_CHIPS_PER_CELL = 40  # for unit variance. Wishart matrices take about 11, and nothing digital saves 20×
 _MOST_CELLS_TUNED = 40
 _SKETCH_CELLS = 16
 
@@ -84,10 +85,14 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
                 best = standing, found
 
     def could_win(handicap: float) -> bool:
-        if best is None or best[0][0] > 0:
+        if best is None or not best[1].feasible:
             return True
-        # Even the most digital run has to start up, and to average about as long as a d×d regression does.
-        return best[0][1] > handicap * cost.wall_s(best[1].s_per_lag / 10 / best[1].recipe.chips_per_lag, len(plain))
+        (over_budget, marked_up_s), found = best
+        least_s = least_wall_s(problem, settings)
+        if over_budget and least_s <= settings.budget:
+            return True
+        is_easy = found.forecast.variance_lags * found.recipe.chips_per_lag < _EASY_CHIPS_PER_CELL * len(plain)
+        return not is_easy and marked_up_s > handicap * least_s
 
     for family in families(settings):
         if could_win(family.handicap):
@@ -99,11 +104,22 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
     return best and best[1]
 
 
+def least_wall_s(problem: Problem, settings: Settings) -> float:
+    """A floor under every recipe's cost: a regression with one chip to the lag, on the easiest matrix of this size."""
+    cells = len(problem.rates)
+    recipe = Recipe("regression", "white", "trrandom", "resistive", ())
+    s_per_lag = cost.linear_s_per_lag(recipe, cells, False, math.inf)
+    if settings.engine == "ngspice":
+        s_per_lag = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), False)
+    return cost.wall_s(s_per_lag, settings.duration or 5 * (cells + 1) / settings.tolerance)
+
+
 def _promising(rates: Array) -> list[tuple[float, ...]]:
     """The balancings that shrink the couplings enough to matter."""
     couplings = rates - np.diag(rates.diagonal())
     size = frobenius(couplings)
-    return [b for b in balancings(rates) if frobenius(Subject.balanced(couplings, b).rates) < 0.9 * size]
+    found = [b for b in balancings(rates) if frobenius(Subject.balanced(couplings, b).rates) < 0.9 * size]
+    return found if len(rates) <= _MOST_CELLS_TUNED else found[:1]
 
 
 def _standing(candidate: Candidate, settings: Settings, handicap: float) -> tuple[int, float]:
@@ -126,7 +142,9 @@ def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | No
     small = replace(tuner, subject=Subject(sketch), ideal=ideal)
     guess = small.tune(replace(start, balance=(1.0,) * _SKETCH_CELLS), knobs)
     checked = guess and tuner.assess(replace(guess.recipe, balance=start.balance))
-    if guess and checked and (checked.feasible or not guess.feasible):
+    if guess and not guess.feasible and not (checked and checked.feasible):
+        return checked
+    if guess and checked and checked.feasible:
         is_as_guessed = checked.score < 3 * guess.score
         if is_as_guessed or tuner.cells > MOST_CELLS_STEPPED:
             return checked

@@ -36,6 +36,19 @@ def over_budget(problem: Problem, settings: Settings, plan: Plan, wall_s: float,
     )
 
 
+def too_large(problem: Problem, settings: Settings, least_s: float) -> str:
+    option = "--engine linear" if settings.engine == "ngspice" else "a larger --tolerance or --budget"
+    return (
+        f"This run is forecast to take at least {wall_time(least_s)} on {settings.engine}, and the budget is "
+        f"{settings.budget:g} s.\nCause: {_dimension(len(problem.rates))}.\n"
+        f"Try: {option}. `build` still writes the netlist, with a full forecast."
+    )
+
+
+def _dimension(cells: int) -> str:
+    return f"dimension: the run grows with d = {cells}, and each step with d squared or more"
+
+
 def no_circuit(problem: Problem, settings: Settings, nearest: Candidate | None) -> str:
     if nearest and nearest.forecast.bias < 100:
         outlook = f"the best has a bias of {percent(nearest.forecast.bias)}"
@@ -59,7 +72,7 @@ def _cause(problem: Problem, settings: Settings) -> str:
     subject, cells = Subject(problem.rates), len(problem.rates)
     eigenvalues = np.linalg.eigvals(problem.rates)
     causes = {
-        f"dimension: the run grows with d = {cells}, and each step with d squared or more": (cells / 4) ** 3,
+        _dimension(cells): (cells / 4) ** 3,
         f"the tolerance: the run grows as 1/{settings.tolerance:g} squared": (0.05 / settings.tolerance) ** 2.5,
     }
     if problem.function == "inverse":

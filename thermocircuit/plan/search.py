@@ -29,6 +29,7 @@ _GRIDS: dict[str, tuple[float, ...]] = {
 _BIAS_OVER_NOISE = 0.6
 _MOST_BIAS_SHARE = 0.5
 _DESCENTS = 2
+_EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, counted without a clock
 
 
 @dataclass(frozen=True)
@@ -111,10 +112,12 @@ class Tuner:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time."""
         seen: dict[Recipe, Candidate | None] = {}
 
+        most_visits = max(2, _EFFORT // len(self.subject.rates) ** 3)
+
         def visit(recipe: Recipe) -> Candidate | None:
-            if recipe not in seen:
+            if recipe not in seen and len(seen) < most_visits:
                 seen[recipe] = self.assess(recipe)
-            return seen[recipe]
+            return seen.get(recipe)
 
         def best_of(recipes: Iterator[Recipe]) -> Candidate | None:
             return min(filter(None, map(visit, recipes)), key=_rank, default=None)
