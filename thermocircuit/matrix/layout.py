@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from thermocircuit.errors import InputError
-from thermocircuit.matrix.cells import is_number, is_word, quote
+from thermocircuit.matrix.cells import is_number, is_word, number, quote
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout 
     else:
         certain = marked and (words_across or (_counts(down, 0) and _counts(across, 0)))
         counted = _counts(down, 0, 1) and (words_across or (marked and _counts(across, 0, 1)))
-        likely = len(body) > 1 and (same or counted)
+        # The edges of a symmetric matrix with an empty corner are the same too, but they seldom rise.
+        likely = len(body) > 1 and ((same and (bool(corner) or _rises(down))) or counted)
     if not certain and not likely:
         return None
     note = "The first row and column were taken as labels, although they hold numbers."
@@ -77,7 +78,9 @@ def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout 
 def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
     first_row, first_column = block[0].cells, [row.cells[0] for row in block]
     if width > 1 and _are_words(first_column):
-        return Layout(block, True)
+        return Layout(block, len(block) > 1 or width > 2)  # a word and a number alone are more likely prose
+    if len(block) == width - 1 > 1 and _counts(first_column, 1) and all(row.quoted for row in block):
+        return Layout(block, True, notes=("The first column counts 1, 2, ... and was taken as row labels.",))
     corner_of_labels = _are_words(first_column[1:]) or (_counts(first_column[1:], 0) and _counts(first_row[1:], 0))
     if width > 2 and not first_row[0] and corner_of_labels:
         return Layout(block[1:], True)
@@ -151,6 +154,11 @@ def _are_words(cells: Sequence[str]) -> bool:
     """Most, not all: a state may be called Inf or NA."""
     words = sum(map(is_word, cells))
     return 2 * words > len(cells) or (words > 0 and all(cell[:1].isalpha() for cell in cells))
+
+
+def _rises(cells: Sequence[str]) -> bool:
+    values = [(number(cell) or number(cell, ",") or 0).real for cell in cells]
+    return values == sorted(values)
 
 
 def _counts(cells: Sequence[str], *starts: int) -> bool:
