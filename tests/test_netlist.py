@@ -46,6 +46,14 @@ def test_the_netlist_is_hierarchical_and_every_passive_is_positive():
     assert max(map(len, design.netlist.splitlines())) <= 120
 
 
+@pytest.mark.parametrize("noise", ["two-stage", "cholesky"])
+def test_a_large_netlist_has_the_cards_that_pyspice_would_write(noise):
+    design = thermocircuit.build(example("haar", 50), noise=noise, estimator="autocovariance")
+    written = design.netlist.replace("\n+ ", " ").splitlines()
+    expected = [line.strip() for line in str(design.to_pyspice()).splitlines()[1:] if line]
+    assert [line for line in written[1:] if line and line != "* TESTBENCH"][: len(expected)] == expected
+
+
 def test_the_couplings_are_the_matrixs_own_entries():
     found = re.findall(r"^Ga(\d)_(\d) \S+ 0 \S+ 0 (\S+)$", thermocircuit.build(NON_NORMAL).netlist, re.MULTILINE)
     couplings = {(int(row), int(column)): 1e3 * parse_spice_number(value) for row, column, value in found}

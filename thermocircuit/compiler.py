@@ -138,7 +138,7 @@ def instability(draft: Draft) -> str:
     banks = f"{stock.coupling_bits}-bit couplings" if stock.coupling_bits else None
     rounding = " and ".join(filter(None, (stock.series, banks)))
     steps = [
-        (draft.exact, "the amplifiers are too slow for this lag. Raise lag_s, or leave it to the planner."),
+        (draft.exact, "the amplifiers are too slow for this lag, or too low in gain. Raise lag_s or gain."),
         (draft.pruned, "dropping the weak couplings made a mode grow. Widen the range of values in [parts]."),
         (draft.bought, f"rounding to {rounding} made a mode grow. Use a finer --series, or more coupling_bits."),
     ]

@@ -85,6 +85,8 @@ class Design:
         for extra in extras:
             if (beside := path.with_suffix(_EXTRAS[extra])) == path:
                 raise InputError(f"{path} would be both the netlist and the {extra}. End the netlist's name in .cir.")
+            if extra == "subckt" and beside.is_file() and not read_text(beside).startswith("* thermocircuit"):
+                raise InputError(f"{beside} is another library, and would be overwritten. Choose another name with -o.")
             files[beside] = _extra(extra, compiled)
         if _holds_other_work(path):
             names = (path.with_name(f"{path.name}.bak{number or ''}") for number in count())

@@ -13,8 +13,9 @@ def spice_number(value: float, digits: int = 15) -> str:
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     power = 3 * (int(exponent) // 3)
     if power not in _SUFFIXES:
-        return f"{float(mantissa):.{digits}g}e{int(exponent)}"
-    return f"{float(f'{mantissa}e{int(exponent) - power}'):.{max(digits, 3)}g}{_SUFFIXES[power]}"
+        return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+    figures, point = mantissa.replace(".", "") + "00", 1 + (mantissa[0] == "-") + int(exponent) - power
+    return f"{figures[:point]}.{figures[point:]}".rstrip("0").rstrip(".") + _SUFFIXES[power]
 
 
 def parse_spice_number(text: str) -> float:

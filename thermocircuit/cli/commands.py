@@ -33,7 +33,7 @@ class _Group(click.Group):
         except MemoryError:
             message, code = "Out of memory. Use fewer --jobs, or a smaller matrix.", 3
         except KeyboardInterrupt:
-            message, code = "Interrupted. The same command carries on from the finished segments.", _INTERRUPTED
+            message, code = "Interrupted. If it was a run, the same command carries on.", _INTERRUPTED
         click.echo(f"Error: {message}", err=True)
         ctx.exit(code)
 

@@ -108,14 +108,16 @@ def _cards(text: str, origin: Path, notes: dict[str, None], depth: int = 0) -> l
         elif keyword == ".end":
             if depth == 0:
                 break
-        elif line := "" if line.startswith("*") else re.split(r";|(?:^|\s)(?:\$\s|//)", line)[0].strip():
+        elif line := "" if line.startswith("*") else _without_remark(line):
             if line.startswith("+") and joined:
                 joined[-1].append(line[1:].strip())
             else:
                 joined.append([line])
     cards = []
     for card in map(" ".join, joined):
-        if include := re.fullmatch(r"\.inc\w*\s+[\"']?(.+?)[\"']?", card, re.IGNORECASE):
+        if not card.startswith("."):
+            cards.append(card)
+        elif include := re.fullmatch(r"\.inc\w*\s+[\"']?(.+?)[\"']?", card, re.IGNORECASE):
             if depth == _DEEPEST_INCLUDE:
                 raise InputError(f"{origin}: files include each other without end. Remove one .include card.")
             path = origin.parent / Path(include[1]).expanduser()
@@ -125,6 +127,11 @@ def _cards(text: str, origin: Path, notes: dict[str, None], depth: int = 0) -> l
         else:
             cards.append(card)
     return cards
+
+
+def _without_remark(line: str) -> str:
+    has_remark = ";" in line or "$" in line or "//" in line
+    return re.split(r";|(?:^|\s)(?:\$\s|//)", line)[0].strip() if has_remark else line
 
 
 def _points(table: re.Match[str], origin: Path) -> Array:

@@ -1,6 +1,6 @@
 """The circuit as PySpice subcircuits: one for each kind of cell, one for each stage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from PySpice.Spice.Netlist import SubCircuit
@@ -12,9 +12,15 @@ from thermocircuit.netlist import models, sources
 from thermocircuit.netlist.text import comment
 from thermocircuit.units import spice_number
 
+_MOST_CELLS_AS_OBJECTS = 48
 
-def populate(top: Any, compiled: Compiled) -> None:
-    """Define the subcircuits in a PySpice netlist, and place the stages in it."""
+
+def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
+    """Define the subcircuits in a PySpice netlist, and place the stages in it.
+
+    If only the text is wanted, a large array's couplings go in as finished cards. PySpice would take ten times as long
+    to write the same ones from objects.
+    """
     circuit = compiled.circuit
     for model in models.part_models(circuit, compiled.profile.vendor):
         top.subcircuit(model)
@@ -25,7 +31,7 @@ def populate(top: Any, compiled: Compiled) -> None:
         else:
             for cell in stage.cells:
                 top.subcircuit(_cell(circuit, cell))
-            top.subcircuit(_stage(circuit, stage, nodes))
+            top.subcircuit(_stage(circuit, stage, nodes, as_text))
         top.X(stage.name, stage.name, *nodes)
     if circuit.has_chopper:
         top.subcircuit(sources.random_sign(compiled))
@@ -57,23 +63,38 @@ def _cell(circuit: Circuit, cell: Cell) -> SubCircuit:
     return subcircuit
 
 
-def _stage(circuit: Circuit, stage: Stage, nodes: list[str]) -> SubCircuit:
+def _stage(circuit: Circuit, stage: Stage, nodes: list[str], as_text: bool) -> SubCircuit:
     subcircuit = SubCircuit(stage.name, *nodes)
     subcircuit.raw_spice = comment(stage.comment)
+    last = None
     for cell in stage.cells:
         ports = wiring.ports(circuit, cell)
         for index in range(circuit.cells):
             own = _nodes(ports, range(index, index + 1))
-            subcircuit.X(wiring.cell_instance(cell, index), cell.name, *own, **_parameters(cell, index))
+            last = subcircuit.X(wiring.cell_instance(cell, index), cell.name, *own, **_parameters(cell, index))
     for part in stage.couplings:
-        place, is_signed = _ELEMENTS[part.kind], part.kind is Kind.CONDUCTANCE
-        for (row, column), value in part.instances():
-            if is_signed:
-                ends: tuple[str, ...] = (f"{part.nodes[0]}{row}", f"{part.nodes[1]}{column}", GROUND)
+        if as_text and circuit.cells > _MOST_CELLS_AS_OBJECTS:
+            cards = "".join(f"\n{part.label[0]}{name} {' '.join(ends)} {value}" for name, ends, value in _entries(part))
+            if last is None:
+                subcircuit.raw_spice += cards[1:]
             else:
-                ends, value = (f"{part.nodes[0]}{row}", f"{part.nodes[1 + (value < 0)]}{column}"), abs(value)
-            place(subcircuit, f"{part.name}{row}_{column}", ends, spice_number(value))
+                last.raw_spice += cards
+        else:
+            place = subcircuit.VCCS if part.kind is Kind.CONDUCTANCE else getattr(subcircuit, part.label[0])
+            for name, ends, value in _entries(part):
+                place(name, *ends, value)
     return subcircuit
+
+
+def _entries(coupling: Part) -> Iterator[tuple[str, tuple[str, ...], str]]:
+    """Each coupling's name, nodes and value."""
+    into, *sources = coupling.nodes
+    for (row, column), value in coupling.instances():
+        name = f"{coupling.name}{row}_{column}"
+        if coupling.kind is Kind.CONDUCTANCE:
+            yield name, (f"{into}{row}", GROUND, f"{sources[0]}{column}", GROUND), spice_number(value)
+        else:
+            yield name, (f"{into}{row}", f"{sources[value < 0]}{column}"), spice_number(abs(value))
 
 
 _ELEMENTS: dict[Kind, Callable[[Any, str, tuple[str, ...], str], object]] = {

@@ -15,15 +15,15 @@ from thermocircuit.netlist.text import comment, continued, initial_conditions
 from thermocircuit.units import spice_number
 
 
-def to_pyspice(compiled: Compiled) -> SpiceCircuit:
+def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:
     circuit = SpiceCircuit(title(compiled))
     circuit.raw_spice = header(compiled)
-    populate(circuit, compiled)
+    populate(circuit, compiled, as_text)
     return circuit
 
 
 def netlist_text(compiled: Compiled) -> str:
-    definitions, instances = _lines(str(to_pyspice(compiled))).rsplit("\n.ends", 1)
+    definitions, instances = _lines(str(to_pyspice(compiled, as_text=True))).rsplit("\n.ends", 1)
     last_name, instances = instances.split("\n", 1)
     return (
         f"{definitions.removeprefix('.title ')}\n.ends{last_name}\n\n"
@@ -36,7 +36,7 @@ def subcircuit_text(compiled: Compiled) -> str:
     name = "thermocircuit_" + re.sub(r"\W", "_", compiled.problem.matrix.name, flags=re.ASCII)[:40]
     outputs = [f"x{index}" for index in range(compiled.circuit.cells)]
     wrapper = SubCircuit(name, *outputs)
-    populate(wrapper, compiled)
+    populate(wrapper, compiled, as_text=True)
     usage = (
         f"Include this file and place the design:  Xdesign <{len(outputs)} output nodes> {name}\n"
         "Do not load the outputs. The forecast holds for these cards in the testbench:\n"
@@ -46,7 +46,8 @@ def subcircuit_text(compiled: Compiled) -> str:
 
 
 def _lines(text: str) -> str:
-    return "\n".join(continued(line.rstrip()) for line in text.splitlines()).rstrip()
+    folded = "\n".join(continued(line.rstrip()) for line in text.splitlines())
+    return folded.replace("\n\n.ends", "\n.ends").rstrip()
 
 
 def _options(compiled: Compiled) -> str:

@@ -3,11 +3,7 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from thermocircuit.budget import error_budget
-from thermocircuit.circuit.nodal import state_space
-from thermocircuit.circuit.parts import Circuit
 from thermocircuit.compiled import Compiled, Draft, chip_model
 from thermocircuit.compiler import draft_design, finish, instability, planning_threads
 from thermocircuit.matrix import Matrix
@@ -41,22 +37,12 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
             "tolerance": settings.tolerance,
             "seed": settings.seed,
             "stable": answer is not None,
-            "slowest_decay_per_lag": _slowest_decay(circuit),
             "error_floor": None if answer is None else relative_error(answer, draft.problem.ideal),
             "lag_s": circuit.lag_s,
             "left_out": [*(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()), *_ALWAYS_LEFT_OUT],
         }
         document |= _unstable(draft) if answer is None else _stable(finish(draft))
         return document | (monte_carlo(draft, trials) if trials else {})
-
-
-def _slowest_decay(circuit: Circuit) -> float | None:
-    """Of the OU array and the noise stage. An ideal integrator's idle leak is no mode of the computation."""
-    space = state_space(circuit)
-    if circuit.cells > 128:
-        return None
-    rates = -np.linalg.eigvals(space.drift[0]).real
-    return float(min(rates[np.abs(rates - 1e-6) > 5e-7 * ("q" in space.banks)], default=0.0))
 
 
 def _stable(compiled: Compiled) -> dict[str, Any]:
