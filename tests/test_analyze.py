@@ -77,6 +77,7 @@ def test_exports_that_cannot_be_used(reference):
     cases = {
         "has 1 voltage columns, and the circuit has 2 cells": rows[:, :2],
         "has a sample every 750 ns, and the design needs one every 250 ns": rows[::3],
+        "Check the probes' gain": rows * [1, 1e3, 1e3],
         "is too short": rows[:100],
         "data row 3: time does not increase": rows[[0, 1, 1, *range(2, 999)]],
         "line 101: expected 3 finite numbers": over_range,

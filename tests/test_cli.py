@@ -73,6 +73,7 @@ def test_an_input_is_never_overwritten(cli):
         (["build", "absent.npy"], "absent.npy"),
         (["run", "A.npy", "--jobs", "0"], "--jobs must be a whole number from 1 to 1024, not 0."),
         (["run", "A.npy", "-o", "A.npy"], "A.npy is a file, and the result needs a folder."),
+        (["build", "A.npy", "-o", "x" * 300], "File name too long"),
         (["simulate", "A.npy"], "There is no A.manifest.json beside the netlist."),
         (["example", "haar", "2", "-o", "A.doc"], "Cannot write a matrix as '.doc'."),
         (["scaling", "--dimensions", "8,big"], "Dimensions must be whole numbers"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
-from support import NON_NORMAL, SIGMAS, TRIANGULAR, agrees, run_alone
+from support import NON_NORMAL, SIGMAS, TRIANGULAR, agrees, edit, run_alone
 
 import thermocircuit
 from thermocircuit import InputError, RefusalError
@@ -95,6 +95,13 @@ def test_the_budget_blames_the_right_cause(text, cause):
 def test_an_overdriven_amplifier_is_named(text, warning):
     result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=profile(text), duration=300))
     assert any(found.startswith(warning) for found in result.warnings)
+
+
+def test_an_edit_that_drives_the_amplifiers_into_the_rails_is_named():
+    thermocircuit.build(TRIANGULAR, hardware="opamp", duration=200).save("A.cir")
+    edit("A.cir", "Ra0_1 ", "Iruin 0 jx0 10m\nRa0_1 ")
+    with pytest.raises(thermocircuit.SimulatorError, match=r"latched up.*Xx0"):
+        thermocircuit.simulate("A.cir")
 
 
 def test_dropped_couplings_are_reported():

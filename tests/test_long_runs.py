@@ -36,8 +36,7 @@ def test_segments_cover_the_run_and_a_longer_run_starts_with_the_same(lags, shor
     assert [segment.start_lags for segment in segments] == [0, *np.cumsum([s.lags for s in segments])[:-1]]
     assert sum(segment.lags for segment in segments) == lags
     assert sum(segment.blocks for segment in segments) >= min(lags, 32)
-    if lags >= 8 * shortest:
-        assert list(cut(2 * lags, 0, shortest, 8 * shortest))[: len(segments) - 2] == segments[:-2]
+    assert list(cut(2 * lags, 0, shortest, 8 * shortest))[: len(segments) - 2] == segments[:-2]
 
 
 def test_a_killed_run_carries_on_to_the_same_estimate(cli, tmp_path):
@@ -53,10 +52,10 @@ def test_a_killed_run_carries_on_to_the_same_estimate(cli, tmp_path):
 
 
 def test_a_tighter_tolerance_reuses_segments():
-    first = simulate(tolerance=0.06).to_dict()
-    second = simulate(tolerance=0.055).to_dict()
+    first = simulate(tolerance=0.1).to_dict()
+    second = simulate(tolerance=0.08).to_dict()
     assert second["duration_lags"] > first["duration_lags"]
-    assert second["segments_reused"] == first["segments"] - 2
+    assert second["segments_reused"] == first["segments"] - 2 > 0
 
 
 def test_damaged_and_foreign_checkpoints_are_redone():

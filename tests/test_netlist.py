@@ -14,6 +14,7 @@ import thermocircuit
 from thermocircuit.design import load_design
 from thermocircuit.matrix.examples import example
 from thermocircuit.netlist.spice import netlist_text
+from thermocircuit.netlist.text import continued
 from thermocircuit.units import parse_spice_number, quantity, spice_number
 
 
@@ -28,6 +29,11 @@ def test_values_read_as_an_engineer_writes_them(value, text):
 @given(st.floats(1e-300, 1e300))
 def test_values_survive_being_written(value):
     assert parse_spice_number(spice_number(value)) == pytest.approx(value, rel=1e-14)
+
+
+def test_folding_a_long_card_loses_nothing():
+    card = "\t".join(f"node{index}" for index in range(60))
+    assert continued(card).replace("\n+", "").split() == card.split()
 
 
 def test_quantities():
@@ -101,7 +107,8 @@ def test_building_again_keeps_a_copy_of_an_edited_netlist():
     edit("A.cir", "Cx x 0 1n", "Cx x 0 1n ; measured 1.02n")
     edited = Path("A.cir").read_text()
     design.save("A.cir")
-    assert Path("A.cir.bak").read_text() == edited
+    assert Path("A.bak.cir").read_text() == edited
+    assert load_design(Path("A.bak.cir")).netlist == edited
 
 
 @pytest.mark.parametrize(

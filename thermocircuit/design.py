@@ -88,10 +88,7 @@ class Design:
             if extra == "subckt" and beside.is_file() and not read_text(beside).startswith("* thermocircuit"):
                 raise InputError(f"{beside} is another library, and would be overwritten. Choose another name with -o.")
             files[beside] = _extra(extra, compiled)
-        if _holds_other_work(path):
-            names = (path.with_name(f"{path.name}.bak{number or ''}") for number in count())
-            files = {next(name for name in names if not name.exists()): path.read_bytes(), **files}
-        return files
+        return (_backup(path) if _holds_other_work(path) else {}) | files
 
 
 def load_design(path: Path) -> Design:
@@ -110,6 +107,19 @@ def budget_refusal(compiled: Compiled) -> str | None:
 
 def _parse(text: str, origin: Path, compiled: Compiled) -> Deck:
     return parse_deck(text, origin, compiled.circuit.source == "pwl", compiled.settings.start == "equilibrium")
+
+
+def stale_extras(written: list[Path], netlist: Path) -> list[Path]:
+    """Hand-over files from an earlier build, which may no longer match the netlist."""
+    beside = (netlist.with_suffix(suffix) for suffix in _EXTRAS.values())
+    return [path for path in beside if path.exists() and path not in written]
+
+
+def _backup(netlist: Path) -> dict[Path, bytes | str]:
+    names = (netlist.with_suffix(f".bak{number or ''}{netlist.suffix or '.cir'}") for number in count())
+    copy = next(name for name in names if not name.exists())
+    pairs = ((netlist, copy), (manifest_path(netlist), manifest_path(copy)))
+    return {new: old.read_bytes() for old, new in pairs if old.is_file()}
 
 
 def _holds_other_work(path: Path) -> bool:

@@ -1,19 +1,20 @@
 """Reading text and writing files so that nothing is lost: whole or not at all, and never over an input."""
 
+import errno
 import json
 import math
 import os
 import re
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from thermocircuit.errors import InputError, SimulatorError
 from thermocircuit.matrix.encoding import decode_text
 
-_NO_ROOM = (28, 27, 122, 69)  # ENOSPC, EFBIG, and EDQUOT on Linux and on macOS
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 @contextmanager
@@ -49,7 +50,8 @@ def write_together(contents: dict[Path, bytes | str], durable: bool = True) -> N
                 temporary.replace(path)
     finally:
         for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
 
 
 def same_file(a: Path, b: Path) -> bool:

@@ -75,6 +75,8 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
     if folder:
         own = [netlist, manifest_path(netlist)] if netlist else []
         protect(design._inputs, [*own, *(folder / name for name in RESULT_FILES)])
+    if netlist:
+        design.netlist  # noqa: B018  (it is written last, but any refusal to write it has to come first)
 
     with ExitStack() as stack:
         workers, versions = stack.enter_context(_workers(options, engine_name == "ngspice"))
@@ -97,6 +99,10 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
         result = Result(replace(record, segments=harness.segments, segments_reused=harness.reused), design._inputs)
         if folder:
             result._write(folder, options.report, design._files(netlist, []) if netlist else {})
+        if folder and options.keep_raw:
+            for path in (folder / "raw").glob("segment-[0-9][0-9][0-9][0-9][0-9].*"):
+                if int(path.name[8:13]) >= harness.segments:  # left by an earlier, longer run
+                    path.unlink()
     return result
 
 

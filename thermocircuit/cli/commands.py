@@ -1,5 +1,6 @@
 """The commands."""
 
+import errno
 import shlex
 import signal
 import sys
@@ -30,6 +31,12 @@ class _Group(click.Group):
             return super().invoke(ctx)
         except ThermocircuitError as error:
             message, code = str(error), error.exit_code
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            place = f" ({error.filename})" if error.filename else ""
+            message = f"{error.strerror or error}{place}. Check the path, its permissions and the free space."
+            code = 3 if error.errno in (errno.ENOSPC, errno.EDQUOT) else 2
         except MemoryError:
             message, code = "Out of memory. Use fewer --jobs, or a smaller matrix.", 3
         except KeyboardInterrupt:
@@ -79,7 +86,7 @@ def build(
     design = api.build(matrix, **given)
     path = output or Path("netlists") / f"{_name(design)}.cir"
     written = design.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
-    printing.built(design, written, as_json)
+    printing.built(design, path, written, as_json)
 
 
 @cli.command()

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from thermocircuit.compiled import Compiled
-from thermocircuit.design import Design
+from thermocircuit.design import Design, stale_extras
 from thermocircuit.files import json_text
 from thermocircuit.numeric import rounded
 from thermocircuit.result import Result
@@ -24,7 +24,7 @@ _TEXT_WIDTH = 92
 
 def rows(pairs: Iterable[tuple[str, str]]) -> None:
     for name, text in pairs:
-        lines = [text] if name == "wrote" else textwrap.wrap(text, _TEXT_WIDTH, break_on_hyphens=False)
+        lines = [text] if name in ("wrote", "kept a copy") else textwrap.wrap(text, _TEXT_WIDTH, break_on_hyphens=False)
         click.echo(f"  {name:<16}" + f"\n{'':18}".join(lines))
 
 
@@ -70,7 +70,7 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     yield "forecast", f"{errors}, about {wall} on {engine} with two cores"
 
 
-def built(design: Design, written: list[Path], as_json: bool) -> None:
+def built(design: Design, netlist: Path, written: list[Path], as_json: bool) -> None:
     compiled = design._compiled
     if as_json:
         document = {
@@ -86,8 +86,12 @@ def built(design: Design, written: list[Path], as_json: bool) -> None:
     else:
         plan(compiled)
         rows(_digital_rows(compiled.digital_steps))
-        rows(("kept the old as" if ".bak" in path.suffix else "wrote", printable(str(path), 400)) for path in written)
+        rows(
+            ("kept a copy" if path in written[: written.index(netlist)] else "wrote", printable(str(path), 400))
+            for path in written
+        )
     _warn(design.warnings)
+    _warn(f"{path} is from an earlier build, and may not match this one." for path in stale_extras(written, netlist))
 
 
 def result(result: Result, folder: Path, as_json: bool) -> None:

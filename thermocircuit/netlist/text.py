@@ -24,7 +24,7 @@ def continued(line: str) -> str:
     """A long card, folded onto continuation lines."""
     if len(line) <= WIDTH or line.startswith("*"):
         return line
-    return "\n+ ".join(re.findall(rf"(\S.{{0,{WIDTH - 3}}}|\S+)(?: +|$)", line))
+    return "\n+ ".join(re.findall(rf"(\S.{{0,{WIDTH - 3}}}|\S+)(?: +|$)", " ".join(line.split())))
 
 
 def initial_conditions(voltages: dict[str, float]) -> str:

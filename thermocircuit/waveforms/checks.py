@@ -159,6 +159,8 @@ class _Watch:
         frozen = [n for n, s in self._changed_s.items() if self.time_s - s > _FROZEN_CHIPS * self._probes.chip_s]
         quiet = _roughness(self._tail) <= _QUIET_FACTOR * self._liveliest
         frozen += [node for node, is_quiet in zip(self._probes.cells, quiet, strict=True) if is_quiet]
+        if frozen and (clipping := gather_notes(tuple(n for n in self._notes if n.startswith(_CLIPPED)))):
+            raise SimulatorError(f"The circuit latched up: an edit may have made it unstable. {clipping[0]}")
         if frozen:
             raise SimulatorError(
                 f"A noise source is frozen: there is no noise on {', '.join(frozen[:4])} at the end of {self._label}. "

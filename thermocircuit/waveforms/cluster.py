@@ -52,7 +52,7 @@ class _Pulse:
         try:
             if self._client.status != "running":
                 raise ConnectionError
-            threads = sum(self._client.nthreads().values())
+            threads = sum(self._client.nthreads(callback_timeout=_CONNECT_S + stall_limit_s()).values())
         except Exception:
             raise SimulatorError(f"Lost the Dask scheduler at {self._address}. Start it, and run again.") from None
         if threads:
@@ -71,7 +71,11 @@ def _report(needs_ngspice: bool) -> tuple[str, str]:
 
 def _inspect_workers(client: Any, needs_ngspice: bool) -> set[str]:
     versions = set()
-    for worker, report in client.run(_report, needs_ngspice, on_error="return").items():
+    try:
+        reports = client.run(_report, needs_ngspice, on_error="return", callback_timeout=_CONNECT_S + stall_limit_s())
+    except OSError:
+        raise SimulatorError("The Dask cluster stopped answering. Check its scheduler and workers.") from None
+    for worker, report in reports.items():
         if isinstance(report, SimulatorError):
             raise SimulatorError(f"On the Dask worker {worker}: {report}")
         if isinstance(report, OSError):  # it has just gone, and Dask will do without it

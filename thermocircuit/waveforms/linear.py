@@ -14,6 +14,7 @@ from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, Step
 from thermocircuit.numeric import Array
 from thermocircuit.statistics.sums import Accumulator, Sums
+from thermocircuit.waveforms.process import end_if_called_off
 from thermocircuit.waveforms.segments import Segment
 
 _BURN_INS_PER_CHAIN = 16
@@ -136,6 +137,7 @@ class _Sampler:
 
     def advance(self, state: Array, chips: int, rng: np.random.Generator, push: Array | None = None) -> Array:
         """The states after each of the next chips. `push` is added to the state once per chip."""
+        end_if_called_off()
         noise = rng.standard_normal((chips, len(state), self.cells.stop - self.cells.start), dtype=state.dtype)
         states = self.mean.drive(noise)
         if push is not None:

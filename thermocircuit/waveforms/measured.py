@@ -31,6 +31,12 @@ def reduce_file(path: Path, compiled: Compiled) -> Sums:
     head = next(pieces)
     start_s, stop_s = head[0, 0], max([head[-1, 0], *(rows[-1, 0] for rows in pieces)])
 
+    design_v = probes.peak_rms * probes.volts_per_unit
+    if not from_simulator and (level_v := float(np.median(np.abs(head[:2000, 1:])))) > 10 * design_v:
+        raise InputError(
+            f"{path} holds voltages of about {level_v:.3g} V, and the design's RMS is {design_v:.3g} V. Check the "
+            "probes' gain, and put any unit in the columns' titles, as in `CH1 (mV)`."
+        )
     phase_s, notes = (0.0, []) if from_simulator else _chip_phase(path, head, compiled)
     # The circuit may have been switched on at time zero or, if the record starts earlier, when the record does.
     settled_s = max(start_s, min(start_s, 0) + compiled.plan.burn_in_lags * circuit.lag_s)

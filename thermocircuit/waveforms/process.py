@@ -23,6 +23,11 @@ this_thread = threading.local()
 """A local worker thread holds a `stop` event here, by which the run calls off its segments."""
 
 
+def end_if_called_off() -> None:
+    if hasattr(this_thread, "stop") and this_thread.stop.is_set():
+        raise SimulatorError("The run was called off.")
+
+
 def find_ngspice() -> str:
     named = os.environ.get("THERMOCIRCUIT_NGSPICE")
     found = shutil.which(named or "ngspice")
@@ -101,7 +106,6 @@ def _complaint(output: str) -> str:
 def _supervise(command: list[str], folder: Path | None, trouble: Callable[[], str | None]) -> tuple[int, str]:
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "LC_ALL": "C"}
     environment.pop("SPICE_ASCIIRAWFILE", None)
-    stop: threading.Event = getattr(this_thread, "stop", threading.Event())
     try:
         # With standard input open, a bad deck would wait at the prompt. Its own process group lets us end a wrapper
         # script together with what it started.
@@ -118,7 +122,8 @@ def _supervise(command: list[str], folder: Path | None, trouble: Callable[[], st
         raise SimulatorError(f"Cannot start {command[0]}: {error.strerror}. {_INSTALL}") from None
     with process:
         try:
-            while not (reason := "the run was called off" if stop.is_set() else trouble()):
+            while not (reason := trouble()):
+                end_if_called_off()
                 with suppress(subprocess.TimeoutExpired):
                     output = process.communicate(timeout=_POLL_S)[0]
                     return process.returncode, output.decode(errors="replace")

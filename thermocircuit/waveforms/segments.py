@@ -4,7 +4,6 @@ The cut depends on the circuit and the run's length, never on the number of core
 starts with the same segments, which is what lets it reuse checkpoints.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -60,6 +59,6 @@ def cut(lags: int, seed: int, shortest: int, longest: int) -> Iterator[Segment]:
         # Segments come in equal pairs, the last pair included, so that no core waits for a long last one.
         first = full if remaining >= 2.5 * full else (remaining + 1) // 2
         for length in (first, full if remaining >= 2.5 * full else remaining - first):
-            blocks = min(length, max(_BLOCKS_PER_SEGMENT, math.ceil(BUCKETS * length / lags)))
+            blocks = min(length, BUCKETS // 2 if index < 2 else _BLOCKS_PER_SEGMENT)  # two segments fill every bucket
             yield Segment(seed, index, start, length, blocks)
             start, index = start + length, index + 1
