@@ -4,6 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from common import table
 
 import thermocircuit
@@ -19,7 +20,9 @@ def rows(slow_profile):
     for name, options in cases.items():
         A = example("ginibre", 4)
         result = thermocircuit.simulate(thermocircuit.build(A, duration=60_000, **options))
-        figures = thermocircuit.predict(A, **options)["error_floor"], result.relative_error, result.standard_error
+        # `standard_error` is relative to the estimate, and the errors are relative to the ideal.
+        noise = np.linalg.norm(result.entry_standard_error) * result.relative_error / result.absolute_error
+        figures = thermocircuit.predict(A, **options)["error_floor"], result.relative_error, noise
         yield name, *(f"{figure:.1%}" for figure in figures)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from thermocircuit.errors import InputError
-from thermocircuit.matrix.cells import is_number
+from thermocircuit.matrix.cells import is_number, is_word
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import MAX_SPAN, bounded, read_table, table_row
 from thermocircuit.matrix.value import Matrix
@@ -49,10 +49,10 @@ def _score(text: str, separator: str) -> float:
     if len(text) == 400 and len(cells) > 2:
         cells.pop()  # the sample ends inside it
     filled = [cell for cell in cells if cell.strip()]
-    if len(filled) < 2:
-        return 0.0
-    if _LETTER.search(filled[0]) and not any(map(is_number, filled[0].split()[:1])):
+    if filled and _LETTER.search(filled[0]) and not any(map(is_number, filled[0].split()[:1])):
         del filled[0]  # a row label
+    if len(filled) < 2 or (separator == " " and any(map(is_word, filled))):
+        return 0.0  # the numbers in `Table 1` or `State 1<tab>State 2` say nothing for spaces
     return sum(map(is_number, filled)) / len(filled)
 
 

@@ -11,7 +11,7 @@ from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import bounded, read_grid
 from thermocircuit.matrix.value import Matrix, checked_values
 
-_FACTOR = re.compile(r"\s*(\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)\s*\*\s*")
+_FACTOR = re.compile(r"\s*(?:\w+ *= *)?(\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)\s*\*\s*")
 _BLOCK = re.compile(r"\s*Columns? (\d{1,9})(?: (?:through|and) \d+)?:?\s*")
 _PROMPT = re.compile(r"\s*(>>.*|\w+ =)\s*")
 
