@@ -51,7 +51,7 @@ def _score(text: str, separator: str) -> float:
     filled = [cell for cell in cells if cell.strip()]
     if filled and _LETTER.search(filled[0]) and not any(map(is_number, filled[0].split()[:1])):
         del filled[0]  # a row label
-    if len(filled) < 2 or (separator == " " and any(map(is_word, filled))):
+    if len(filled) < 2 or (separator == " " and any(map(is_word, filled[1:]))):
         return 0.0  # the numbers in `Table 1` or `State 1<tab>State 2` say nothing for spaces
     return sum(map(is_number, filled)) / len(filled)
 
