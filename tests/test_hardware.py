@@ -132,6 +132,9 @@ def test_yield_and_its_first_trial():
     assert built._compiled.plan.forecast.bias == pytest.approx(first["error_floor"])
     tight, loose = (thermocircuit.predict(NON_NORMAL, mismatch=sigma, trials=60, **options) for sigma in (0.001, 0.05))
     assert (tight["yield"], loose["yield"]) == (1, 0)
+    edge = 0.025 ** (1 / 60)  # the yield at which 60 good boards in a row have a chance of 2.5%
+    assert tight["yield_interval"] == pytest.approx([edge, 1])
+    assert loose["yield_interval"] == pytest.approx([0, 1 - edge])
     assert tight["sensitive_parts"][0]["reference"] in {row["reference"] for row in parts_of(built)}
     assert tight["sensitive_parts"][0]["sensitivity"] > tight["sensitive_parts"][-1]["sensitivity"] > 0
 

@@ -31,6 +31,10 @@ def quantity(value: float, unit: str, digits: int = 3) -> str:
     return f"{number} {suffix.replace('Meg', 'M').replace('u', 'µ')}{unit}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def percent(share: float) -> str:
     if share >= 1000:
         return f"{share:.1e} times the answer"

@@ -16,7 +16,7 @@ from thermocircuit.design import Design, stale_extras
 from thermocircuit.files import json_text
 from thermocircuit.numeric import rounded
 from thermocircuit.result import Result
-from thermocircuit.units import percent, printable, quantity, share_of_error, wall_time
+from thermocircuit.units import counted, percent, printable, quantity, share_of_error, wall_time
 
 _QUIET_PROGRESS_S = 20
 _TEXT_WIDTH = 92
@@ -55,7 +55,7 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     plan, circuit, engine = compiled.plan, compiled.circuit, compiled.settings.engine
     recipe, lags = plan.recipe, plan.duration_lags
     parts = "op-amps" if circuit.amplifier else "ideal parts"
-    yield "circuit", f"{circuit.cells} cells of {parts}, {recipe.noise} noise, read by {recipe.estimator}"
+    yield "circuit", f"{counted(circuit.cells, 'cell')} of {parts}, {recipe.noise} noise, read by {recipe.estimator}"
     times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
     speed = f", noise-stage speed {recipe.noise_speed:g}" * (compiled.noise_target is not None)
     yield "scaling", f"{times}, shift {compiled.readout.shift:.4g}{speed}"
@@ -145,10 +145,9 @@ def _prediction_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _yield_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    share, error, tolerance, mismatch = (
-        percent(document[key]) for key in ("yield", "yield_standard_error", "tolerance", "mismatch")
-    )
-    yield "yield", f"{share} +- {error} of {document['trials']:,} boards within {tolerance}, at {mismatch} mismatch"
+    share, tolerance, mismatch = (percent(document[key]) for key in ("yield", "tolerance", "mismatch"))
+    yield "yield", f"{share} of {counted(document['trials'], 'board')} within {tolerance}, at {mismatch} mismatch"
+    yield "", "95% interval {} to {}".format(*map(percent, document["yield_interval"]))
     median, worst = (share_of_error(document[key]) for key in ("median_error_floor", "p95_error_floor"))
     yield "", f"median floor {median}, 95th percentile {worst}, {document['unstable_trials']} unstable"
     for title, key, what in (("kinds of part", "sensitive_roles", "each"), ("single parts", "sensitive_parts", "it")):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import betaincinv
 
 from thermocircuit.circuit.parts import Part
 from thermocircuit.compiled import Draft, chip_model
@@ -19,20 +20,29 @@ def monte_carlo(draft: Draft, trials: int) -> dict[str, Any]:
     """A board counts if it is stable and its error floor is within the tolerance."""
     sigma = draft.profile.parts.mismatch
     floors = np.resize([_floor(draft, trial) for trial in range(trials if sigma else 1)], trials)
-    share = float(np.mean(floors <= draft.settings.tolerance))
+    good = int(np.sum(floors <= draft.settings.tolerance))
     median, worst = (float(value) for value in np.quantile(floors, [0.5, 0.95], method="higher"))
     banks, parts = _sensitivities(draft)
     return {
         "trials": trials,
         "mismatch": sigma,
-        "yield": share,
-        "yield_standard_error": math.sqrt(share * (1 - share) / trials),
+        "yield": good / trials,
+        "yield_interval": _interval(good, trials) if sigma else [good / trials] * 2,
         "unstable_trials": int(np.isinf(floors).sum()),
         "median_error_floor": median if math.isfinite(median) else None,
         "p95_error_floor": worst if math.isfinite(worst) else None,
         "sensitive_roles": banks,
         "sensitive_parts": parts,
     }
+
+
+def _interval(good: int, trials: int) -> list[float]:
+    """Clopper and Pearson's 95% interval. Unlike a standard error, it does not vanish when every board works."""
+    bad = trials - good
+    return [
+        float(betaincinv(good, bad + 1, 0.025)) if good else 0.0,
+        float(betaincinv(good + 1, bad, 0.975)) if bad else 1.0,
+    ]
 
 
 def _floor(draft: Draft, trial: int) -> float:
