@@ -10,6 +10,8 @@ from common import table
 import thermocircuit
 from thermocircuit.matrix.examples import example
 
+SEEDS = 10
+
 
 def rows(slow_profile):
     cases = {
@@ -17,13 +19,20 @@ def rows(slow_profile):
         "a 1 MHz amplifier at a 10 µs lag": {"hardware": slow_profile},
         "the `lowcost` profile": {"hardware": "lowcost"},
     }
+    A = example("ginibre", 4)
     for name, options in cases.items():
-        A = example("ginibre", 4)
-        result = thermocircuit.simulate(thermocircuit.build(A, duration=60_000, **options))
-        # `standard_error` is relative to the estimate, and the errors are relative to the ideal.
-        noise = np.linalg.norm(result.entry_standard_error) * result.relative_error / result.absolute_error
-        figures = thermocircuit.predict(A, **options)["error_floor"], result.relative_error, noise
-        yield name, *(f"{figure:.1%}" for figure in figures)
+        floor = thermocircuit.predict(A, **options)["error_floor"]
+        board = thermocircuit.build(A, duration=60_000, **options)
+        results = [thermocircuit.simulate(board, seed=seed) for seed in range(SEEDS)]
+        errors, noises = np.array([(result.relative_error, noise(result)) for result in results]).T
+        mean = f"{errors.mean():.1%} ± {errors.std(ddof=1) / SEEDS**0.5:.1%}"
+        within = f"{np.sum(abs(errors - floor) <= noises)} of {SEEDS}"
+        yield name, f"{floor:.1%}", f"{errors[0]:.1%} ± {noises[0]:.1%}", mean, within
+
+
+def noise(result):
+    """The standard error relative to the ideal, as the errors are. `standard_error` is relative to the estimate."""
+    return np.linalg.norm(result.entry_standard_error) * result.relative_error / result.absolute_error
 
 
 def seconds(d, **options):
@@ -36,7 +45,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder) / "slow.toml"
         profile.write_text("[opamp]\ngain_bandwidth_hz = 1e6\n[scaling]\nlag_s = 10e-6\n")
-        table(["parts", "predicted floor", "measured error", "standard error"], rows(profile))
+        titles = ["parts", "predicted floor", "error, seed 0", "mean error", "within one standard error"]
+        table(titles, rows(profile))
     timings = [
         ("d = 32", seconds(32)),
         ("d = 8, op-amps, 1,000 trials", seconds(8, hardware="opamp", mismatch=0.005, trials=1000)),

@@ -56,8 +56,9 @@ class Bench:
             "under 10%",
             f"{own / (own + children):.1%} of a {done.wall_s:.0f} s run",
         )
-        single = self.run(8, "--jobs", 1, "--duration", round(lags))
-        yield "two cores over one, same run", "at least 1.8×", f"{single.wall_s / done.wall_s:.2f}×"
+        # In the order 2, 1, 1, 2, so that a drift in the machine's speed cancels.
+        one, again, two = (self.run(8, "--jobs", jobs, "--duration", round(lags)).wall_s for jobs in (1, 1, 2))
+        yield "two cores over one, same run", "at least 1.8×", f"{(one + again) / (done.wall_s + two):.2f}×"
 
     def large(self):
         done = self.run(32, "--tolerance", 0.1, "--jobs", 2)
