@@ -252,7 +252,11 @@ def test_full_precision_survives(read):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("hello 5", "1×2, not square"), (",0.5,0.2\n0.5,1,0.3\n0.2,0.3,1", "row 1, column 1 .* is empty")],
+    [
+        ("hello 5", "1×2, not square"),
+        (",0.5,0.2\n0.5,1,0.3\n0.2,0.3,1", "row 1, column 1 .* is empty"),
+        ("1,2,inlet\n3,4,outlet", "column 3 holds text, such as 'inlet'"),
+    ],
 )
 def test_what_only_resembles_labels_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):

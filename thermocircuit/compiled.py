@@ -20,7 +20,7 @@ from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem import Problem
 from thermocircuit.settings import Settings
-from thermocircuit.units import percent
+from thermocircuit.units import counted, percent
 
 CORNER_CELLS = 16
 """The noise stage's covariance is checked on this many cells."""
@@ -139,6 +139,6 @@ class Compiled:
             ),
             "regression: one linear solve, C(lag) inv(C(0))": recipe.estimator == "regression",
             f"squaring: the circuit measures 1/{2**recipe.squarings} of the time, and its result is squared "
-            f"{recipe.squarings} time{'s' * (recipe.squarings > 1)}": bool(recipe.squarings),
+            f"{counted(recipe.squarings, 'time')}": bool(recipe.squarings),
         }
         return tuple(step for step, taken in steps.items() if taken)

@@ -31,7 +31,7 @@ from thermocircuit.waveforms.checks import gather_notes
 from thermocircuit.waveforms.harness import Harness, Workers, available_cores, local_workers
 from thermocircuit.waveforms.linear import LinearEngine
 from thermocircuit.waveforms.measured import reduce_file
-from thermocircuit.waveforms.ngspice import NgspiceEngine
+from thermocircuit.waveforms.ngspice import NgspiceEngine, remove_raw_files
 from thermocircuit.waveforms.process import ngspice_version
 from thermocircuit.waveforms.segments import Engine, cut
 
@@ -71,12 +71,8 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
     folder, engine_name = options.output, compiled.settings.engine
     if options.keep_raw and engine_name != "ngspice":
         raise InputError("--keep-raw keeps ngspice's raw files, and the linear engine has none. Leave it out.")
-    netlist = folder / f"{safe_stem(compiled.problem.matrix.name)}.cir" if folder and not design._stored else None
-    if folder:
-        own = [netlist, manifest_path(netlist)] if netlist else []
-        protect(design._inputs, [*own, *(folder / name for name in RESULT_FILES)])
-    if netlist:
-        design.netlist  # noqa: B018  (it is written last, but any refusal to write it has to come first)
+    netlist = _check_folder(design, folder) if folder else None
+    raw_folder = folder.absolute() / "raw" if folder and options.keep_raw else None
 
     with ExitStack() as stack:
         workers, versions = stack.enter_context(_workers(options, engine_name == "ngspice"))
@@ -84,7 +80,6 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
             stack.enter_context(claimed(folder))
         engine: Engine
         if engine_name == "ngspice":
-            raw_folder = folder.absolute() / "raw" if folder and options.keep_raw else None
             engine = NgspiceEngine(compiled, design._deck, design._is_edited, raw_folder)
         else:
             engine = LinearEngine(compiled)
@@ -99,11 +94,20 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
         result = Result(replace(record, segments=harness.segments, segments_reused=harness.reused), design._inputs)
         if folder:
             result._write(folder, options.report, design._files(netlist, []) if netlist else {})
-        if folder and options.keep_raw:
-            for path in (folder / "raw").glob("segment-[0-9][0-9][0-9][0-9][0-9].*"):
-                if int(path.name[8:13]) >= harness.segments:  # left by an earlier, longer run
-                    path.unlink()
+        if raw_folder:
+            remove_raw_files(raw_folder, first=harness.segments)
     return result
+
+
+def _check_folder(design: Design, folder: Path) -> Path | None:
+    """Refuse now what could not be written after the run. Gives the netlist's path, unless it has a file already."""
+    protect(design._inputs, (folder / name for name in RESULT_FILES))
+    if design._stored:
+        return None
+    netlist = folder / f"{safe_stem(design._compiled.problem.matrix.name)}.cir"
+    protect(design._inputs, (netlist, manifest_path(netlist)))
+    _ = design.netlist  # too long a table of noise is refused here
+    return netlist
 
 
 def analyze_file(design: Design, waveform: Path, tolerance: float | None, options: RunOptions) -> Result:

@@ -4,6 +4,7 @@ Each bank of nodes has one bank of equations, C·dv/dt + G·v = 0, in which the 
 columns. Buffer outputs are substituted away, and nodes without a capacitor are eliminated.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -24,7 +25,7 @@ def state_space(circuit: Circuit) -> StateSpace:
             fixed.stamp(part, 0)
     positions = []
     for sign in (1, -1) if switched else (1,):
-        equations = fixed.with_own_conductances()
+        equations = fixed.fork()
         for part in switched:
             equations.stamp(part, sign)
         positions.append(equations.derivatives())
@@ -67,9 +68,10 @@ class _Equations:
         self._capacitance = np.zeros((size, size))
         self._conductance = np.zeros((size, size + circuit.cells + 1))
 
-    def with_own_conductances(self) -> "_Equations":
-        other = _Equations.__new__(_Equations)
-        vars(other).update(vars(self), _conductance=self._conductance.copy())
+    def fork(self) -> "_Equations":
+        """A copy to stamp the switches into. They have no capacitance, so that matrix is shared."""
+        other = copy.copy(self)
+        other._conductance = self._conductance.copy()
         return other
 
     def stamp(self, part: Part, control: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from thermocircuit.errors import InputError
-from thermocircuit.matrix.cells import numbers
+from thermocircuit.matrix.cells import is_word, numbers, quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.layout import Layout, Row, find_layout
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, check_shape, place, too_large
@@ -80,6 +80,8 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
             )
     if width == len(body) - 1 > 0 and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
+    if width > len(body) > 1:
+        _refuse_text_columns(body, skip)
     check_shape((len(body), width))
 
     values, notes = numbers(
@@ -89,6 +91,14 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
     )
     down = _names([row.cells[0] for row in body]) if skip else None
     return labelled(values.reshape(width, width), down, _names(layout.column_labels), layout.notes + notes)
+
+
+def _refuse_text_columns(body: list[Row], skip: int) -> None:
+    for index, column in enumerate(zip(*(row.cells[skip:] for row in body), strict=True), 1):
+        if all(map(is_word, column)):
+            raise InputError(
+                f"column {index} holds text, such as {quote(column[0])}. Remove it: labels have to come first."
+            )
 
 
 def _names(labels: list[str] | None) -> list[str] | None:

@@ -14,7 +14,7 @@ import schemdraw
 from schemdraw import elements as symbols
 
 from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Stage
-from thermocircuit.units import quantity
+from thermocircuit.units import counted, quantity
 
 _MOST_COUPLINGS_DRAWN = 4
 _LINE_HEIGHT = 0.45
@@ -53,7 +53,7 @@ def _wire(bank: str, cell: int = 0) -> str:
 def _branches(circuit: Circuit, node: str) -> tuple[list[_Branch], int]:
     """What is attached to a node of cell 0, and how many further couplings are not drawn."""
     found, hidden = [], 0
-    for part in circuit.of_kind(*_SYMBOLS):
+    for part in circuit.of_kind(Kind.RESISTOR, Kind.CAPACITOR, Kind.CONDUCTANCE):  # the chopper has its own sketch
         if part.is_coupling and part.nodes[0] == node:
             row = [(column, value) for column, value in enumerate(part.values[0].tolist()) if value]
             found += [_coupling(part, column, value) for column, value in row[:_MOST_COUPLINGS_DRAWN]]
@@ -129,9 +129,8 @@ class _Sheet:
 
     def block_diagram(self) -> None:
         circuit = self._circuit
-        self._heading(
-            f"{circuit.cells} cells, lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
-        )
+        times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
+        self._heading(f"{counted(circuit.cells, 'cell')}, {times}")
         y = self._y - 0.7
         for index, stage in enumerate(circuit.stages):
             x = 6.2 * index
@@ -263,4 +262,4 @@ class _Sheet:
 
 
 def _caption(role: str, hidden: int) -> str:
-    return role + f" ({hidden} more coupling{'s' * (hidden > 1)} not drawn)" * bool(hidden)
+    return role + f" ({counted(hidden, 'more coupling')} not drawn)" * bool(hidden)

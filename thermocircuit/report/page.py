@@ -10,12 +10,10 @@ import numpy as np
 
 from thermocircuit.netlist.schematic import schematic_svg
 from thermocircuit.record import Record
-from thermocircuit.units import percent, printable, quantity, share_of_error, wall_time
+from thermocircuit.units import counted, percent, printable, quantity, share_of_error, wall_time
 
 _MOST_CELLS_TABULATED = 8
 _WORST_ENTRIES = 5
-
-
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -92,10 +90,11 @@ def _verdict(record: Record) -> str:
         f"<b>{percent(outcome.relative_error)}</b>, {side} the tolerance of {percent(compiled.settings.tolerance)}. "
         f"The standard error, from the waveforms alone, is <b>{percent(outcome.standard_error)}</b>.</p>"
     )
+    cells = counted(compiled.circuit.cells, "cell")
     origin = "a waveform file" if record.engine == "file" else f"the {record.engine} engine"
     rows = [
         ("Done digitally", "; ".join(compiled.digital_steps) or "nothing but the averaging and scalar factors"),
-        ("Circuit", f"{compiled.circuit.cells} cells, {recipe.noise} noise, read by {recipe.estimator}, from {origin}"),
+        ("Circuit", f"{cells}, {recipe.noise} noise, read by {recipe.estimator}, from {origin}"),
         ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {outcome.lags:,.0f} lags"),
         ("Energy", f"roughly {quantity(cost['energy_j'], 'J', 2)}. {cost['energy_assumptions']}"),
     ]

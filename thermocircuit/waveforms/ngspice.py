@@ -65,6 +65,13 @@ class NgspiceEngine:
         )
 
 
+def remove_raw_files(folder: Path, first: int) -> None:
+    """Those of the segments from `first` on, which an earlier, longer run has left."""
+    for path in folder.glob("segment-[0-9][0-9][0-9][0-9][0-9].*"):
+        if int(path.name[8:13]) >= first:
+            path.unlink()
+
+
 @dataclass(frozen=True, eq=False)
 class _Run:
     deck: str
