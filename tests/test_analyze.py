@@ -70,12 +70,28 @@ def test_chip_boundaries_are_found_when_the_trigger_is_elsewhere(reference):
     assert relative_error(result.estimate, reference.estimate) < reference.standard_error / 10
 
 
+@pytest.mark.parametrize("ppm", [-500, 100])
+def test_chip_boundaries_are_followed_when_the_clocks_differ(ppm, reference):
+    rows = resampled(CHIP_S / 10 / (1 + 1e-6 * ppm))
+    rows[:, 0] *= 1 + 1e-6 * ppm
+    result = export(rows, "time,a,b\n")
+    drift = next(warning for warning in result.warnings if "boundaries drift" in warning)
+    assert float(drift.split()[5]) == pytest.approx(ppm, rel=0.1)
+    assert relative_error(result.estimate, reference.estimate) < reference.standard_error / 10
+
+
+def test_boundaries_lost_in_noise_get_a_warning(reference):
+    rows = resampled(CHIP_S / 10)
+    rows[:, 1:] += np.random.default_rng(0).normal(0, 0.3, (len(rows), 2))
+    assert any(warning.startswith("Found no chip boundaries") for warning in export(rows, "").warnings)
+
+
 def test_exports_that_cannot_be_used(reference):
     rows = resampled(CHIP_S)
     over_range = rows.copy()
     over_range[99, 1] = np.inf
     cases = {
-        "has 1 voltage columns, and the circuit has 2 cells": rows[:, :2],
+        "has 1 voltage column, and the circuit has 2 cells": rows[:, :2],
         "has a sample every 750 ns, and the design needs one every 250 ns": rows[::3],
         "Check the probes' gain": rows * [1, 1e3, 1e3],
         "is too short": rows[:100],
@@ -85,6 +101,8 @@ def test_exports_that_cannot_be_used(reference):
     for message, table in cases.items():
         with pytest.raises(InputError, match=message):
             export(table, "t,a,b\n")
+    with pytest.raises(InputError, match="has no column titled x0"):
+        export(rows, "t,x1,x2\n")
     rows[-300:, 1:] = 0.3
     with pytest.raises(SimulatorError, match="frozen"):
         export(rows, "t,a,b\n")

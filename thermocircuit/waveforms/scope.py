@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -12,17 +11,16 @@ import numpy as np
 from thermocircuit.errors import InputError
 from thermocircuit.files import read_text
 from thermocircuit.numeric import Array
-from thermocircuit.units import printable
-from thermocircuit.waveforms.recording import Recording
+from thermocircuit.units import counted, printable
 
 _MOST_PREAMBLE_LINES = 200
-_PIECE_ROWS = 2**15
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _UNIT = re.compile(r"(?:^|[(\[/_ ])([munpµμ]?)(?:s|v|sec)[)\]]?$", re.IGNORECASE)
 _NODE = re.compile(r"(?<![a-z0-9])x(\d+)(?!\d)", re.IGNORECASE)
 
 
-def read_scope(path: Path, cells: int) -> Recording:
+def read_scope(path: Path, cells: int) -> Array:
+    """Rows of the time in seconds and each cell's voltage."""
     text = read_text(path).replace("−", "-")
     lines = list(islice(io.StringIO(text), _MOST_PREAMBLE_LINES + 8))
     delimiter = next((mark for mark in ";\t," if mark in "".join(lines[-3:])), " ")
@@ -44,11 +42,7 @@ def read_scope(path: Path, cells: int) -> Recording:
             f"{path}, data row {steps[0] + 2}: time does not increase. Export one record, with time in the first "
             "column and enough digits to tell the rows apart."
         )
-
-    def read() -> Iterator[Array]:
-        return (table[start : start + _PIECE_ROWS] for start in range(0, len(table), _PIECE_ROWS))
-
-    return Recording(str(path), ("time", *(f"v(x{cell})" for cell in range(cells))), read)
+    return table
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
@@ -115,7 +109,10 @@ def _cell_columns(path: Path, table: Array, titles: list[str], cells: int) -> li
         return [named[cell] for cell in range(cells)]
     if len(channels) == cells and not named:
         return channels
+    if named:
+        missing = next(cell for cell in range(cells) if cell not in named)
+        raise InputError(f"{path} has no column titled x{missing}. The cells count from x0 to x{cells - 1}.")
     raise InputError(
-        f"{path} has {len(channels)} voltage columns, and the circuit has {cells} cells. Export exactly {cells}, in "
-        f"order, or title them x0 to x{cells - 1}."
+        f"{path} has {counted(len(channels), 'voltage column')}, and the circuit has {counted(cells, 'cell')}. "
+        f"Export exactly {cells}, in order, or title them x0 to x{cells - 1}."
     )
