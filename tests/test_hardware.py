@@ -109,6 +109,11 @@ def test_dropped_couplings_are_reported():
     assert warning.startswith("Dropped 2 of 4 OU couplings as too weak to build. The strongest was Ra0_1, 1 GΩ")
 
 
+def test_a_floor_over_the_tolerance_names_its_leading_cause():
+    [warning] = thermocircuit.build(NON_NORMAL, mismatch=0.05).warnings
+    assert warning.endswith("The largest share is from mismatch: use parts with a smaller --mismatch.")
+
+
 def test_the_series_are_the_standard_ones():
     assert [len(series_values(name)) - 1 for name in ("E24", "E96", "E192")] == [24, 96, 192]
     assert {1.02, 4.99, 9.76} <= set(series_values("E96"))
@@ -174,7 +179,7 @@ def test_the_design_runs_as_a_subcircuit_in_another_testbench(ngspice):
     cards = re.findall(r"^\.(?:options|tran).*", design.netlist, re.MULTILINE)
     own = ".subckt integrator a\nR1 a 0 1\n.ends\nXmine z integrator"
     Path("bench.cir").write_text(
-        "\n".join(["mine", ".include A.lib", own, "X1 x0 x1 thermocircuit_matrix", *cards, ".save v(x0) v(x1)", ".end"])
+        "\n".join(["mine", ".include A.lib", own, "X1 x0 x1 thermocircuit_A", *cards, ".save v(x0) v(x1)", ".end"])
     )
     assert agrees(
         thermocircuit.analyze("A.cir", run_alone(ngspice, "bench.cir")), scipy.linalg.expm(-TRIANGULAR), 0.025

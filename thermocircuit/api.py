@@ -10,6 +10,7 @@ from typing import Any
 from thermocircuit.compiler import compile_design, refuse_if_hopeless
 from thermocircuit.design import Design, load_design
 from thermocircuit.errors import InputError, ThermocircuitWarning
+from thermocircuit.files import as_path
 from thermocircuit.matrix import Matrix, as_matrix, read_matrix
 from thermocircuit.numeric import Array
 from thermocircuit.result import Result
@@ -53,7 +54,7 @@ def simulate(
     """Run a design, or a netlist file as it stands. The overrides are tolerance, duration, budget, seed, engine."""
     design = _design(design)
     command = _repeating_call(design, "simulate", overrides)
-    folder = None if output is None else Path(output)
+    folder = None if output is None else as_path(output, "output")
     return simulate_design(
         design, overrides, RunOptions(folder, jobs, executor, scheduler, keep_raw, report, command=command)
     )
@@ -70,8 +71,8 @@ def analyze(
     """Estimate and score from a raw file or an oscilloscope's CSV file."""
     design = _design(design)
     command = _repeating_call(design, "analyze", {"waveform": str(waveform), "tolerance": tolerance})
-    options = RunOptions(None if output is None else Path(output), report=report, command=command)
-    return analyze_file(design, Path(waveform), tolerance, options)
+    options = RunOptions(None if output is None else as_path(output, "output"), report=report, command=command)
+    return analyze_file(design, as_path(waveform, "waveform"), tolerance, options)
 
 
 def predict(A: Any, *, key: str | None = None, trials: int | None = None, **options: Any) -> dict[str, Any]:

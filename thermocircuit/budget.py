@@ -17,6 +17,22 @@ from thermocircuit.plan.blueprint import draft as draft_blueprint
 from thermocircuit.plan.search import MOST_CELLS_STEPPED
 
 _NEAR_PERFECT = 1e4
+_REMEDIES = {
+    "leak": "raise leak_ratio",
+    "open-loop gain": "use an amplifier with more gain",
+    "bandwidth": "raise lag_s, or use a faster amplifier",
+    "offset": "lower leak_ratio, or use an amplifier with less offset",
+    "dropped couplings": "widen the range of values in [parts]",
+    "rounding": "use a finer --series, or more coupling_bits",
+    "mismatch": "use parts with a smaller --mismatch",
+    "ADC": "use more --adc-bits",
+}
+
+
+def advice(budget: dict[str, float]) -> str:
+    """The leading cause, and what to do about it if that is up to the user."""
+    cause = max(budget, key=budget.__getitem__)
+    return f"The largest share is from {cause}" + (f": {_REMEDIES[cause]}." if cause in _REMEDIES else ".")
 
 
 def error_budget(draft: Draft, floor: float) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.budget import error_budget
+from thermocircuit.budget import advice, error_budget
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.ideal import ideal_circuit
 from thermocircuit.circuit.levels import choose_levels
@@ -103,7 +103,8 @@ def finish(draft: Draft) -> Compiled:
         covariance_allowance=nominal.forecast.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(draft),
     )
-    warnings = (*draft.problem.matrix.notes, *_warnings(draft, plan))
+    budget = error_budget(draft, outlook.bias)
+    warnings = (*draft.problem.matrix.notes, *_warnings(draft, plan, budget))
     return Compiled(
         problem=draft.problem,
         settings=settings,
@@ -112,7 +113,7 @@ def finish(draft: Draft) -> Compiled:
         circuit=circuit,
         nominal=draft.bought if draft.profile.parts.mismatch else circuit,
         readout=draft.readout,
-        budget=error_budget(draft, outlook.bias),
+        budget=budget,
         noise_target=_noise_target(draft),
         warnings=warnings,
     )
@@ -175,7 +176,7 @@ def _paper_bound(draft: Draft) -> float | None:
     return math.sqrt(2 * d * (d + 1) / alpha) * math.exp(min(alpha - log_norm, 300))
 
 
-def _warnings(draft: Draft, plan: Plan) -> list[str]:
+def _warnings(draft: Draft, plan: Plan, budget: dict[str, float]) -> list[str]:
     tolerance, outlook = draft.settings.tolerance, plan.forecast
     found = passes.dropped_couplings(draft.exact, draft.bought)
     if draft.profile.opamp:
@@ -188,13 +189,14 @@ def _warnings(draft: Draft, plan: Plan) -> list[str]:
     elif outlook.bias >= tolerance:
         found.append(
             f"With these parts the error floor is {percent(outlook.bias)}, so no run keeps the tolerance of "
-            f"{percent(tolerance)}. `thermocircuit predict` shows which parts to improve."
+            f"{percent(tolerance)}. {advice(budget)}"
         )
     if (
         draft.profile.opamp
         and (swing := 4 * outlook.peak_rms * draft.exact.volts_per_unit) > draft.profile.opamp.rail_v
     ):
-        found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. Lower volts_per_unit.")
+        remedy = advice(budget) if budget["offset"] > tolerance else "Lower volts_per_unit."
+        found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. {remedy}")
     if draft.recipe.source == "pwl":
         found.append("ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces.")
     return found

@@ -8,7 +8,7 @@ from typing import Any
 
 from thermocircuit.compiled import Compiled
 from thermocircuit.errors import InputError
-from thermocircuit.files import protect, read_text, write_together
+from thermocircuit.files import as_path, protect, read_text, write_together
 from thermocircuit.netlist.deck import Deck, parse_deck
 from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
 from thermocircuit.plan.refusal import over_budget
@@ -57,7 +57,7 @@ class Design:
     ) -> list[Path]:
         """Write the netlist and its manifest, and beside them what else is asked for. Gives the files written."""
         wanted = {"parts_list": parts_list, "schematic": schematic, "subckt": subckt}
-        files = self._files(Path(path), [extra for extra in _EXTRAS if wanted[extra]])
+        files = self._files(as_path(path, "path"), [extra for extra in _EXTRAS if wanted[extra]])
         protect(self._inputs, files)
         write_together(files)
         return list(files)
@@ -74,6 +74,11 @@ class Design:
     def _is_edited(self) -> bool:
         return bool(self._stored and self._stored.built_fingerprint != self._deck.fingerprint)
 
+    @property
+    def _timed_edit(self) -> str | None:
+        """An added element that depends on the time. Segments would each restart its clock."""
+        return self._deck.timed_element if self._is_edited else None
+
     def _files(self, path: Path, extras: list[str]) -> dict[Path, bytes | str]:
         compiled = self._compiled
         if not path.name or path.is_dir():
@@ -87,7 +92,7 @@ class Design:
                 raise InputError(f"{path} would be both the netlist and the {extra}. End the netlist's name in .cir.")
             if extra == "subckt" and beside.is_file() and not read_text(beside).startswith("* thermocircuit"):
                 raise InputError(f"{beside} is another library, and would be overwritten. Choose another name with -o.")
-            files[beside] = _extra(extra, compiled)
+            files[beside] = _extra(extra, compiled, path.stem)
         return (_backup(path) if _holds_other_work(path) else {}) | files
 
 
@@ -106,7 +111,8 @@ def budget_refusal(compiled: Compiled) -> str | None:
 
 
 def _parse(text: str, origin: Path, compiled: Compiled) -> Deck:
-    return parse_deck(text, origin, compiled.circuit.source == "pwl", compiled.settings.start == "equilibrium")
+    circuit = compiled.circuit
+    return parse_deck(text, origin, circuit.chip_s, circuit.source == "pwl", compiled.settings.start == "equilibrium")
 
 
 def stale_extras(written: list[Path], netlist: Path) -> list[Path]:
@@ -132,7 +138,7 @@ def _holds_other_work(path: Path) -> bool:
         return True
 
 
-def _extra(name: str, compiled: Compiled) -> str:
+def _extra(name: str, compiled: Compiled, stem: str) -> str:
     if name == "parts_list":
         from thermocircuit.netlist.parts_list import parts_list
 
@@ -143,4 +149,4 @@ def _extra(name: str, compiled: Compiled) -> str:
         return schematic_svg(compiled.nominal)
     from thermocircuit.netlist.spice import subcircuit_text
 
-    return subcircuit_text(compiled)
+    return subcircuit_text(compiled, stem)

@@ -54,6 +54,12 @@ def write_together(contents: dict[Path, bytes | str], durable: bool = True) -> N
                 temporary.unlink()
 
 
+def as_path(value: Any, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not of type {type(value).__name__}.")
+    return Path(value)
+
+
 def same_file(a: Path, b: Path) -> bool:
     try:
         return a.samefile(b)

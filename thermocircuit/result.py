@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from thermocircuit.errors import InputError
-from thermocircuit.files import json_text, protect, write_together, writing
+from thermocircuit.files import as_path, json_text, protect, write_together, writing
 from thermocircuit.numeric import Array
 from thermocircuit.record import Record
 from thermocircuit.units import percent
@@ -43,9 +43,10 @@ class Result:
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the result's files. The folder's previous result stays whole if that fails."""
-        protect(self._inputs, (Path(folder) / name for name in RESULT_FILES))
-        with claimed(Path(folder)):
-            self._write(Path(folder), report, {})
+        folder = as_path(folder, "folder")
+        protect(self._inputs, (folder / name for name in RESULT_FILES))
+        with claimed(folder):
+            self._write(folder, report, {})
 
     def _write(self, folder: Path, report: bool, beside: dict[Path, bytes | str]) -> None:
         contents: dict[str, bytes | str] = {

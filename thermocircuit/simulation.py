@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from thermocircuit.budget import advice
 from thermocircuit.compiled import Compiled
 from thermocircuit.design import Design, budget_refusal
 from thermocircuit.errors import InputError, RefusalError
@@ -24,7 +25,7 @@ from thermocircuit.record import Record
 from thermocircuit.result import RESULT_FILES, Result, claimed
 from thermocircuit.settings import MIN_DURATION_LAGS, RUN_OVERRIDES, checked
 from thermocircuit.statistics.outcome import Outcome, score
-from thermocircuit.units import percent
+from thermocircuit.units import percent, printable
 from thermocircuit.version import VERSION
 from thermocircuit.waveforms.checkpoint import Checkpoints
 from thermocircuit.waveforms.checks import gather_notes
@@ -33,7 +34,7 @@ from thermocircuit.waveforms.linear import LinearEngine
 from thermocircuit.waveforms.measured import reduce_file
 from thermocircuit.waveforms.ngspice import NgspiceEngine, remove_raw_files
 from thermocircuit.waveforms.process import ngspice_version
-from thermocircuit.waveforms.segments import Engine, cut
+from thermocircuit.waveforms.segments import Engine, cut, whole
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
@@ -62,7 +63,9 @@ class RunOptions:
             raise InputError(f"executor must be a concurrent.futures executor, not {self.executor!r}.")
         if self.executor is not None and self.scheduler:
             raise InputError("Give either an executor or a scheduler, not both.")
-        if self.keep_raw and (self.scheduler or self.output is None):
+        if self.keep_raw and self.output is None:
+            raise InputError("keep_raw needs a folder for the waveforms. Name one with output=.")
+        if self.keep_raw and self.scheduler:
             raise InputError("--keep-raw needs an output folder on this machine, so it cannot go with --scheduler.")
 
 
@@ -85,7 +88,8 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
             engine = LinearEngine(compiled)
         checkpoints = Checkpoints(folder / "checkpoints", compiled, engine.identity) if folder else None
         lags, seed = compiled.plan.duration_lags, compiled.settings.seed
-        segments = cut(lags, seed, engine.shortest_segment_lags, engine.longest_segment_lags)
+        lengths = engine.shortest_segment_lags, engine.longest_segment_lags
+        segments = whole(lags, seed) if design._timed_edit else cut(lags, seed, *lengths)
         with blas_threads(1), options.progress(lags) as advance:
             harness = Harness(engine, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
@@ -139,10 +143,17 @@ def prepare(design: Design, overrides: dict[str, Any]) -> Compiled:
         lags, settings = _lags_for(built, settings.tolerance), replace(settings, duration=None)
     if lags < MIN_DURATION_LAGS:
         raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")
+    if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
+        settings = replace(settings, duration=lags)  # an edited .tran card counts as --duration
 
     if settings.engine == "linear" and (design._is_edited or built.profile.vendor):
         what = "a netlist that was edited by hand" if design._is_edited else "a vendor's op-amp subcircuit"
         raise RefusalError(f"The linear engine cannot model {what}. Use --engine ngspice.")
+    if design._timed_edit and settings.source != "trrandom":
+        raise RefusalError(
+            f"{printable(design._timed_edit)} depends on the time, so the run cannot be cut into segments, which "
+            f"--source {settings.source} needs. Build with --source trrandom, and edit that netlist."
+        )
     needs_other_noise = settings.seed != built.settings.seed or lags > built.plan.duration_lags
     if settings.engine == "ngspice" and settings.source == "pwl" and needs_other_noise:
         raise RefusalError("This netlist holds its noise as data. For another seed or a longer run, build again.")
@@ -159,7 +170,7 @@ def _lags_for(built: Compiled, tolerance: float) -> int:
             return built.plan.duration_lags
         raise RefusalError(
             f"This circuit has an error floor of {percent(outlook.bias)}, so no run reaches {percent(tolerance)}. "
-            f"Build it again with --tolerance {tolerance:g}."
+            f"{advice(built.budget)} Build it again with --tolerance {tolerance:g}."
         )
     return math.ceil(max(outlook.lags_for(tolerance), min(built.plan.duration_lags, 100 * outlook.settling_lags)))
 
@@ -185,6 +196,8 @@ def _record(
     warnings = [*compiled.warnings, *(design._deck.notes if design._stored and engine == "ngspice" else ())]
     if design._is_edited:
         warnings.append("The netlist was edited after it was built. The forecast and the score are for the original A.")
+    if engine == "ngspice" and design._timed_edit:
+        warnings.append(f"{printable(design._timed_edit)} depends on the time, so the run was one piece, on one core.")
     if engine == "ngspice" and compiled.settings.source == "trnoise":
         warnings.append("No seed controls TRNOISE, so this run cannot be repeated. --source trrandom can.")
     if engine != "file" and (short := compiled.short_run_warning()):

@@ -1,8 +1,10 @@
 """A netlist as it stands, taken apart just far enough to run it in segments."""
 
 import hashlib
+import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +13,14 @@ from thermocircuit.errors import InputError
 from thermocircuit.files import read_text
 from thermocircuit.netlist.text import continued
 from thermocircuit.numeric import Array
-from thermocircuit.units import parse_spice_number, printable
+from thermocircuit.units import parse_spice_number, printable, quantity
 
 _SEEDS = 2**31 - 1
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
 _INTERP_OPTION = re.compile(r"\s+interp\b(\s*=\s*\S+)?", re.IGNORECASE)
 _TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
 _OUTPUT_CARDS = (".save", ".print", ".plot", ".meas", ".measure", ".four", ".op", ".ac", ".dc", ".noise", ".title")
+_TIMED = re.compile(r"a|.*\btime\b|[vi].*\b(pulse|sine?|pwl|exp|sffm|am)\b", re.IGNORECASE | re.DOTALL)
 _DEEPEST_INCLUDE = 8
 
 
@@ -53,6 +56,11 @@ class Deck:
     uses_initial_conditions: bool
     notes: tuple[str, ...]
 
+    @cached_property
+    def timed_element(self) -> str | None:
+        """The first element that may depend on the time: a timed source, an expression in `time`, or a code model."""
+        return next((card.split()[0] for card in self.cards if isinstance(card, str) and _TIMED.match(card)), None)
+
     def segment(self, seed: int, start_s: float, length_s: float, saved: list[str], extra: str = "") -> str:
         cards = (card if isinstance(card, str) else card.card(start_s, start_s + length_s) for card in self.cards)
         transient = f".tran {self.step_s:.15g} {length_s:.15g} 0"
@@ -62,7 +70,7 @@ class Deck:
         return "\n".join(["thermocircuit segment", *cards, *analysis]) + "\n"
 
 
-def parse_deck(text: str, origin: Path, tabulated: bool, redraws_start: bool) -> Deck:
+def parse_deck(text: str, origin: Path, chip_s: float, tabulated: bool, redraws_start: bool) -> Deck:
     """`origin` is the file's path, for messages and for finding what it includes."""
     cards: list[str | Table] = []
     notes: dict[str, None] = {}
@@ -87,28 +95,49 @@ def parse_deck(text: str, origin: Path, tabulated: bool, redraws_start: bool) ->
         cards.append(Table(table[1], _points(table, origin)) if table else continued(card))
     if len(transients) != 1:
         raise InputError(f"{origin} needs exactly one .tran card, and has {len(transients)}. Edit it, or build again.")
+    step_s, stop_s, max_step_s, uses_initial_conditions = _transient(transients[0], origin)
     return Deck(
-        tuple(cards),
-        digest.hexdigest(),
-        int(seed) if seed and seed.isdecimal() and int(seed) > 0 else None,
-        *_transient(transients[0], origin),
-        tuple(notes),
+        cards=tuple(cards),
+        fingerprint=digest.hexdigest(),
+        seed=int(seed) if seed and seed.isdecimal() and int(seed) > 0 else None,
+        step_s=step_s,
+        stop_s=stop_s,
+        max_step_s=_dividing_step(max_step_s or step_s, chip_s, notes) or max_step_s,
+        uses_initial_conditions=uses_initial_conditions,
+        notes=tuple(notes),
     )
+
+
+def _dividing_step(longest_s: float, chip_s: float, notes: dict[str, None]) -> float | None:
+    """A shorter maximum step, if this one does not divide the chip.
+
+    After a boundary ngspice takes 0.1, 0.2, 0.4 and 0.8 of it, then whole ones. With 2.5, 3.5, … to the chip it can
+    land within rounding of the next boundary without noticing, which freezes the noise sources.
+    """
+    steps = chip_s / longest_s
+    if steps < 1 or abs(steps - round(steps)) < 0.01:
+        return None
+    step_s = chip_s / math.ceil(steps)
+    notes[
+        f"Shortened the maximum step to {quantity(step_s, 's')}: it has to divide the chip, or the noise can freeze."
+    ] = None
+    return step_s
 
 
 def _cards(text: str, origin: Path, notes: dict[str, None], depth: int = 0) -> list[str]:
     """Continuation lines joined, comments and control blocks dropped, and included files read in."""
     joined: list[list[str]] = []
-    in_control = False
+    in_control = has_ended = False
     for line in map(str.strip, text.split("\n")):
         keyword = line.split(maxsplit=1)[0].lower() if line else ""
         if in_control or keyword == ".control" or line.startswith("*#"):
             notes["Left out the netlist's control commands: thermocircuit runs the transient itself."] = None
             in_control = keyword == ".control" or (in_control and keyword != ".endc")
         elif keyword == ".end":
-            if depth == 0:
-                break
+            has_ended = True
         elif line := "" if line.startswith("*") else _without_remark(line):
+            if has_ended:
+                notes["Kept the cards after .end, as ngspice does. Other simulators ignore them."] = None
             if line.startswith("+") and joined:
                 joined[-1].append(line[1:].strip())
             else:
@@ -149,7 +178,7 @@ def _transient(card: str, origin: Path) -> tuple[float, float, float | None, boo
     words = card.lower().split()[1:]
     try:
         step, stop, *rest = (parse_spice_number(word) for word in words if word != "uic")
-        if not (step > 0 and 0 < stop < float("inf")):
+        if not (0 < step < math.inf and 0 < stop < math.inf and all(0 <= time < math.inf for time in rest)):
             raise ValueError
     except ValueError:
         raise InputError(

@@ -31,9 +31,9 @@ def netlist_text(compiled: Compiled) -> str:
     )
 
 
-def subcircuit_text(compiled: Compiled) -> str:
+def subcircuit_text(compiled: Compiled, stem: str) -> str:
     """The whole design as one subcircuit. Its definitions are nested, so they cannot clash with the user's."""
-    name = "thermocircuit_" + re.sub(r"\W", "_", compiled.problem.matrix.name, flags=re.ASCII)[:40]
+    name = "thermocircuit_" + re.sub(r"\W", "_", stem, flags=re.ASCII)[:40]
     outputs = [f"x{index}" for index in range(compiled.circuit.cells)]
     wrapper = SubCircuit(name, *outputs)
     populate(wrapper, compiled, as_text=True)
@@ -67,7 +67,7 @@ def _analysis(compiled: Compiled) -> str:
     if not compiled.profile.vendor:
         notes += [
             "trtol switches ngspice's step control off, so every chip is stepped alike and the step error is the one",
-            "in the forecast. If you add faster parts, shorten the maximum step, the last time on the .tran card.",
+            "in the forecast. If you add faster parts, halve the maximum step, the last time on the .tran card.",
         ]
     if circuit.source == "trnoise":
         notes.append("No seed controls TRNOISE, and its level drifts after a million draws: prefer `simulate`.")

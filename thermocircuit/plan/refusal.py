@@ -22,7 +22,7 @@ def over_budget(problem: Problem, settings: Settings, plan: Plan, wall_s: float,
     if settings.engine == "ngspice" and linear_wall_s < settings.budget:
         options.append(f"--engine linear (about {wall_time(linear_wall_s)})")
     if settings.duration:
-        cause = f"--duration {lags}"
+        cause = "the length that --duration, or the .tran card, asks for"
         options += [f"--duration {rounded(0.9 * lags * shrink, 2):.0f}"] if lags * shrink > 20 else []
     else:
         cause = _cause(problem, settings)

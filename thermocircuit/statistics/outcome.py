@@ -85,8 +85,8 @@ def _covariance_warning(compiled: Compiled, covariance: Array, errors: Array) ->
         return []
     return [
         f"The measured covariance is not the identity: it is off by {percent(distance)}, with a standard error of "
-        f"{percent(noise)}. The noise does not match the couplings, which biases the autocovariance. Look for an edit, "
-        "a part off its value, or a wrong scale."
+        f"{percent(noise)}. That can bias the autocovariance. Look for an edit, a part off its value, a wrong scale or "
+        "a coarse ADC."
     ]
 
 

@@ -164,7 +164,8 @@ class _Watch:
         if frozen:
             raise SimulatorError(
                 f"A noise source is frozen: there is no noise on {', '.join(frozen[:4])} at the end of {self._label}. "
-                "Give every source the same sample time and a level above zero, and let no .spiceinit switch noise off."
+                "Give every source the same sample time and a level above zero, choose a maximum step that divides "
+                "that time, and let no .spiceinit switch noise off."
             )
         return tuple(self._notes)
 

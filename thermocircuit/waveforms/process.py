@@ -92,7 +92,7 @@ def run_ngspice(deck: Path, raw: Path, loading_s: float, most_bytes: float) -> N
         raise SimulatorError(f"ngspice ended without writing a waveform{_complaint(output)}. {_REMEDY}")
 
 
-_REMEDY = "Check any edits to the netlist, and run `thermocircuit doctor`."
+_REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
 
 
 def _complaint(output: str) -> str:

@@ -50,6 +50,10 @@ class Engine(Protocol):
         """A call that can be pickled and run on another machine."""
 
 
+def whole(lags: int, seed: int) -> Iterator[Segment]:
+    yield Segment(seed, 0, 0, lags, min(lags, BUCKETS))
+
+
 def cut(lags: int, seed: int, shortest: int, longest: int) -> Iterator[Segment]:
     """Short segments first, to keep every core busy in a short run, then longer ones, to waste less on burn-in."""
     start, index = 0, 0
