@@ -16,7 +16,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.base ngspice  ## The table in docs/speed.md; about ten minutes on an idle machine
+bench: $(VENV)/.base ngspice  ## The table in docs/speed.md; about five minutes on an idle machine
 	$(BIN)/python benchmarks/speed.py
 
 examples: $(VENV)/.base ngspice  ## Write the committed examples again

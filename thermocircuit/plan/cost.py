@@ -1,4 +1,4 @@
-"""How long a run takes, from a model of a two-core reference machine.
+"""How long a run takes, from a model of one two-core machine.
 
 No clock and no count of cores enters, so the same command makes the same choices, and refusals, everywhere.
 """
