@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import TRIANGULAR, agrees, edit, run_alone
+from support import SIGMAS, TRIANGULAR, agrees, edit, run_alone
 
 import thermocircuit
 from thermocircuit import RefusalError
@@ -13,7 +13,7 @@ from thermocircuit.numeric import frobenius
 
 def agrees_with_plain_ngspice(result, ngspice):
     plain = thermocircuit.analyze("A.cir", run_alone(ngspice, "A.cir"))
-    return agrees(result, plain.estimate, bias=4 * plain.standard_error)
+    return agrees(result, plain.estimate, bias=SIGMAS * plain.standard_error)
 
 
 def test_a_part_after_the_end_card_counts(ngspice):
@@ -52,7 +52,7 @@ def test_a_maximum_step_that_would_freeze_the_noise_is_shortened():
     thermocircuit.build([[1, 0.6], [-0.3, 1.5]]).save("A.cir")
     edit("A.cir", " 0 250n uic", " 0 200n uic")
     result = thermocircuit.simulate("A.cir", duration=3000)
-    assert result.relative_error < 0.02 + 4 * result.standard_error
+    assert result.relative_error < 0.02 + SIGMAS * result.standard_error
     assert result.warnings[0].startswith("Shortened the maximum step to 167 ns")
 
 

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from thermocircuit.circuit.parts import Part
 from thermocircuit.compiled import Draft, chip_model
@@ -38,11 +37,9 @@ def monte_carlo(draft: Draft, trials: int) -> dict[str, Any]:
 
 def _interval(good: int, trials: int) -> list[float]:
     """Clopper and Pearson's 95% interval. Unlike a standard error, it does not vanish when every board works."""
-    bad = trials - good
-    return [
-        float(betaincinv(good, bad + 1, 0.025)) if good else 0.0,
-        float(betaincinv(good + 1, bad, 0.975)) if bad else 1.0,
-    ]
+    from scipy.stats import binomtest  # slow to import, and only a yield needs it
+
+    return [float(end) for end in binomtest(good, trials).proportion_ci()]
 
 
 def _floor(draft: Draft, trial: int) -> float:

@@ -22,8 +22,8 @@ def on_chip_clock(time: Array, volts: Array, chip_s: float, period_s: float) -> 
         return time, []
     per_chip = chip_s / step_s
     is_locked = abs(period_s - step_s * round(period_s / step_s)) * len(time) < 0.1 * period_s
-    if_unlocked = [_OUT_OF_STEP] * (per_chip < 0.99 * _AMPLE_SAMPLES)
-    notes = [] if is_locked else if_unlocked
+    is_sparse = per_chip < 0.99 * _AMPLE_SAMPLES
+    notes = [_OUT_OF_STEP] if is_sparse and not is_locked else []
     if per_chip <= _FEWEST_SAMPLES_FOR_CORNERS:
         if is_locked and abs(time[0] / step_s - round(time[0] / step_s)) > _NEGLIGIBLE_CHIPS:
             shift_s = time[0] - period_s * round(time[0] / period_s)
@@ -38,7 +38,7 @@ def on_chip_clock(time: Array, volts: Array, chip_s: float, period_s: float) -> 
         drift = float(np.polyfit(centres, phases, 1)[0])
         wander = np.interp(time / chip_s, centres, phases - drift * centres)
         moved = f"The chip boundaries drift by {1e6 * drift:+.1f} ppm against the instrument's clock; followed them."
-        return time * (1 - drift) - chip_s * wander, [*if_unlocked, moved]
+        return time * (1 - drift) - chip_s * wander, [_OUT_OF_STEP, moved] if is_sparse else [moved]
 
     shift_s = chip_s * float(phases.mean())
     on_a_sample_s = time[0] + step_s * round((shift_s - time[0]) / step_s)
