@@ -10,9 +10,9 @@ import time
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.waveforms.process import find_ngspice
-from thermocircuit.waveforms.raw import read_raw
-from thermocircuit.waveforms.recording import Grid
+from thermocircuit.simulators.process import find_ngspice
+from thermocircuit.simulators.raw import read_raw
+from thermocircuit.simulators.recording import Grid
 
 NOISE_STEP = 0.05
 BURN_IN = 50

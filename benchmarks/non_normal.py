@@ -14,8 +14,8 @@ from common import table
 
 import thermocircuit
 from thermocircuit.circuit.ideal import ideal_circuit
-from thermocircuit.compiled import chip_model
-from thermocircuit.numeric import relative_error
+from thermocircuit.common.numeric import relative_error
+from thermocircuit.compiler.compiled import chip_model
 from thermocircuit.plan.blueprint import Subject, draft
 from thermocircuit.plan.recipe import Recipe
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 from common import table, timed
 
+from thermocircuit.common.numeric import relative_error
 from thermocircuit.matrix.examples import example
-from thermocircuit.numeric import relative_error
 
 SAMPLES = 20_000
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.numeric import frobenius
+from thermocircuit.common.numeric import frobenius
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "thermocircuit"]

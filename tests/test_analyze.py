@@ -9,8 +9,8 @@ from support import TRIANGULAR, edit, run_alone
 
 import thermocircuit
 from thermocircuit import InputError, SimulatorError
-from thermocircuit.numeric import relative_error
-from thermocircuit.waveforms.raw import read_raw
+from thermocircuit.common.numeric import relative_error
+from thermocircuit.simulators.raw import read_raw
 
 CHIP_S = 250e-9
 

@@ -7,8 +7,8 @@ from support import SIGMAS, TRIANGULAR, agrees, edit, run_alone
 
 import thermocircuit
 from thermocircuit import RefusalError
-from thermocircuit.design import load_design
-from thermocircuit.numeric import frobenius
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.netlist.design import load_design
 
 
 def agrees_with_plain_ngspice(result, ngspice):

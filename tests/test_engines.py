@@ -10,12 +10,12 @@ from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, edit, run_alo
 
 import thermocircuit
 from thermocircuit.circuit import wiring
-from thermocircuit.compiled import chip_model
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.compiler.compiled import chip_model
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.blocks import Blocks
-from thermocircuit.numeric import frobenius
-from thermocircuit.waveforms.raw import read_raw
-from thermocircuit.waveforms.recording import Grid
+from thermocircuit.simulators.raw import read_raw
+from thermocircuit.simulators.recording import Grid
 
 VARIANTS = {
     "two-stage": {},

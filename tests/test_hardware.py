@@ -16,9 +16,9 @@ from thermocircuit import InputError, RefusalError
 from thermocircuit.circuit.passes import series_values
 from thermocircuit.circuit.profile import Amplifier, Profile
 from thermocircuit.circuit.profile_file import load_profile
-from thermocircuit.numeric import frobenius
-from thermocircuit.settings import Settings
-from thermocircuit.units import parse_spice_number
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.common.units import parse_spice_number
+from thermocircuit.problem.settings import Settings
 
 VENDOR_MODEL = """* A made-up amplifier, pins out, in+, in-, v+, v-
 *#shell touch ran

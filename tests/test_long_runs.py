@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from support import COMMAND, TRIANGULAR, edit, wait_until
 
 import thermocircuit
-from thermocircuit.result import claimed
-from thermocircuit.waveforms.segments import cut
+from thermocircuit.engines.segments import cut
+from thermocircuit.run.result import claimed
 
 
 def checkpoints(folder="out"):

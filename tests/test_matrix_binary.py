@@ -16,7 +16,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix import as_matrix, read_matrix
 
 A = np.array([[1.0, 2.0], [0.0, 4.0]])

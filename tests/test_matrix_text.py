@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.encoding import decode_text
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix import read_matrix
-from thermocircuit.matrix.encoding import decode_text
 
 A = [[1.5, -2.0], [3.0, 4.0]]
 AB = ("a", "b")

@@ -11,11 +11,11 @@ from PySpice.Spice.Netlist import Circuit
 from support import NON_NORMAL, TRIANGULAR, edit
 
 import thermocircuit
-from thermocircuit.design import load_design
+from thermocircuit.common.units import parse_spice_number, quantity, spice_number
 from thermocircuit.matrix.examples import example
+from thermocircuit.netlist.design import load_design
 from thermocircuit.netlist.spice import netlist_text
 from thermocircuit.netlist.text import continued
-from thermocircuit.units import parse_spice_number, quantity, spice_number
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,10 @@ from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, TRIANGULAR, agrees
 import thermocircuit
 from thermocircuit import InputError, RefusalError
 from thermocircuit.circuit.parts import Kind
+from thermocircuit.common.numeric import norm_quantile
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.forecast import floor
 from thermocircuit.model.statespace import discretise
-from thermocircuit.numeric import norm_quantile
 from thermocircuit.plan.blueprint import Subject, draft
 from thermocircuit.plan.recipe import Recipe
 

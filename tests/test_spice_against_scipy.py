@@ -11,8 +11,8 @@ from spicelib import RawRead
 from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, TRIANGULAR, agrees, edit, run_alone
 
 import thermocircuit
+from thermocircuit.common.numeric import relative_error
 from thermocircuit.matrix.examples import example
-from thermocircuit.numeric import relative_error
 
 BIAS = 0.025  # the most that the planner allows at the default tolerance
 

@@ -5,8 +5,14 @@ Only the names in `__all__` are public.
 
 from typing import TYPE_CHECKING, Any
 
-from thermocircuit.errors import InputError, RefusalError, SimulatorError, ThermocircuitError, ThermocircuitWarning
-from thermocircuit.version import VERSION as __version__
+from thermocircuit.common.errors import (
+    InputError,
+    RefusalError,
+    SimulatorError,
+    ThermocircuitError,
+    ThermocircuitWarning,
+)
+from thermocircuit.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from thermocircuit.api import Design, Result, analyze, build, expm, expnegm, inv, predict, simulate

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from thermocircuit.compiler import compile_design, refuse_if_hopeless
-from thermocircuit.design import Design, load_design
-from thermocircuit.errors import InputError, ThermocircuitWarning
-from thermocircuit.files import as_path
+from thermocircuit.common.errors import InputError, ThermocircuitWarning
+from thermocircuit.common.files import as_path
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compile import compile_design, refuse_if_hopeless
 from thermocircuit.matrix import Matrix, as_matrix, read_matrix
-from thermocircuit.numeric import Array
-from thermocircuit.result import Result
-from thermocircuit.settings import Settings
-from thermocircuit.simulation import RunOptions, analyze_file, simulate_design
-from thermocircuit.units import percent
+from thermocircuit.netlist.design import Design, load_design
+from thermocircuit.problem.settings import Settings
+from thermocircuit.run.result import Result
+from thermocircuit.run.simulation import RunOptions, analyze_file, simulate_design
 
 __all__ = ["Design", "Result", "analyze", "build", "expm", "expnegm", "inv", "predict", "simulate"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from thermocircuit.circuit.maxwell import CapacitorArray, capacitor_array
 from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Stage, capacitors, resistors
-from thermocircuit.numeric import Array, round_up
+from thermocircuit.common.numeric import Array, round_up
 from thermocircuit.plan.blueprint import Blueprint
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.stage import FilteredNoise, MixedNoise

@@ -7,7 +7,7 @@ import numpy as np
 
 from thermocircuit.circuit.maxwell import buffer_gain
 from thermocircuit.circuit.profile import Profile
-from thermocircuit.numeric import round_up, rounded
+from thermocircuit.common.numeric import round_up, rounded
 from thermocircuit.plan.blueprint import Blueprint
 from thermocircuit.plan.stage import FilteredNoise
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.circuit.parts import GROUND, Kind, Part, capacitors
-from thermocircuit.numeric import Array, round_up
+from thermocircuit.common.numeric import Array, round_up
 
 
 @dataclass(frozen=True)

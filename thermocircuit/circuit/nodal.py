@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.circuit.parts import GROUND, READOUT, SOURCES, Circuit, Kind, Part
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
 from thermocircuit.model.statespace import StateSpace
-from thermocircuit.numeric import Array
 
 
 def state_space(circuit: Circuit) -> StateSpace:

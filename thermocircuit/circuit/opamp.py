@@ -12,7 +12,7 @@ from thermocircuit.circuit.levels import Levels
 from thermocircuit.circuit.maxwell import capacitor_array
 from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Stage, capacitors, resistors
 from thermocircuit.circuit.profile import Profile
-from thermocircuit.numeric import Array
+from thermocircuit.common.numeric import Array
 from thermocircuit.plan.blueprint import Blueprint
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.stage import FilteredNoise, MixedNoise

@@ -11,7 +11,7 @@ from enum import StrEnum
 import numpy as np
 
 from thermocircuit.circuit.profile import Amplifier, Switch
-from thermocircuit.numeric import Array
+from thermocircuit.common.numeric import Array
 
 GROUND = "0"
 CONTROL = "s"

@@ -4,8 +4,8 @@ import numpy as np
 
 from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
 from thermocircuit.circuit.profile import Stock
-from thermocircuit.numeric import Array, significant
-from thermocircuit.units import percent, quantity
+from thermocircuit.common.numeric import Array, significant
+from thermocircuit.common.units import percent, quantity
 
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from thermocircuit.circuit.parts import Circuit, Kind
-from thermocircuit.units import quantity
+from thermocircuit.common.units import quantity
 
 _LOAD_SHARE_OF_RAIL = 1 / 8  # about the RMS level that the planner gives its signals
 _LEFT_OUT = "The noise sources, the PRBS generator, the converter and the digital averaging are left out."

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
-from thermocircuit.errors import InputError
-from thermocircuit.files import read_text
-from thermocircuit.settings import CHOICES, Settings, suggestion
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import read_text
+from thermocircuit.problem.settings import CHOICES, Settings, suggestion
 
 SHIPPED = Path(__file__).parent / "profiles"
 _TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock}

@@ -6,9 +6,9 @@ import numpy as np
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import Circuit, Kind
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import equilibrium
-from thermocircuit.numeric import Array
 
 
 @dataclass(frozen=True, eq=False)

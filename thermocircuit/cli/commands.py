@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from thermocircuit.cli import options
-from thermocircuit.errors import ThermocircuitError
-from thermocircuit.settings import RUN_OVERRIDES
-from thermocircuit.version import VERSION
+from thermocircuit.common.errors import ThermocircuitError
+from thermocircuit.common.version import VERSION
+from thermocircuit.problem.settings import RUN_OVERRIDES
 
 if TYPE_CHECKING:
-    from thermocircuit.design import Design
-    from thermocircuit.result import Result
+    from thermocircuit.netlist.design import Design
+    from thermocircuit.run.result import Result
 
 _STARTED = time.perf_counter()
 _INTERRUPTED = 130
@@ -96,7 +96,7 @@ def build(
 @options.running
 def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
     """Run a netlist as it stands, edits included; estimate and score."""
-    from thermocircuit.design import load_design
+    from thermocircuit.netlist.design import load_design
 
     overrides = {name: given.pop(name) for name in RUN_OVERRIDES}
     _simulate(load_design(netlist), overrides, output or _result_folder(netlist.stem), **given)
@@ -131,8 +131,8 @@ def analyze(
     tolerance: float | None,
 ) -> None:
     """Estimate and score from a raw file or an oscilloscope's CSV."""
-    from thermocircuit.design import load_design
-    from thermocircuit.simulation import RunOptions, analyze_file
+    from thermocircuit.netlist.design import load_design
+    from thermocircuit.run.simulation import RunOptions, analyze_file
 
     folder = output or _result_folder(netlist.stem)
     run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)
@@ -177,7 +177,7 @@ def scaling(
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def example(kind: str, dimension: int, output: Path, seed: int) -> None:
     """Write a D×D test matrix."""
-    from thermocircuit.files import write_together
+    from thermocircuit.common.files import write_together
     from thermocircuit.matrix import examples
 
     write_together({output: examples.file_contents(examples.example(kind, dimension, seed), output.suffix)})
@@ -194,7 +194,7 @@ def doctor() -> None:
 
 
 def _name(design: "Design") -> str:
-    from thermocircuit.files import safe_stem
+    from thermocircuit.common.files import safe_stem
 
     return safe_stem(design._compiled.problem.matrix.name)
 
@@ -211,7 +211,7 @@ def _simulate(
     design: "Design", overrides: dict[str, Any], folder: Path, check: bool, as_json: bool, **running: Any
 ) -> None:
     from thermocircuit.cli import printing
-    from thermocircuit.simulation import RunOptions, prepare, simulate_design
+    from thermocircuit.run.simulation import RunOptions, prepare, simulate_design
 
     run_options = RunOptions(folder, progress=printing.progress, command=_command_line(), started=_STARTED, **running)
     if not as_json:

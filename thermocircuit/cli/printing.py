@@ -11,12 +11,12 @@ from typing import Any
 
 import click
 
-from thermocircuit.compiled import Compiled
-from thermocircuit.design import Design, stale_extras
-from thermocircuit.files import json_text
-from thermocircuit.numeric import rounded
-from thermocircuit.result import Result
-from thermocircuit.units import counted, percent, printable, quantity, share_of_error, wall_time
+from thermocircuit.common.files import json_text
+from thermocircuit.common.numeric import rounded
+from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.netlist.design import Design, stale_extras
+from thermocircuit.run.result import Result
 
 _QUIET_PROGRESS_S = 20
 _TEXT_WIDTH = 92

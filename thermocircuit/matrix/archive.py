@@ -3,7 +3,7 @@
 import io
 import zipfile
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.excel import read_excel
 from thermocircuit.matrix.numpy_files import read_npz
 from thermocircuit.matrix.value import Matrix, check_bytes, parsing

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 
 Locator = Callable[[int], str]  # from the index of a cell to its place, in words
 

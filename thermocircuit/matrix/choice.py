@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 
 
 def choose(names: Sequence[str], likely: Sequence[str], key: str | None, noun: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import MAX_SPAN, bounded, read_table, table_row

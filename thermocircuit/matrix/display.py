@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.delimited import Line, join_complex
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import bounded, read_grid

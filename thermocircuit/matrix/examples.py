@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from thermocircuit.errors import InputError
-from thermocircuit.numeric import Array
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.numeric import Array
 
 
 def _wishart(d: int, rng: np.random.Generator) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_ambiguous, is_number
 from thermocircuit.matrix.choice import choose
 from thermocircuit.matrix.table import MAX_SPAN, read_table, table_row

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_word
 from thermocircuit.matrix.choice import choose, refuse_key
 from thermocircuit.matrix.labels import labelled

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers, quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.value import Matrix, check_shape, place

@@ -5,7 +5,7 @@ import struct
 import warnings
 import zlib
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.choice import choose, is_likely
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.objects import densify

@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.choice import choose, is_likely, refuse_key
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.objects import densify

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.value import Matrix, check_shape, place

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers
 from thermocircuit.matrix.choice import choose, is_likely
 from thermocircuit.matrix.labels import labelled

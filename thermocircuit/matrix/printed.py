@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import quote
 from thermocircuit.matrix.choice import choose, refuse_key
 from thermocircuit.matrix.delimited import join_complex

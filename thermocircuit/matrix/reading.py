@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.archive import read_archive
 from thermocircuit.matrix.matlab import is_version_4, read_mat
 from thermocircuit.matrix.numpy_files import read_npy

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_word, numbers, quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.layout import Layout, Row, find_layout

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.encoding import decode
+from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.choice import refuse_key
 from thermocircuit.matrix.delimited import read_delimited
 from thermocircuit.matrix.display import is_display, read_display
-from thermocircuit.matrix.encoding import decode
 from thermocircuit.matrix.json_file import parse_json, read_json
 from thermocircuit.matrix.market import read_market
 from thermocircuit.matrix.octave import is_octave, read_octave

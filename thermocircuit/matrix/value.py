@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 
 MAX_DIMENSION = 1024
 MAX_BYTES = 128 * 2**20  # twice the text of the largest complex matrix at full precision

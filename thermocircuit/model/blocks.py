@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.numeric import Array
+from thermocircuit.common.numeric import Array
 
 _WORTHWHILE_SIZE = 48
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import Equilibrium, Lyapunov, UnsettledError, equilibrium
 from thermocircuit.model.variance import chopper_excess, gaussian_variance
-from thermocircuit.numeric import Array, frobenius, norm_quantile, relative_error
 
 # The promise is 95% of seeds. Runs are sized for 99%, which covers the approximations in the variance.
 _DESIGN_SIGMAS = 2.326

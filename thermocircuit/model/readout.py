@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.numeric import Array
+from thermocircuit.common.numeric import Array
 
 
 @dataclass(frozen=True)

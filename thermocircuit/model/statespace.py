@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
-from thermocircuit.numeric import Array
 
 
 @dataclass(frozen=True, eq=False)

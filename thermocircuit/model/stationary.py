@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
 from thermocircuit.model.statespace import ChipModel
-from thermocircuit.numeric import Array
 
 _CONVERGED = 1e-9
 _SETTLED_SHARE = 0.97

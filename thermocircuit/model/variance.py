@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array, symmetric_part
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import Equilibrium, Lyapunov
-from thermocircuit.numeric import Array, symmetric_part
 
 
 def gaussian_variance(lagged: Array, readout: Readout, log_norm: float) -> tuple[float, float]:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.errors import InputError
-from thermocircuit.files import read_text
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import read_text
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import parse_spice_number, printable, quantity
 from thermocircuit.netlist.text import continued
-from thermocircuit.numeric import Array
-from thermocircuit.units import parse_spice_number, printable, quantity
 
 _SEEDS = 2**31 - 1
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)

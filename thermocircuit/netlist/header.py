@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from thermocircuit.compiled import Compiled
+from thermocircuit.common.units import percent, spice_number
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.text import comment, inert, paragraph
-from thermocircuit.units import percent, spice_number
 
 _MOST_ROWS_SHOWN = 8
 _DIAGRAMS = {

@@ -7,10 +7,10 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import CONTROL, GROUND, SOURCES, Cell, Circuit, Kind, Part, Stage
-from thermocircuit.compiled import Compiled
+from thermocircuit.common.units import spice_number
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist import models, sources
 from thermocircuit.netlist.text import comment
-from thermocircuit.units import spice_number
 
 _MOST_CELLS_AS_OBJECTS = 48
 

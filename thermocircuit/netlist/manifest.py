@@ -11,16 +11,16 @@ import numpy as np
 
 from thermocircuit.circuit.parts import Cell, Circuit, Kind, Part, Stage
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
-from thermocircuit.compiled import Compiled
-from thermocircuit.errors import InputError
-from thermocircuit.files import json_text, read_text
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import json_text, read_text
+from thermocircuit.common.version import VERSION
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.matrix import as_matrix
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.readout import Converter, Readout
 from thermocircuit.plan.recipe import Plan, Recipe
-from thermocircuit.problem import pose
-from thermocircuit.settings import Settings
-from thermocircuit.version import VERSION
+from thermocircuit.problem.problem import pose
+from thermocircuit.problem.settings import Settings
 
 FORMAT = 1
 Document = dict[str, Any]

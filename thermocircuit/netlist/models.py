@@ -6,8 +6,8 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import GROUND, Circuit, Kind
 from thermocircuit.circuit.profile import Amplifier, Switch, VendorModel
+from thermocircuit.common.units import quantity, spice_number
 from thermocircuit.netlist.text import comment
-from thermocircuit.units import quantity, spice_number
 
 _INPUT_SIEMENS = 1e-3
 

@@ -5,8 +5,8 @@ import io
 
 from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
 from thermocircuit.circuit.profile import Profile
+from thermocircuit.common.units import percent, printable, quantity, spice_number
 from thermocircuit.matrix import Matrix
-from thermocircuit.units import percent, printable, quantity, spice_number
 
 _COLUMNS = ("reference", "value", "unit", "tolerance", "role", "matrix_entry", "kind", "row_label", "column_label")
 _SERIES_TOLERANCES = {"E24": 0.05, "E96": 0.01, "E192": 0.005}

@@ -14,7 +14,7 @@ import schemdraw
 from schemdraw import elements as symbols
 
 from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Stage
-from thermocircuit.units import counted, quantity
+from thermocircuit.common.units import counted, quantity
 
 _MOST_COUPLINGS_DRAWN = 4
 _LINE_HEIGHT = 0.45

@@ -4,11 +4,11 @@ import numpy as np
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import CONTROL, GROUND, Circuit, Stage
-from thermocircuit.compiled import Compiled
-from thermocircuit.errors import RefusalError
+from thermocircuit.common.errors import RefusalError
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import spice_number
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.text import comment
-from thermocircuit.numeric import Array
-from thermocircuit.units import spice_number
 
 _EDGE_SHARE = 1e-3
 _MOST_TABULATED_VALUES = 5 * 10**6

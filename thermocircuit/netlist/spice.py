@@ -7,12 +7,12 @@ from PySpice.Spice.Netlist import Circuit as SpiceCircuit
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.start import EquilibriumStart, node_voltages
-from thermocircuit.compiled import Compiled, chip_model
+from thermocircuit.common.units import spice_number
+from thermocircuit.compiler.compiled import Compiled, chip_model
 from thermocircuit.netlist.deck import ngspice_seed
 from thermocircuit.netlist.header import header, title
 from thermocircuit.netlist.hierarchy import populate
 from thermocircuit.netlist.text import comment, continued, initial_conditions
-from thermocircuit.units import spice_number
 
 
 def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:

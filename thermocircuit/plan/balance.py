@@ -6,7 +6,7 @@ better. Factors are powers of two, which are exact in floating point.
 
 import numpy as np
 
-from thermocircuit.numeric import Array, frobenius
+from thermocircuit.common.numeric import Array, frobenius
 
 _LIMITS = (0.0, 1.0, 4.0, 16.0)
 _MOST_UPDATES = 6000

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array, rounded, symmetric_part
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import StateSpace
 from thermocircuit.model.stationary import UnsettledError
-from thermocircuit.numeric import Array, rounded, symmetric_part
 from thermocircuit.plan.noise import NOISE_STAGES, Demand
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.stage import FilteredNoise, NoiseStage

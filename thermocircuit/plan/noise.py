@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array, rounded, symmetric_part
 from thermocircuit.model.statespace import discretise
 from thermocircuit.model.stationary import UnsettledError, equilibrium
-from thermocircuit.numeric import Array, rounded, symmetric_part
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.stage import FilteredNoise, MixedNoise, NoiseStage
 

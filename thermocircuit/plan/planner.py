@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.numeric import Array, frobenius, symmetric_part
+from thermocircuit.common.numeric import Array, frobenius, symmetric_part
 from thermocircuit.plan import cost
 from thermocircuit.plan.balance import balancings
 from thermocircuit.plan.blueprint import Subject
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Candidate, Goal, Tuner
-from thermocircuit.problem import Problem
-from thermocircuit.settings import Settings
+from thermocircuit.problem.problem import Problem
+from thermocircuit.problem.settings import Settings
 
 # By how much each departure from the paper's method has to shorten the run.
 _REGRESSION_HANDICAP = 20.0

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from thermocircuit.numeric import frobenius, rounded
+from thermocircuit.common.numeric import frobenius, rounded
+from thermocircuit.common.units import percent, wall_time
 from thermocircuit.plan import cost
 from thermocircuit.plan.blueprint import Subject
 from thermocircuit.plan.recipe import Plan
 from thermocircuit.plan.search import Candidate
-from thermocircuit.problem import Problem
-from thermocircuit.settings import Settings
-from thermocircuit.units import percent, wall_time
+from thermocircuit.problem.problem import Problem
+from thermocircuit.problem.settings import Settings
 
 
 def over_budget(problem: Problem, settings: Settings, plan: Plan, wall_s: float, linear_wall_s: float) -> str:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.forecast import Forecast, floor, forecast
 from thermocircuit.model.statespace import discretise
-from thermocircuit.numeric import Array
 from thermocircuit.plan import cost
 from thermocircuit.plan.blueprint import Subject, draft
 from thermocircuit.plan.recipe import Recipe

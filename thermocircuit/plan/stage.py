@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.model.statespace import StateSpace, discretise
 from thermocircuit.model.stationary import equilibrium
-from thermocircuit.numeric import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """A record as pictures and as a page."""
 
-from thermocircuit.record import Record
 from thermocircuit.report import figures, page
+from thermocircuit.statistics.record import Record
 
 
 def report_files(record: Record) -> dict[str, bytes | str]:

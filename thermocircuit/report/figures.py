@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from thermocircuit.numeric import Array, relative_error
+from thermocircuit.common.numeric import Array, relative_error
+from thermocircuit.common.units import percent, printable
 from thermocircuit.plan.blueprint import Subject
-from thermocircuit.record import Record
-from thermocircuit.units import percent, printable
+from thermocircuit.statistics.record import Record
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#c4541c", "#6b7280"
 _STYLE: dict[Any, Any] = {

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.netlist.schematic import schematic_svg
-from thermocircuit.record import Record
-from thermocircuit.units import counted, percent, printable, quantity, share_of_error, wall_time
+from thermocircuit.statistics.record import Record
 
 _MOST_CELLS_TABULATED = 8
 _WORST_ENTRIES = 5

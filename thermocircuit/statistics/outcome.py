@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.compiled import Compiled
-from thermocircuit.errors import SimulatorError
-from thermocircuit.numeric import Array, frobenius, norm_quantile, relative_error
+from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.statistics.sums import Sums
 from thermocircuit.statistics.totals import Glimpse, Totals
-from thermocircuit.units import percent
 
 _ALARM_SIGMAS = 3.7  # about one false alarm in several thousand runs
 _HISTORY_GROWTH = 1.15

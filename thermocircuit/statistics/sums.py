@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from thermocircuit.compiled import CORNER_CELLS
+from thermocircuit.common.numeric import Array
+from thermocircuit.compiler.compiled import CORNER_CELLS
 from thermocircuit.model.readout import Readout
-from thermocircuit.numeric import Array
 
 GLIMPSE_CELLS = 4
 GLIMPSE_LAGS = 4

@@ -11,15 +11,15 @@ import numpy as np
 
 from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Kind
-from thermocircuit.compiled import Compiled
+from thermocircuit.common.numeric import Array
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.engines.linear import LinearEngine
 from thermocircuit.model.statespace import discretise
 from thermocircuit.netlist.deck import Deck, ngspice_seed
-from thermocircuit.numeric import Array
-from thermocircuit.waveforms.linear import LinearEngine
-from thermocircuit.waveforms.process import run_ngspice
-from thermocircuit.waveforms.raw import read_raw
-from thermocircuit.waveforms.recording import Grid
-from thermocircuit.waveforms.scratch import scratch_folder
+from thermocircuit.simulators.process import run_ngspice
+from thermocircuit.simulators.raw import read_raw
+from thermocircuit.simulators.recording import Grid
+from thermocircuit.simulators.scratch import scratch_folder
 
 _SETTLING_TIME_CONSTANTS = 5
 _MOST_CHAINS = 64

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.design import Design
-from thermocircuit.numeric import Array, frobenius
+from thermocircuit.common.numeric import Array, frobenius
+from thermocircuit.engines.linear import LinearEngine
+from thermocircuit.engines.segments import Segment
+from thermocircuit.engines.spice import NgspiceEngine
+from thermocircuit.netlist.design import Design
 from thermocircuit.studies.baseline import Baseline
-from thermocircuit.waveforms.linear import LinearEngine
-from thermocircuit.waveforms.ngspice import NgspiceEngine
-from thermocircuit.waveforms.segments import Segment
 
 _POINTS = 36
 _OVERRUN = 2.5  # how far past the last expected crossing a curve goes

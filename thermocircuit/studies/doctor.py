@@ -6,10 +6,10 @@ from importlib.util import find_spec
 import numpy as np
 
 from thermocircuit import api
-from thermocircuit.errors import SimulatorError
-from thermocircuit.units import percent
-from thermocircuit.version import VERSION
-from thermocircuit.waveforms.process import find_ngspice, ngspice_version
+from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.units import percent
+from thermocircuit.common.version import VERSION
+from thermocircuit.simulators.process import find_ngspice, ngspice_version
 
 _EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
 

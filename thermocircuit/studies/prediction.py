@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from thermocircuit.budget import error_budget
-from thermocircuit.compiled import Compiled, Draft, chip_model
-from thermocircuit.compiler import draft_design, finish, instability, planning_threads
+from thermocircuit.common.numeric import relative_error
+from thermocircuit.compiler.compile import draft_design, finish, instability, planning_threads
+from thermocircuit.compiler.compiled import Compiled, Draft, chip_model
+from thermocircuit.compiler.floor import error_budget
 from thermocircuit.matrix import Matrix
-from thermocircuit.numeric import relative_error
 from thermocircuit.plan import cost
-from thermocircuit.settings import Settings, checked
+from thermocircuit.problem.settings import Settings, checked
 from thermocircuit.studies.tolerancing import monte_carlo
 
 FORMAT = 1

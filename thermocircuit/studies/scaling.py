@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from thermocircuit.compiler import draft_design, finish
-from thermocircuit.design import Design
-from thermocircuit.errors import InputError
-from thermocircuit.files import json_text, write_together
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import json_text, write_together
+from thermocircuit.common.numeric import blas_threads, frobenius
+from thermocircuit.compiler.compile import draft_design, finish
 from thermocircuit.matrix import as_matrix
 from thermocircuit.matrix.examples import example
-from thermocircuit.numeric import blas_threads, frobenius
-from thermocircuit.result import claimed
-from thermocircuit.settings import Settings, checked
+from thermocircuit.netlist.design import Design
+from thermocircuit.problem.settings import Settings, checked
+from thermocircuit.run.harness import available_cores, local_workers
+from thermocircuit.run.result import claimed
+from thermocircuit.simulators.process import ngspice_version
 from thermocircuit.studies.curves import measure
-from thermocircuit.waveforms.harness import available_cores, local_workers
-from thermocircuit.waveforms.process import ngspice_version
 
 FORMAT = 1
 ABSOLUTE_THRESHOLDS = {"wishart": 8.0, "haar": 19.0}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from thermocircuit.circuit.parts import Part
-from thermocircuit.compiled import Draft, chip_model
-from thermocircuit.numeric import Array, frobenius, relative_error
+from thermocircuit.common.numeric import Array, frobenius, relative_error
+from thermocircuit.compiler.compiled import Draft, chip_model
 
 _NUDGE = 1e-3
 _MOST_NUDGES = 400

@@ -13,28 +13,28 @@ from typing import Any
 import numpy as np
 import scipy
 
-from thermocircuit.budget import advice
-from thermocircuit.compiled import Compiled
-from thermocircuit.design import Design, budget_refusal
-from thermocircuit.errors import InputError, RefusalError
-from thermocircuit.files import protect, safe_stem
+from thermocircuit.captures.measured import reduce_file
+from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.files import protect, safe_stem
+from thermocircuit.common.numeric import blas_threads
+from thermocircuit.common.units import percent, printable
+from thermocircuit.common.version import VERSION
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.compiler.floor import advice
+from thermocircuit.engines.linear import LinearEngine
+from thermocircuit.engines.segments import Engine, cut, whole
+from thermocircuit.engines.spice import NgspiceEngine, remove_raw_files
 from thermocircuit.netlist.deck import ngspice_seed
+from thermocircuit.netlist.design import Design, budget_refusal
 from thermocircuit.netlist.manifest import manifest_path
-from thermocircuit.numeric import blas_threads
-from thermocircuit.record import Record
-from thermocircuit.result import RESULT_FILES, Result, claimed
-from thermocircuit.settings import MIN_DURATION_LAGS, RUN_OVERRIDES, checked
+from thermocircuit.problem.settings import MIN_DURATION_LAGS, RUN_OVERRIDES, checked
+from thermocircuit.run.checkpoint import Checkpoints
+from thermocircuit.run.harness import Harness, Workers, available_cores, local_workers
+from thermocircuit.run.result import RESULT_FILES, Result, claimed
+from thermocircuit.simulators.process import ngspice_version
+from thermocircuit.statistics.checks import gather_notes
 from thermocircuit.statistics.outcome import Outcome, score
-from thermocircuit.units import percent, printable
-from thermocircuit.version import VERSION
-from thermocircuit.waveforms.checkpoint import Checkpoints
-from thermocircuit.waveforms.checks import gather_notes
-from thermocircuit.waveforms.harness import Harness, Workers, available_cores, local_workers
-from thermocircuit.waveforms.linear import LinearEngine
-from thermocircuit.waveforms.measured import reduce_file
-from thermocircuit.waveforms.ngspice import NgspiceEngine, remove_raw_files
-from thermocircuit.waveforms.process import ngspice_version
-from thermocircuit.waveforms.segments import Engine, cut, whole
+from thermocircuit.statistics.record import Record
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
@@ -178,7 +178,7 @@ def _lags_for(built: Compiled, tolerance: float) -> int:
 @contextmanager
 def _workers(options: RunOptions, needs_ngspice: bool) -> Iterator[tuple[Workers, dict[str, str]]]:
     if options.scheduler is not None:
-        from thermocircuit.waveforms.cluster import cluster_workers
+        from thermocircuit.run.cluster import cluster_workers
 
         with cluster_workers(options.scheduler, needs_ngspice) as (workers, found):
             yield workers, {"ngspice": ", ".join(sorted(found))} if needs_ngspice else {}

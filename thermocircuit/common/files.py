@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from thermocircuit.errors import InputError, SimulatorError
-from thermocircuit.matrix.encoding import decode_text
+from thermocircuit.common.encoding import decode_text
+from thermocircuit.common.errors import InputError, SimulatorError
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 

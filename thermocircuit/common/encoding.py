@@ -2,7 +2,7 @@
 
 import codecs
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (

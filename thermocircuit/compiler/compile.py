@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.budget import advice, error_budget
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.ideal import ideal_circuit
 from thermocircuit.circuit.levels import choose_levels
 from thermocircuit.circuit.opamp import opamp_circuit
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.profile_file import load_profile
-from thermocircuit.compiled import CORNER_CELLS, Compiled, Draft, chip_model
-from thermocircuit.errors import InputError, RefusalError
+from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.numeric import Array, blas_threads, frobenius, relative_error, rounded
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, Draft, chip_model
+from thermocircuit.compiler.floor import advice, error_budget
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.readout import Converter
-from thermocircuit.numeric import Array, blas_threads, frobenius, relative_error, rounded
 from thermocircuit.plan import refusal
 from thermocircuit.plan.blueprint import Subject, draft
 from thermocircuit.plan.planner import choose, least_wall_s
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
 from thermocircuit.plan.stage import FilteredNoise
-from thermocircuit.problem import Problem, pose
-from thermocircuit.settings import Settings
-from thermocircuit.units import percent
+from thermocircuit.problem.problem import Problem, pose
+from thermocircuit.problem.settings import Settings
 
 _ADC_SIGMAS = 4.0
 _MOST_CELLS_ON_ONE_THREAD = 300

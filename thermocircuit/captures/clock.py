@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from thermocircuit.numeric import Array
-from thermocircuit.units import quantity
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import quantity
 
 _FEWEST_SAMPLES_FOR_CORNERS = 2.5  # per chip
 _AMPLE_SAMPLES = 10

@@ -7,14 +7,14 @@ import numpy as np
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import CONTROL, SOURCES, Kind
 from thermocircuit.circuit.profile import Amplifier
-from thermocircuit.compiled import CORNER_CELLS, Compiled
-from thermocircuit.errors import SimulatorError
+from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import quantity
+from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ngspice_steps
-from thermocircuit.numeric import Array
+from thermocircuit.simulators.recording import Grid, Recording
 from thermocircuit.statistics.sums import Accumulator, Sums
-from thermocircuit.units import quantity
-from thermocircuit.waveforms.recording import Grid, Recording
 
 _RUNAWAY_FACTOR = 50  # times the design's RMS
 _FROZEN_CHIPS = 48  # a fair sign stays the same for this long once in 10¹⁴ times

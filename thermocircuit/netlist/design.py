@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from thermocircuit.compiled import Compiled
-from thermocircuit.errors import InputError
-from thermocircuit.files import as_path, protect, read_text, write_together
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import as_path, protect, read_text, write_together
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.deck import Deck, parse_deck
 from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
 from thermocircuit.plan.refusal import over_budget

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.compiled import Compiled
-from thermocircuit.errors import InputError
-from thermocircuit.files import reading
-from thermocircuit.settings import MIN_DURATION_LAGS
+from thermocircuit.captures.clock import on_chip_clock
+from thermocircuit.captures.scope import read_scope
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import reading
+from thermocircuit.common.units import quantity
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.problem.settings import MIN_DURATION_LAGS
+from thermocircuit.simulators.raw import is_raw, read_raw
+from thermocircuit.simulators.recording import Grid, Recording
+from thermocircuit.statistics.checks import Probes, reduce_recording
 from thermocircuit.statistics.sums import Sums, even_edges
 from thermocircuit.statistics.totals import BUCKETS
-from thermocircuit.units import quantity
-from thermocircuit.waveforms.checks import Probes, reduce_recording
-from thermocircuit.waveforms.clock import on_chip_clock
-from thermocircuit.waveforms.raw import is_raw, read_raw
-from thermocircuit.waveforms.recording import Grid, Recording
-from thermocircuit.waveforms.scope import read_scope
 
 _PIECE_ROWS = 2**15
 

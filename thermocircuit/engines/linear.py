@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from thermocircuit.circuit.start import EquilibriumStart
-from thermocircuit.compiled import CORNER_CELLS, Compiled, chip_model
+from thermocircuit.common.numeric import Array
+from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, chip_model
+from thermocircuit.engines.segments import Segment
 from thermocircuit.model.blocks import Blocks
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, Step
-from thermocircuit.numeric import Array
+from thermocircuit.simulators.process import end_if_called_off
 from thermocircuit.statistics.sums import Accumulator, Sums
-from thermocircuit.waveforms.process import end_if_called_off
-from thermocircuit.waveforms.segments import Segment
 
 _BURN_INS_PER_CHAIN = 16
 _PIECE_NUMBERS = 2**19

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass, fields
 from typing import Any
 
-from thermocircuit.errors import InputError
+from thermocircuit.common.errors import InputError
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "sign": ("minus", "plus"),

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from thermocircuit.errors import InputError, SimulatorError
-from thermocircuit.units import printable
+from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.units import printable
 
 _INSTALL = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
 _POLL_S = 0.2

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.errors import InputError
-from thermocircuit.files import as_path, json_text, protect, write_together, writing
-from thermocircuit.numeric import Array
-from thermocircuit.record import Record
-from thermocircuit.units import percent
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import as_path, json_text, protect, write_together, writing
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import percent
+from thermocircuit.statistics.record import Record
 
 _DRAWN = ("report.html", "error.png", "matrices.png")
 RESULT_FILES = ("estimate.npy", "standard_error.npy", *_DRAWN, "result.json")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from thermocircuit.errors import SimulatorError
+from thermocircuit.common.errors import SimulatorError
 
 _PREFIX = "thermocircuit-segment-"
 _LOCKED_WITHIN_S = 1.0

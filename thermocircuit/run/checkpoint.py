@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.compiled import Compiled
-from thermocircuit.files import write_together
+from thermocircuit.common.files import write_together
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.engines.segments import Segment
 from thermocircuit.statistics.sums import Sums
-from thermocircuit.waveforms.segments import Segment
 
 FORMAT = 1
 _ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.errors import InputError
-from thermocircuit.files import read_text
-from thermocircuit.numeric import Array
-from thermocircuit.units import counted, printable
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import read_text
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import counted, printable
 
 _MOST_PREAMBLE_LINES = 200
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.errors import SimulatorError
-from thermocircuit.numeric import Array
-from thermocircuit.waveforms.recording import Recording, node_name
+from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.numeric import Array
+from thermocircuit.simulators.recording import Recording, node_name
 
 _PIECE_BYTES = 2**21
 _LONGEST_HEADER_LINE = 2**16

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from thermocircuit.circuit.parts import Circuit
-from thermocircuit.compiled import Draft, chip_model
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.compiler.compiled import Draft, chip_model
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
-from thermocircuit.numeric import frobenius
 from thermocircuit.plan.blueprint import Blueprint, Subject
 from thermocircuit.plan.blueprint import draft as draft_blueprint
 from thermocircuit.plan.search import MOST_CELLS_STEPPED

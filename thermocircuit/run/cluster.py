@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from thermocircuit.errors import InputError, SimulatorError
-from thermocircuit.units import printable
-from thermocircuit.version import VERSION
-from thermocircuit.waveforms.harness import Workers
-from thermocircuit.waveforms.process import ngspice_version, stall_limit_s
+from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.units import printable
+from thermocircuit.common.version import VERSION
+from thermocircuit.run.harness import Workers
+from thermocircuit.simulators.process import ngspice_version, stall_limit_s
 
 _CONNECT_S = 8
 

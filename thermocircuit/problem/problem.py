@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.errors import RefusalError
+from thermocircuit.common.errors import RefusalError
+from thermocircuit.common.numeric import Array, symmetric_part
 from thermocircuit.matrix import Matrix
-from thermocircuit.numeric import Array, symmetric_part
-from thermocircuit.settings import Settings
+from thermocircuit.problem.settings import Settings
 
 MAX_CELLS = 1024
 _LARGEST, _SMALLEST = 1e307, 2.3e-308

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from thermocircuit.compiled import Compiled
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.statistics.outcome import Outcome
 
 FORMAT = 1

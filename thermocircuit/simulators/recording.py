@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.errors import SimulatorError
-from thermocircuit.numeric import Array
+from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.numeric import Array
 
 
 @dataclass(frozen=True)

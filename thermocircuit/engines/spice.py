@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from thermocircuit.circuit.start import EquilibriumStart, node_voltages
-from thermocircuit.compiled import Compiled, chip_model
-from thermocircuit.files import writing
+from thermocircuit.common.files import writing
+from thermocircuit.compiler.compiled import Compiled, chip_model
+from thermocircuit.engines.segments import Segment
 from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.netlist.text import initial_conditions
+from thermocircuit.simulators.process import run_ngspice
+from thermocircuit.simulators.raw import read_raw
+from thermocircuit.simulators.scratch import scratch_folder, sweep_scratch
+from thermocircuit.statistics.checks import Probes, reduce_recording
 from thermocircuit.statistics.sums import Sums
-from thermocircuit.waveforms.checks import Probes, reduce_recording
-from thermocircuit.waveforms.process import run_ngspice
-from thermocircuit.waveforms.raw import read_raw
-from thermocircuit.waveforms.scratch import scratch_folder, sweep_scratch
-from thermocircuit.waveforms.segments import Segment
 
 _SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
 _BURN_INS_PER_SEGMENT = 30

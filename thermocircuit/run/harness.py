@@ -16,12 +16,12 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from thermocircuit.errors import SimulatorError, ThermocircuitError
+from thermocircuit.common.errors import SimulatorError, ThermocircuitError
+from thermocircuit.common.units import printable
+from thermocircuit.engines.segments import Engine, Segment
+from thermocircuit.run.checkpoint import Checkpoints
+from thermocircuit.simulators.process import this_thread
 from thermocircuit.statistics.sums import Sums
-from thermocircuit.units import printable
-from thermocircuit.waveforms.checkpoint import Checkpoints
-from thermocircuit.waveforms.process import this_thread
-from thermocircuit.waveforms.segments import Engine, Segment
 
 _MOST_REDRAWS = 200
 

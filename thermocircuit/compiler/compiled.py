@@ -10,17 +10,17 @@ from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.power import power
 from thermocircuit.circuit.profile import Profile
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import counted, percent
 from thermocircuit.model.forecast import Forecast, Moments, forecast
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
-from thermocircuit.numeric import Array
 from thermocircuit.plan import cost
 from thermocircuit.plan.blueprint import Blueprint
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import Candidate
-from thermocircuit.problem import Problem
-from thermocircuit.settings import Settings
-from thermocircuit.units import counted, percent
+from thermocircuit.problem.problem import Problem
+from thermocircuit.problem.settings import Settings
 
 CORNER_CELLS = 16
 """The noise stage's covariance is checked on this many cells."""

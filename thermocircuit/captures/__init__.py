@@ -1,0 +1,1 @@
+"""Waveforms that the user simulated or measured."""

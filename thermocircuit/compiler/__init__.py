@@ -1,0 +1,1 @@
+"""From a problem to a circuit with its forecast."""

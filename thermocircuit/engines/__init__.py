@@ -1,0 +1,1 @@
+"""What turns a netlist into sums, one segment at a time."""

@@ -1,0 +1,1 @@
+"""What is asked: the options, and the function of the matrix."""
