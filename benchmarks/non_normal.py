@@ -16,7 +16,7 @@ import thermocircuit
 from thermocircuit.circuit.ideal import ideal_circuit
 from thermocircuit.common.numeric import relative_error
 from thermocircuit.compiler.compiled import chip_model
-from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
 
 
@@ -25,13 +25,13 @@ def rows(path):
     problem = built.problem
     for margin in (0.3, 0.5, 0.7, 1.0, 2.0):
         recipe = Recipe("regression", "white", "trrandom", "resistive", (1.0,) * len(problem.rates), margin, 4)
-        blueprint = draft(Subject(problem.rates), recipe)
-        readout, circuit = blueprint.readout, ideal_circuit(blueprint, recipe, 1.0)
+        equations = equations_for(BalancedRates(problem.rates), recipe)
+        readout, circuit = equations.readout, ideal_circuit(equations, recipe, 1.0)
         stepped = np.linalg.matrix_power(chip_model(circuit, 2).mean.transition, 4) * np.exp(readout.shift)
         plan = replace(built.plan, recipe=recipe, forecast=replace(built.plan.forecast, peak_rms=1e30), burn_in_lags=40)
         design = thermocircuit.Design(replace(built, circuit=circuit, readout=readout, plan=plan))
         result = thermocircuit.simulate(design, duration=20_000)
-        condition = np.linalg.cond(result._record.outcome.covariance)
+        condition = np.linalg.cond(result._record.measurement.covariance)
         errors = relative_error(stepped, problem.ideal), result.relative_error, result.standard_error
         yield margin, f"{condition:.0e}", *(f"{error:.1%}" for error in errors)
 

@@ -70,7 +70,7 @@ def test_the_engines_agree_on_a_circuit_with_wrong_parts(options):
     design = thermocircuit.build(A, tolerance=0.1, duration=8000, mismatch=0.1, **options)
     spice = thermocircuit.simulate(design)
     linear = thermocircuit.simulate(design, engine="linear", duration=400_000)
-    step_error = design._compiled.budget["simulator steps"]
+    step_error = design._compiled.floor_by_cause["simulator steps"]
     assert agrees(spice, linear.estimate, step_error + linear.standard_error)
 
     floor = thermocircuit.predict(A, tolerance=0.1, mismatch=0.1, **options)["error_floor"]

@@ -17,7 +17,7 @@ from thermocircuit.common.numeric import norm_quantile
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.forecast import floor
 from thermocircuit.model.statespace import discretise
-from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
@@ -75,7 +75,7 @@ def test_hard_matrices_on_ngspice_say_what_was_done_digitally(A, steps):
 def test_a_regression_is_never_planned_on_a_covariance_that_rounding_would_swamp():
     A = ROTATION @ (40 * np.eye(6, k=1)) @ ROTATION.T
     result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", noise="white"))
-    assert np.linalg.cond(result._record.outcome.covariance) < 1e13
+    assert np.linalg.cond(result._record.measurement.covariance) < 1e13
     assert agrees(result, scipy.linalg.expm(A), 0.025)
     assert result.standard_error < 0.04
 
@@ -91,9 +91,9 @@ def test_odd_matrices(A):
 def test_the_bias_of_a_finite_chip_is_second_order():
     def bias(chips):
         recipe = Recipe("autocovariance", "two-stage", "trrandom", "resistive", (1.0, 1.0), 0.5, chips, 2, 1 / chips)
-        blueprint = draft(Subject(TRIANGULAR), recipe)
-        model = discretise(blueprint.state_space(), chips, "trrandom")
-        return floor(model, blueprint.readout, scipy.linalg.expm(-TRIANGULAR))
+        equations = equations_for(BalancedRates(TRIANGULAR), recipe)
+        model = discretise(equations.state_space(), chips, "trrandom")
+        return floor(model, equations.readout, scipy.linalg.expm(-TRIANGULAR))
 
     assert np.log2(bias(4) / bias(8)) == pytest.approx(2, abs=0.3)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.circuit.maxwell import CapacitorArray, capacitor_array
-from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Stage, capacitors, resistors
+from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.common.numeric import Array, round_up
-from thermocircuit.plan.blueprint import Blueprint
+from thermocircuit.plan.drive import FilteredNoise, MixedNoise
+from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.stage import FilteredNoise, MixedNoise
 
 LAG_S = 1e-6
 _OHMS = 1e3
@@ -17,19 +17,19 @@ _FARADS = LAG_S / _OHMS
 _IDLE_LEAK_LAGS = 1e6  # only to give the integrators a DC path
 
 
-def white_sources(rms_v: Array) -> Stage:
+def white_sources(rms_v: Array) -> Section:
     source = Part(Kind.NOISE, "n", ("u",), rms_v, "white noise source")
     cell = Cell("white_source", "Gaussian noise, redrawn every chip.", (source,))
-    return Stage("white_sources", "One independent source for each cell.", (cell,))
+    return Section("white_sources", "One independent source for each cell.", (cell,))
 
 
-def ideal_circuit(blueprint: Blueprint, recipe: Recipe, peak_rms: float) -> Circuit:
+def ideal_circuit(equations: Equations, recipe: Recipe, peak_rms: float) -> Circuit:
     # Under white noise a non-normal array amplifies a great deal, so the sources are turned down to match.
-    builder = _Builder(np.ones(len(blueprint.drift)), 1.0 if peak_rms < 10 else 1 / round_up(peak_rms))
-    noise = blueprint.noise
-    stages = builder.filtered(noise) if isinstance(noise, FilteredNoise) else builder.mixed(noise)
-    array = builder.resistive(blueprint.drift) if blueprint.maxwell is None else builder.capacitive(blueprint.maxwell)
-    return Circuit((*stages, array), LAG_S, recipe.chips_per_lag, recipe.source, builder.volts)
+    builder = _Builder(np.ones(len(equations.drift)), 1.0 if peak_rms < 10 else 1 / round_up(peak_rms))
+    noise = equations.noise
+    sections = builder.filtered(noise) if isinstance(noise, FilteredNoise) else builder.mixed(noise)
+    array = builder.resistive(equations.drift) if equations.maxwell is None else builder.capacitive(equations.maxwell)
+    return Circuit((*sections, array), LAG_S, recipe.chips_per_lag, recipe.source, builder.volts)
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class _Builder:
     each: Array
     volts: float
 
-    def mixed(self, noise: MixedNoise) -> tuple[Stage, ...]:
+    def mixed(self, noise: MixedNoise) -> tuple[Section, ...]:
         weights = Part(Kind.CONDUCTANCE, "w", ("x", "u"), -noise.weights / _OHMS, "noise weight", toleranced=True)
         comment = "Gw<i>_<j> carries the noise of source j into cell i."
-        return white_sources(self.volts * self.each), Stage("noise_mixer", comment, (), (weights,))
+        return white_sources(self.volts * self.each), Section("noise_mixer", comment, (), (weights,))
 
-    def filtered(self, noise: FilteredNoise) -> tuple[Stage, ...]:
+    def filtered(self, noise: FilteredNoise) -> tuple[Section, ...]:
         array = capacitor_array(noise.maxwell * _FARADS, ("s", "c"), ("n", "p", "m"), "s-unit")
         s_unit = Cell(
             "s_unit",
@@ -64,18 +64,20 @@ class _Builder:
             "Cc<i>_<j> is entry (i, j): it hangs from m<j> if the entry is positive, from p<j> if negative."
         )
         sources = white_sources(self.volts * noise.sigma * self.each)
-        return sources, Stage("s_unit_array", comment, (s_unit, integrator), (array.couplings,)), self._link(noise)
+        return sources, Section("s_unit_array", comment, (s_unit, integrator), (array.couplings,)), self._link(noise)
 
-    def _link(self, noise: FilteredNoise) -> Stage:
+    def _link(self, noise: FilteredNoise) -> Section:
         siemens = noise.gain / _OHMS * self.each
         if not noise.chopped:
             link = Part(Kind.CONDUCTANCE, "d", ("x", GROUND, "q"), siemens, "drive")
-            return Stage("link_array", "No chopper: the drive stays coloured.", (Cell("link", "q drives x.", (link,)),))
+            return Section(
+                "link_array", "No chopper: the drive stays coloured.", (Cell("link", "q drives x.", (link,)),)
+            )
         multiplier = Part(Kind.MULTIPLIER, "d", ("x", "q"), siemens, "chopper")
         cell = Cell("chopper", "Feeds x a current of s times q.", (multiplier,))
-        return Stage("chopper_array", "One shared random sign makes q white and keeps its covariance.", (cell,))
+        return Section("chopper_array", "One shared random sign makes q white and keeps its covariance.", (cell,))
 
-    def resistive(self, drift: Array) -> Stage:
+    def resistive(self, drift: Array) -> Section:
         parts: tuple[Part, ...] = (capacitors("x", "x", GROUND, _FARADS * self.each, "OU capacitor"),)
         comment = "The Ornstein-Uhlenbeck array. Ga<i>_<j> is F[i][j] / 1k: it draws that times x<j> out of x<i>."
         if (drift.diagonal() > 0).all():
@@ -83,16 +85,16 @@ class _Builder:
             comment += "\nEach cell's resistor is the diagonal entry, 1k / F[i][i]."
             drift = drift - np.diag(drift.diagonal())
         couplings = Part(Kind.CONDUCTANCE, "a", ("x", "x"), drift / _OHMS, "OU coupling", toleranced=True)
-        return Stage("ou_array", comment, (Cell("ou_cell", "One state variable.", parts),), (couplings,))
+        return Section("ou_array", comment, (Cell("ou_cell", "One state variable.", parts),), (couplings,))
 
-    def capacitive(self, maxwell: Array) -> Stage:
+    def capacitive(self, maxwell: Array) -> Section:
         array = capacitor_array(maxwell * _FARADS, ("x", "a"), ("x", "xp", "xm"), "OU")
         parts = (resistors("x", "x", GROUND, _OHMS * self.each, "OU resistor"), array.grounded, *self._buffers(array))
         comment = (
             "The Ornstein-Uhlenbeck array, coupled by capacitors. Its capacitance matrix is 1n times inv(F).\n"
             "Ca<i>_<j> is entry (i, j): it hangs from xm<j> if the entry is positive, from xp<j> if negative."
         )
-        return Stage("ou_array", comment, (Cell("ou_cell", "One state variable.", parts),), (array.couplings,))
+        return Section("ou_array", comment, (Cell("ou_cell", "One state variable.", parts),), (array.couplings,))
 
     def _buffers(self, array: CapacitorArray) -> list[Part]:
         """Only those that some coupling uses: each one adds two unknowns per cell to ngspice's matrix."""

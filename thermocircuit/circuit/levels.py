@@ -8,8 +8,8 @@ import numpy as np
 from thermocircuit.circuit.maxwell import buffer_gain
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import round_up, rounded
-from thermocircuit.plan.blueprint import Blueprint
-from thermocircuit.plan.stage import FilteredNoise
+from thermocircuit.plan.drive import FilteredNoise
+from thermocircuit.plan.equations import Equations
 
 _HEADROOM_SIGMAS = 6.5
 _CELL_HEADROOM_SIGMAS = 9.0  # chopped noise has heavier tails than a Gaussian
@@ -31,9 +31,9 @@ class Levels:
 
 
 def choose_levels(
-    blueprint: Blueprint, profile: Profile, chips_per_lag: int, peak_rms: float, tolerance: float
+    equations: Equations, profile: Profile, chips_per_lag: int, peak_rms: float, tolerance: float
 ) -> Levels:
-    amplifier, scaling, noise = profile.opamp, profile.scaling, blueprint.noise
+    amplifier, scaling, noise = profile.opamp, profile.scaling, equations.noise
     assert amplifier
     swing = amplifier.rail_v / _HEADROOM_SIGMAS
     x_volts = scaling.volts_per_unit or rounded(amplifier.rail_v / _CELL_HEADROOM_SIGMAS / peak_rms, 2)
@@ -56,14 +56,14 @@ def choose_levels(
         noise_stage_rate = 0.0
 
     # An amplifier delays its signal by (noise gain)/(2π·GBW), which matters in proportion to the rate that it carries.
-    rate = float(np.linalg.norm(blueprint.drift, 2)) + strongest_input
-    needed_lags = 2**blueprint.readout.squarings * (rate + 2) * rate + noise_stage_rate
+    rate = float(np.linalg.norm(equations.drift, 2)) + strongest_input
+    needed_lags = 2**equations.readout.squarings * (rate + 2) * rate + noise_stage_rate
     for_bandwidth = needed_lags / (2 * math.pi * amplifier.gain_bandwidth_hz * _BANDWIDTH_SHARE * tolerance)
     steepest = max((drive + rate * peak_rms) * x_volts, noise_stage_rate * source_volts)
     for_slew = 2 * _HEADROOM_SIGMAS * steepest / amplifier.slew_rate_v_per_s
     lag_s = scaling.lag_s or round_up(max(for_bandwidth, for_slew), _IN_EVERY_SERIES)
 
     stock = profile.parts
-    strongest = max(1.0, float(np.abs(blueprint.drift).max()), strongest_input)
+    strongest = max(1.0, float(np.abs(equations.drift).max()), strongest_input)
     least_ohm = max(_PREFERRED_OHM, 1.2 * stock.min_resistance_ohm * strongest, 10 * lag_s / stock.max_capacitance_f)
     return Levels(lag_s, scaling.impedance_ohm or round_up(least_ohm), source_volts, q_volts, x_volts)

@@ -18,17 +18,17 @@ from thermocircuit.model.statespace import StateSpace
 
 def state_space(circuit: Circuit) -> StateSpace:
     layout = _Layout.of(circuit)
-    fixed = _Equations(circuit, layout)
+    fixed = _Stamps(circuit, layout)
     switched = circuit.of_kind(Kind.MULTIPLIER, Kind.CHANGEOVER)
     for part in circuit.parts:
         if part not in switched:
             fixed.stamp(part, 0)
     positions = []
     for sign in (1, -1) if switched else (1,):
-        equations = fixed.fork()
+        stamps = fixed.fork()
         for part in switched:
-            equations.stamp(part, sign)
-        positions.append(equations.derivatives())
+            stamps.stamp(part, sign)
+        positions.append(stamps.derivatives())
     states = len(layout.states) * circuit.cells
     rows = np.array(positions)
     rows *= circuit.lag_s
@@ -59,7 +59,7 @@ class _Layout:
         return cls(states, tuple(node for node in unknown if node not in stores), buffers, amplified)
 
 
-class _Equations:
+class _Stamps:
     def __init__(self, circuit: Circuit, layout: _Layout) -> None:
         self._circuit, self._layout, self._blocks = circuit, layout, Blocks(circuit.cells)
         order = (*layout.algebraic, *layout.states, SOURCES)
@@ -68,7 +68,7 @@ class _Equations:
         self._capacitance = np.zeros((size, size))
         self._conductance = np.zeros((size, size + circuit.cells + 1))
 
-    def fork(self) -> "_Equations":
+    def fork(self) -> "_Stamps":
         """A copy to stamp the switches into. They have no capacitance, so that matrix is shared."""
         other = copy.copy(self)
         other._conductance = self._conductance.copy()

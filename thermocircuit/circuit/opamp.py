@@ -10,20 +10,20 @@ import numpy as np
 from thermocircuit.circuit.ideal import white_sources
 from thermocircuit.circuit.levels import Levels
 from thermocircuit.circuit.maxwell import capacitor_array
-from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Stage, capacitors, resistors
+from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import Array
-from thermocircuit.plan.blueprint import Blueprint
+from thermocircuit.plan.drive import FilteredNoise, MixedNoise
+from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.stage import FilteredNoise, MixedNoise
 
 
-def opamp_circuit(blueprint: Blueprint, recipe: Recipe, profile: Profile, levels: Levels) -> Circuit:
-    builder = _Builder(np.ones(len(blueprint.drift)), levels, profile.switch.on_resistance_ohm)
-    noise = blueprint.noise
-    stages = builder.filtered(noise) if isinstance(noise, FilteredNoise) else builder.mixed(noise)
+def opamp_circuit(equations: Equations, recipe: Recipe, profile: Profile, levels: Levels) -> Circuit:
+    builder = _Builder(np.ones(len(equations.drift)), levels, profile.switch.on_resistance_ohm)
+    noise = equations.noise
+    sections = builder.filtered(noise) if isinstance(noise, FilteredNoise) else builder.mixed(noise)
     return Circuit(
-        (*stages, builder.array(blueprint.drift)),
+        (*sections, builder.array(equations.drift)),
         levels.lag_s,
         recipe.chips_per_lag,
         recipe.source,
@@ -47,7 +47,7 @@ class _Builder:
     def farads(self) -> float:
         return self.levels.lag_s / self.levels.impedance_ohm
 
-    def mixed(self, noise: MixedNoise) -> tuple[Stage, ...]:
+    def mixed(self, noise: MixedNoise) -> tuple[Section, ...]:
         # The sources have both polarities, as a DAC's complementary outputs do.
         sources = white_sources(self.levels.source_volts * self.each)
         cells: tuple[Cell, ...] = ()
@@ -57,9 +57,9 @@ class _Builder:
         weights = noise.weights * self.levels.x_volts / self.levels.source_volts
         resistor_bank = Part(Kind.RESISTOR, "w", ("jx", "u", "un"), self._ohms_for(weights), "noise weight", True)
         comment = "Rw<i>_<j> carries the noise of source j into cell i."
-        return sources, Stage("noise_mixer", comment, cells, (resistor_bank,))
+        return sources, Section("noise_mixer", comment, cells, (resistor_bank,))
 
-    def filtered(self, noise: FilteredNoise) -> tuple[Stage, ...]:
+    def filtered(self, noise: FilteredNoise) -> tuple[Section, ...]:
         array = capacitor_array(noise.maxwell * self.farads, ("s", "c"), ("n", "p", "m"), "s-unit")
         s_unit = Cell(
             "s_unit",
@@ -91,13 +91,13 @@ class _Builder:
             "Cc<i>_<j> is entry (i, j): it hangs from m<j> if the entry is positive, from p<j> if negative."
         )
         sources = white_sources(self.levels.source_volts * self.each)
-        return sources, Stage("s_unit_array", comment, (s_unit, integrator), (array.couplings,)), self._link(noise)
+        return sources, Section("s_unit_array", comment, (s_unit, integrator), (array.couplings,)), self._link(noise)
 
-    def _link(self, noise: FilteredNoise) -> Stage:
+    def _link(self, noise: FilteredNoise) -> Section:
         ohms = self.ohms * self.levels.q_volts / (noise.gain * self.levels.x_volts)
         if not noise.chopped:
             link = Cell("link", "q drives x.", (resistors("d", "q", "jx", ohms, "drive resistor"),))
-            return Stage("link_array", "No chopper: the drive stays coloured.", (link,))
+            return Section("link_array", "No chopper: the drive stays coloured.", (link,))
         chopper = Cell(
             "chopper",
             "Switches between q and its inverse. Rd is short by the switch's on-resistance.",
@@ -107,9 +107,9 @@ class _Builder:
                 resistors("d", "w", "jx", np.maximum(ohms - self.switch_ohm, ohms / 10), "drive resistor"),
             ),
         )
-        return Stage("chopper_array", "One shared random sign makes q white and keeps its covariance.", (chopper,))
+        return Section("chopper_array", "One shared random sign makes q white and keeps its covariance.", (chopper,))
 
-    def array(self, drift: Array) -> Stage:
+    def array(self, drift: Array) -> Section:
         parts = [
             capacitors("x", "jx", "x", self.farads * self.each, "OU capacitor"),
             self._inverting("x", "OU integrator"),
@@ -121,7 +121,7 @@ class _Builder:
             "node of cell i from x<j> if the entry is positive, from its inverse xn<j> if negative."
         )
         cell = Cell("ou_cell", "One state variable: an inverting integrator.", tuple(parts))
-        return Stage("ou_array", comment, (cell,), (couplings,))
+        return Section("ou_array", comment, (cell,), (couplings,))
 
     def _ohms_for(self, weights: Array) -> Array:
         return np.divide(self.levels.impedance_ohm, weights, out=np.zeros_like(weights), where=np.abs(weights) > 1e-200)

@@ -86,7 +86,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Section:
     name: str
     comment: str
     cells: tuple[Cell, ...]
@@ -101,7 +101,7 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    stages: tuple[Stage, ...]
+    sections: tuple[Section, ...]
     lag_s: float
     chips_per_lag: int
     source: str
@@ -111,8 +111,8 @@ class Circuit:
 
     @property
     def parts(self) -> Iterator[Part]:
-        for stage in self.stages:
-            yield from stage.parts
+        for section in self.sections:
+            yield from section.parts
 
     @property
     def cells(self) -> int:
@@ -135,12 +135,12 @@ class Circuit:
         def changed(parts: tuple[Part, ...]) -> tuple[Part, ...]:
             return tuple(replace(part, values=values_of(part)) for part in parts)
 
-        stages = tuple(
+        sections = tuple(
             replace(
-                stage,
-                cells=tuple(replace(cell, parts=changed(cell.parts)) for cell in stage.cells),
-                couplings=changed(stage.couplings),
+                section,
+                cells=tuple(replace(cell, parts=changed(cell.parts)) for cell in section.cells),
+                couplings=changed(section.couplings),
             )
-            for stage in self.stages
+            for section in self.sections
         )
-        return replace(self, stages=stages)
+        return replace(self, sections=sections)

@@ -1,8 +1,8 @@
-"""Which nodes are private to a cell, which to a stage, and which are ports."""
+"""Which nodes are private to a cell, which to a section, and which are ports."""
 
 from collections.abc import Iterable
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, READOUT, Cell, Circuit, Kind, Part, Stage
+from thermocircuit.circuit.parts import CONTROL, GROUND, READOUT, Cell, Circuit, Kind, Part, Section
 
 
 def banks(parts: Iterable[Part]) -> list[str]:
@@ -19,7 +19,7 @@ def banks(parts: Iterable[Part]) -> list[str]:
     return [node for node in found if node != GROUND] + [CONTROL] * controlled
 
 
-def ports(circuit: Circuit, group: Cell | Stage) -> list[str]:
+def ports(circuit: Circuit, group: Cell | Section) -> list[str]:
     inside = list(group.parts)
     outside = {READOUT, CONTROL, *banks(part for part in circuit.parts if part not in inside)}
     return sorted((node for node in banks(inside) if node in outside), key=_signal_order(circuit).index)
@@ -35,17 +35,17 @@ def cell_instance(cell: Cell, index: int) -> str:
 
 def node_paths(circuit: Circuit, bank: str) -> list[str]:
     """What ngspice calls the nodes of a bank once the hierarchy is flattened."""
-    stage = next(stage for stage in circuit.stages if bank in banks(stage.parts))
+    section = next(section for section in circuit.sections if bank in banks(section.parts))
     indices = range(circuit.cells)
-    if bank in ports(circuit, stage):
+    if bank in ports(circuit, section):
         return [f"{bank}{index}" for index in indices]
-    cell = next(cell for cell in stage.cells if bank in banks(cell.parts))
+    cell = next(cell for cell in section.cells if bank in banks(cell.parts))
     if bank in ports(circuit, cell):
-        return [f"x{stage.name}.{bank}{index}" for index in indices]
-    return [f"x{stage.name}.x{cell_instance(cell, index)}.{bank}" for index in indices]
+        return [f"x{section.name}.{bank}{index}" for index in indices]
+    return [f"x{section.name}.x{cell_instance(cell, index)}.{bank}" for index in indices]
 
 
 def pole_paths(circuit: Circuit, amplifier: Part) -> list[str]:
     """The inner nodes that hold the state of a bank of built-in amplifiers."""
-    stage, cell = next((s, cell) for s in circuit.stages for cell in s.cells if amplifier in cell.parts)
-    return [f"x{stage.name}.x{cell_instance(cell, i)}.x{amplifier.name}.pole" for i in range(circuit.cells)]
+    section, cell = next((s, cell) for s in circuit.sections for cell in s.cells if amplifier in cell.parts)
+    return [f"x{section.name}.x{cell_instance(cell, i)}.x{amplifier.name}.pole" for i in range(circuit.cells)]

@@ -16,17 +16,17 @@ from thermocircuit.circuit.profile_file import load_profile
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.numeric import Array, blas_threads, frobenius, relative_error, rounded
 from thermocircuit.common.units import percent
-from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, Draft, chip_model
-from thermocircuit.compiler.floor import advice, error_budget
+from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesign, chip_model
+from thermocircuit.compiler.floor import advice, floor_by_cause
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.readout import Converter
 from thermocircuit.plan import refusal
-from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.drive import FilteredNoise
+from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.planner import choose, least_wall_s
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
-from thermocircuit.plan.stage import FilteredNoise
 from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
 
@@ -38,7 +38,7 @@ _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in
 
 def compile_design(matrix: Matrix, settings: Settings) -> Compiled:
     with planning_threads(matrix):
-        return finish(draft_design(matrix, settings))
+        return finish(nominal_design(matrix, settings))
 
 
 def refuse_if_hopeless(matrix: Matrix, settings: Settings) -> None:
@@ -53,7 +53,7 @@ def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
     return blas_threads(1 if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else None)
 
 
-def draft_design(matrix: Matrix, settings: Settings) -> Draft:
+def nominal_design(matrix: Matrix, settings: Settings) -> NominalDesign:
     profile = load_profile(settings)
     if profile.opamp and settings.coupling == "capacitive":
         raise InputError("--coupling capacitive exists only with --hardware ideal. Leave out one of the two.")
@@ -62,35 +62,35 @@ def draft_design(matrix: Matrix, settings: Settings) -> Draft:
     problem = pose(matrix, settings)
     goal = Goal(settings.tolerance, settings.engine, bool(profile.opamp), profile.has_real_parts)
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
-    nominal = choose(problem, settings, goal, leak_ratio)
-    if nominal is None or not nominal.feasible:
-        raise RefusalError(refusal.no_circuit(problem, settings, nominal))
+    choice = choose(problem, settings, goal, leak_ratio)
+    if choice is None or not choice.feasible:
+        raise RefusalError(refusal.no_circuit(problem, settings, choice))
 
-    recipe = replace(nominal.recipe, noise="direct") if settings.noise == "direct" else nominal.recipe
-    blueprint = draft(Subject.balanced(problem.rates, recipe.balance), recipe)
-    peak_rms, stock = nominal.forecast.peak_rms, profile.parts
+    recipe = replace(choice.recipe, noise="direct") if settings.noise == "direct" else choice.recipe
+    equations = equations_for(BalancedRates.of(problem.rates, recipe.balance), recipe)
+    peak_rms, stock = choice.forecast.peak_rms, profile.parts
     if profile.opamp:
-        levels = choose_levels(blueprint, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
+        levels = choose_levels(equations, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
         q_volts = levels.q_volts
-        exact = opamp_circuit(blueprint, recipe, profile, levels)
+        exact = opamp_circuit(equations, recipe, profile, levels)
         pruned = passes.drop_weak_couplings(exact, stock)
     else:
-        exact = pruned = ideal_circuit(blueprint, recipe, peak_rms)
+        exact = pruned = ideal_circuit(equations, recipe, peak_rms)
         q_volts = exact.volts_per_unit
     bought = passes.quantise_couplings(pruned, stock.coupling_bits)
     bought = passes.round_to_series(bought, stock.series, keep_couplings=bool(stock.coupling_bits))
     converter = Converter(stock.adc_bits, rounded(_ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
-    readout = replace(blueprint.readout, converter=converter)
-    return Draft(problem, settings, profile, nominal, recipe, blueprint, readout, exact, pruned, bought, q_volts)
+    readout = replace(equations.readout, converter=converter)
+    return NominalDesign(problem, settings, profile, choice, recipe, equations, readout, exact, pruned, bought, q_volts)
 
 
-def finish(draft: Draft) -> Compiled:
+def finish(nominal: NominalDesign) -> Compiled:
     """Draw the mismatch, forecast the circuit as built, and size its run."""
-    settings, nominal, recipe = draft.settings, draft.nominal, draft.recipe
-    circuit = draft.built()
-    outlook, lags = nominal.forecast, nominal.lags
-    if not draft.is_as_planned or circuit.cells <= _MOST_CELLS_RECHECKED:
-        outlook = _as_built(draft, circuit)
+    settings, choice, recipe = nominal.settings, nominal.choice, nominal.recipe
+    circuit = nominal.built()
+    outlook, lags = choice.forecast, choice.lags
+    if not nominal.is_as_planned or circuit.cells <= _MOST_CELLS_RECHECKED:
+        outlook = _as_built(nominal, circuit)
         if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
             lags = max(lags, outlook.lags_for(settings.tolerance))
     duration = math.ceil(settings.duration or _two_digits_up(lags))
@@ -99,59 +99,61 @@ def finish(draft: Draft) -> Compiled:
         forecast=outlook,
         duration_lags=duration,
         burn_in_lags=0 if settings.start == "equilibrium" else _burn_in(recipe, outlook),
-        ngspice_s_per_lag=nominal.ngspice_s_per_lag,
-        covariance_allowance=nominal.forecast.covariance_bias,
-        paper_bound_at_one_lag=_paper_bound(draft),
+        ngspice_s_per_lag=choice.ngspice_s_per_lag,
+        covariance_allowance=choice.forecast.covariance_bias,
+        paper_bound_at_one_lag=_paper_bound(nominal),
     )
-    budget = error_budget(draft, outlook.bias)
-    warnings = (*draft.problem.matrix.notes, *_warnings(draft, plan, budget))
+    shares = floor_by_cause(nominal, outlook.bias)
+    warnings = (*nominal.problem.matrix.notes, *_warnings(nominal, plan, shares))
     return Compiled(
-        problem=draft.problem,
+        problem=nominal.problem,
         settings=settings,
-        profile=draft.profile,
+        profile=nominal.profile,
         plan=plan,
         circuit=circuit,
-        nominal=draft.bought if draft.profile.parts.mismatch else circuit,
-        readout=draft.readout,
-        budget=budget,
-        noise_target=_noise_target(draft),
+        nominal=nominal.bought if nominal.profile.parts.mismatch else circuit,
+        readout=nominal.readout,
+        floor_by_cause=shares,
+        noise_target=_noise_target(nominal),
         warnings=warnings,
     )
 
 
-def _as_built(draft: Draft, circuit: Circuit) -> Forecast:
-    outlook = draft.forecast(circuit)
+def _as_built(nominal: NominalDesign, circuit: Circuit) -> Forecast:
+    outlook = nominal.forecast(circuit)
     if outlook is None:
-        raise RefusalError(f"The circuit is unstable: {instability(draft)}")
-    if draft.settings.engine == "ngspice" and circuit.cells <= MOST_CELLS_STEPPED:
-        stepped = draft.answer(chip_model(circuit, draft.recipe.steps_per_chip))
+        raise RefusalError(f"The circuit is unstable: {instability(nominal)}")
+    if nominal.settings.engine == "ngspice" and circuit.cells <= MOST_CELLS_STEPPED:
+        stepped = nominal.answer(chip_model(circuit, nominal.recipe.steps_per_chip))
         if stepped is None:
             raise RefusalError("The circuit is too near instability for ngspice's steps. Use better parts.")
-        outlook = replace(outlook, bias=max(outlook.bias, relative_error(stepped, draft.problem.ideal)))
+        outlook = replace(outlook, bias=max(outlook.bias, relative_error(stepped, nominal.problem.ideal)))
     return outlook
 
 
-def instability(draft: Draft) -> str:
+def instability(nominal: NominalDesign) -> str:
     """The first step from exact values to real parts that leaves the circuit without an equilibrium."""
-    stock = draft.profile.parts
-    if not draft.profile.has_real_parts:
+    stock = nominal.profile.parts
+    if not nominal.profile.has_real_parts:
         return "the matrix is so non-normal that rounding in float64 upsets it. Use a smaller --tau."
     banks = f"{stock.coupling_bits}-bit couplings" if stock.coupling_bits else None
     rounding = " and ".join(filter(None, (stock.series, banks)))
     steps = [
-        (draft.exact, "the amplifiers are too slow for this lag, or too low in gain. Raise lag_s or gain."),
-        (draft.pruned, "dropping the weak couplings made a mode grow. Widen the range of values in [parts]."),
-        (draft.bought, f"rounding to {rounding} made a mode grow. Use a finer --series, or more coupling_bits."),
+        (nominal.exact, "the amplifiers are too slow for this lag, or too low in gain. Raise lag_s or gain."),
+        (nominal.pruned, "dropping the weak couplings made a mode grow. Widen the range of values in [parts]."),
+        (nominal.bought, f"rounding to {rounding} made a mode grow. Use a finer --series, or more coupling_bits."),
     ]
     mismatch = f"the {percent(stock.mismatch)} mismatch drawn for this seed made a mode grow. Use a smaller --mismatch."
-    return next((cause for circuit, cause in steps if draft.forecast(circuit) is None), mismatch)
+    return next((cause for circuit, cause in steps if nominal.forecast(circuit) is None), mismatch)
 
 
-def _noise_target(draft: Draft) -> Array | None:
-    noise, recipe = draft.blueprint.noise, draft.recipe
+def _noise_target(nominal: NominalDesign) -> Array | None:
+    noise, recipe = nominal.equations.noise, nominal.recipe
     if not isinstance(noise, FilteredNoise):
         return None
-    return draft.q_volts**2 * noise.output_covariance(recipe.chips_per_lag, recipe.source)[:CORNER_CELLS, :CORNER_CELLS]
+    return (
+        nominal.q_volts**2 * noise.output_covariance(recipe.chips_per_lag, recipe.source)[:CORNER_CELLS, :CORNER_CELLS]
+    )
 
 
 def _two_digits_up(lags: float) -> float:
@@ -165,23 +167,23 @@ def _burn_in(recipe: Recipe, outlook: Forecast) -> int:
     return math.ceil(max(1.5 * outlook.settling_lags, 3 / recipe.margin))
 
 
-def _paper_bound(draft: Draft) -> float | None:
+def _paper_bound(nominal: NominalDesign) -> float | None:
     """E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) and the smallest singular value α of F."""
-    if draft.recipe.estimator != "autocovariance":
+    if nominal.recipe.estimator != "autocovariance":
         return None
-    drift, readout = draft.blueprint.drift, draft.readout
-    d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(draft.recipe.margin**2 / 2))
-    circuit_answer = draft.problem.real_form(draft.problem.ideal) * np.outer(1 / readout.balance, readout.balance)
+    drift, readout = nominal.equations.drift, nominal.readout
+    d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(nominal.recipe.margin**2 / 2))
+    circuit_answer = nominal.problem.real_form(nominal.problem.ideal) * np.outer(1 / readout.balance, readout.balance)
     log_norm = math.log(frobenius(circuit_answer)) - readout.shift
     return math.sqrt(2 * d * (d + 1) / alpha) * math.exp(min(alpha - log_norm, 300))
 
 
-def _warnings(draft: Draft, plan: Plan, budget: dict[str, float]) -> list[str]:
-    tolerance, outlook = draft.settings.tolerance, plan.forecast
-    found = passes.dropped_couplings(draft.exact, draft.bought)
-    if draft.profile.opamp:
-        found += passes.out_of_stock(draft.bought, draft.profile.parts)
-    if draft.recipe.noise == "direct":
+def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> list[str]:
+    tolerance, outlook = nominal.settings.tolerance, plan.forecast
+    found = passes.dropped_couplings(nominal.exact, nominal.bought)
+    if nominal.profile.opamp:
+        found += passes.out_of_stock(nominal.bought, nominal.profile.parts)
+    if nominal.recipe.noise == "direct":
         found.append(
             "Without the chopper the drive is coloured, with a spectrum that follows B squared. The predicted error "
             f"floor is {percent(outlook.bias)}, and no run length lowers it. Use --noise two-stage for an answer."
@@ -189,14 +191,14 @@ def _warnings(draft: Draft, plan: Plan, budget: dict[str, float]) -> list[str]:
     elif outlook.bias >= tolerance:
         found.append(
             f"With these parts the error floor is {percent(outlook.bias)}, so no run keeps the tolerance of "
-            f"{percent(tolerance)}. {advice(budget)}"
+            f"{percent(tolerance)}. {advice(shares)}"
         )
     if (
-        draft.profile.opamp
-        and (swing := 4 * outlook.peak_rms * draft.exact.volts_per_unit) > draft.profile.opamp.rail_v
+        nominal.profile.opamp
+        and (swing := 4 * outlook.peak_rms * nominal.exact.volts_per_unit) > nominal.profile.opamp.rail_v
     ):
-        remedy = advice(budget) if budget["offset"] > tolerance else "Lower volts_per_unit."
+        remedy = advice(shares) if shares["offset"] > tolerance else "Lower volts_per_unit."
         found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. {remedy}")
-    if draft.recipe.source == "pwl":
+    if nominal.recipe.source == "pwl":
         found.append("ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces.")
     return found

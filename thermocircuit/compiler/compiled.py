@@ -16,7 +16,7 @@ from thermocircuit.model.forecast import Forecast, Moments, forecast
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
 from thermocircuit.plan import cost
-from thermocircuit.plan.blueprint import Blueprint
+from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem.problem import Problem
@@ -32,15 +32,15 @@ def chip_model(circuit: Circuit, steps_per_chip: int | None = None) -> ChipModel
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class NominalDesign:
     """A design before its mismatch is drawn, with the steps that led to it. `predict` works from these."""
 
     problem: Problem
     settings: Settings
     profile: Profile
-    nominal: Candidate
+    choice: Candidate
     recipe: Recipe
-    blueprint: Blueprint
+    equations: Equations
     readout: Readout
     exact: Circuit
     pruned: Circuit
@@ -55,7 +55,7 @@ class Draft:
     def built(self, trial: int = 0) -> Circuit:
         circuit = passes.add_mismatch(self.bought, self.profile.parts.mismatch, self.settings.seed, trial)
         # A regression is chosen for matrices that amplify every error, rounding included.
-        is_delicate = self.recipe.estimator != "autocovariance" or np.abs(self.blueprint.drift).max() > 30
+        is_delicate = self.recipe.estimator != "autocovariance" or np.abs(self.equations.drift).max() > 30
         return passes.round_as_written(circuit, 15 if is_delicate or self.settings.tolerance < 1e-3 else 6)
 
     def forecast(self, circuit: Circuit) -> Forecast | None:
@@ -88,7 +88,7 @@ class Compiled:
     nominal: Circuit
     """With the values to order, before any mismatch."""
     readout: Readout
-    budget: dict[str, float]
+    floor_by_cause: dict[str, float]
     """How far each cause moves the answer of an endless run, relative to the answer."""
     noise_target: Array | None
     """The covariance that the integrators' outputs should have at a chip boundary, in V², for the first few cells."""

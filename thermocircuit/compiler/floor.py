@@ -9,11 +9,10 @@ from dataclasses import replace
 
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.common.numeric import frobenius
-from thermocircuit.compiler.compiled import Draft, chip_model
+from thermocircuit.compiler.compiled import NominalDesign, chip_model
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
-from thermocircuit.plan.blueprint import Blueprint, Subject
-from thermocircuit.plan.blueprint import draft as draft_blueprint
+from thermocircuit.plan.equations import BalancedRates, Equations, equations_for
 from thermocircuit.plan.search import MOST_CELLS_STEPPED
 
 _NEAR_PERFECT = 1e4
@@ -29,58 +28,58 @@ _REMEDIES = {
 }
 
 
-def advice(budget: dict[str, float]) -> str:
+def advice(shares: dict[str, float]) -> str:
     """The leading cause, and what to do about it if that is up to the user."""
-    cause = max(budget, key=budget.__getitem__)
+    cause = max(shares, key=shares.__getitem__)
     return f"The largest share is from {cause}" + (f": {_REMEDIES[cause]}." if cause in _REMEDIES else ".")
 
 
-def error_budget(draft: Draft, floor: float) -> dict[str, float]:
-    if draft.is_as_planned and draft.exact.cells > MOST_CELLS_STEPPED:
+def floor_by_cause(nominal: NominalDesign, floor: float) -> dict[str, float]:
+    if nominal.is_as_planned and nominal.exact.cells > MOST_CELLS_STEPPED:
         return {"chip length": floor}
-    shares, previous = {}, draft.problem.ideal
-    for cause, model, readout in _steps(draft):
-        answer = draft.answer(model, readout)
+    shares, previous = {}, nominal.problem.ideal
+    for cause, model, readout in _steps(nominal):
+        answer = nominal.answer(model, readout)
         if answer is None:
             shares[cause] = float("inf")
             continue
-        shares[cause] = frobenius(answer - previous) / frobenius(draft.problem.ideal)
+        shares[cause] = frobenius(answer - previous) / frobenius(nominal.problem.ideal)
         previous = answer
     return shares
 
 
-def _steps(draft: Draft) -> Iterator[tuple[str, ChipModel, Readout]]:
-    recipe, stock, amplifier = draft.recipe, draft.profile.parts, draft.profile.opamp
-    exact_readout = draft.blueprint.readout
+def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
+    recipe, stock, amplifier = nominal.recipe, nominal.profile.parts, nominal.profile.opamp
+    exact_readout = nominal.equations.readout
 
-    def equations(blueprint: Blueprint) -> tuple[ChipModel, Readout]:
-        return discretise(blueprint.state_space(), recipe.chips_per_lag, recipe.source), exact_readout
+    def planned(equations: Equations) -> tuple[ChipModel, Readout]:
+        return discretise(equations.state_space(), recipe.chips_per_lag, recipe.source), exact_readout
 
     def parts(circuit: Circuit) -> tuple[ChipModel, Readout]:
         return chip_model(circuit), exact_readout
 
-    plain = replace(draft.nominal.recipe, leak_ratio=None)
+    plain = replace(nominal.choice.recipe, leak_ratio=None)
     if plain == recipe:
-        yield "chip length", *equations(draft.blueprint)
+        yield "chip length", *planned(nominal.equations)
     else:
-        subject = Subject.balanced(draft.problem.rates, recipe.balance)
-        yield "chip length", *equations(draft_blueprint(subject, plain))
+        balanced = BalancedRates.of(nominal.problem.rates, recipe.balance)
+        yield "chip length", *planned(equations_for(balanced, plain))
         if recipe.leak_ratio:
-            yield "leak", *equations(draft_blueprint(subject, draft.nominal.recipe))
+            yield "leak", *planned(equations_for(balanced, nominal.choice.recipe))
         if recipe.noise == "direct":
-            yield "missing chopper", *equations(draft.blueprint)
+            yield "missing chopper", *planned(nominal.equations)
     if amplifier:
         centred = replace(amplifier, offset_v=0.0)
         fast = replace(centred, gain_bandwidth_hz=_NEAR_PERFECT * amplifier.gain_bandwidth_hz)
-        yield "open-loop gain", *parts(replace(draft.exact, amplifier=fast))
-        yield "bandwidth", *parts(replace(draft.exact, amplifier=centred))
-        yield "offset", *parts(draft.exact)
-        yield "dropped couplings", *parts(draft.pruned)
+        yield "open-loop gain", *parts(replace(nominal.exact, amplifier=fast))
+        yield "bandwidth", *parts(replace(nominal.exact, amplifier=centred))
+        yield "offset", *parts(nominal.exact)
+        yield "dropped couplings", *parts(nominal.pruned)
     if stock.series or stock.coupling_bits:
-        yield "rounding", *parts(draft.bought)
+        yield "rounding", *parts(nominal.bought)
     if stock.mismatch:
-        yield "mismatch", *parts(draft.built())
-    if draft.readout.converter:
-        yield "ADC", chip_model(draft.built()), draft.readout
-    if draft.settings.engine == "ngspice" and draft.exact.cells <= MOST_CELLS_STEPPED:
-        yield "simulator steps", chip_model(draft.built(), recipe.steps_per_chip), draft.readout
+        yield "mismatch", *parts(nominal.built())
+    if nominal.readout.converter:
+        yield "ADC", chip_model(nominal.built()), nominal.readout
+    if nominal.settings.engine == "ngspice" and nominal.exact.cells <= MOST_CELLS_STEPPED:
+        yield "simulator steps", chip_model(nominal.built(), recipe.steps_per_chip), nominal.readout

@@ -1,4 +1,4 @@
-"""The circuit as PySpice subcircuits: one for each kind of cell, one for each stage."""
+"""The circuit as PySpice subcircuits: one for each kind of cell, one for each section."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
-from thermocircuit.circuit.parts import CONTROL, GROUND, SOURCES, Cell, Circuit, Kind, Part, Stage
+from thermocircuit.circuit.parts import CONTROL, GROUND, SOURCES, Cell, Circuit, Kind, Part, Section
 from thermocircuit.common.units import spice_number
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist import models, sources
@@ -16,7 +16,7 @@ _MOST_CELLS_AS_OBJECTS = 48
 
 
 def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
-    """Define the subcircuits in a PySpice netlist, and place the stages in it.
+    """Define the subcircuits in a PySpice netlist, and place the sections in it.
 
     If only the text is wanted, a large array's couplings go in as finished cards. PySpice would take ten times as long
     to write the same ones from objects.
@@ -24,15 +24,15 @@ def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
     circuit = compiled.circuit
     for model in models.part_models(circuit, compiled.profile.vendor):
         top.subcircuit(model)
-    for stage in circuit.stages:
-        nodes = _nodes(wiring.ports(circuit, stage), range(circuit.cells))
-        if circuit.source == "pwl" and any(part.kind is Kind.NOISE for part in stage.parts):
-            top.subcircuit(sources.tabulated_noise(compiled, stage, _nodes([SOURCES], range(circuit.cells))))
+    for section in circuit.sections:
+        nodes = _nodes(wiring.ports(circuit, section), range(circuit.cells))
+        if circuit.source == "pwl" and any(part.kind is Kind.NOISE for part in section.parts):
+            top.subcircuit(sources.tabulated_noise(compiled, section, _nodes([SOURCES], range(circuit.cells))))
         else:
-            for cell in stage.cells:
+            for cell in section.cells:
                 top.subcircuit(_cell(circuit, cell))
-            top.subcircuit(_stage(circuit, stage, nodes, as_text))
-        top.X(stage.name, stage.name, *nodes)
+            top.subcircuit(_section(circuit, section, nodes, as_text))
+        top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
         top.subcircuit(sources.random_sign(compiled))
         top.X("prbs", "prbs", CONTROL)
@@ -63,16 +63,16 @@ def _cell(circuit: Circuit, cell: Cell) -> SubCircuit:
     return subcircuit
 
 
-def _stage(circuit: Circuit, stage: Stage, nodes: list[str], as_text: bool) -> SubCircuit:
-    subcircuit = SubCircuit(stage.name, *nodes)
-    subcircuit.raw_spice = comment(stage.comment)
+def _section(circuit: Circuit, section: Section, nodes: list[str], as_text: bool) -> SubCircuit:
+    subcircuit = SubCircuit(section.name, *nodes)
+    subcircuit.raw_spice = comment(section.comment)
     last = None
-    for cell in stage.cells:
+    for cell in section.cells:
         ports = wiring.ports(circuit, cell)
         for index in range(circuit.cells):
             own = _nodes(ports, range(index, index + 1))
             last = subcircuit.X(wiring.cell_instance(cell, index), cell.name, *own, **_parameters(cell, index))
-    for part in stage.couplings:
+    for part in section.couplings:
         if as_text and circuit.cells > _MOST_CELLS_AS_OBJECTS:
             cards = "".join(f"\n{part.label[0]}{name} {' '.join(ends)} {value}" for name, ends, value in _entries(part))
             if last is None:

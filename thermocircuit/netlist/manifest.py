@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.circuit.parts import Cell, Circuit, Kind, Part, Stage
+from thermocircuit.circuit.parts import Cell, Circuit, Kind, Part, Section
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import json_text, read_text
@@ -62,11 +62,13 @@ def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
                 "fingerprint": fingerprint,
                 "plan": asdict(compiled.plan),
                 "profile": asdict(compiled.profile),
-                "budget": compiled.budget,
+                "budget": compiled.floor_by_cause,
                 "noise_target": None if compiled.noise_target is None else compiled.noise_target.tolist(),
                 "lag_s": circuit.lag_s,
-                "stages": [_stage_document(stage) for stage in circuit.stages],
-                "nominal_stages": [_stage_document(s) for s in compiled.nominal.stages if compiled.nominal != circuit],
+                "stages": [_section_document(section) for section in circuit.sections],
+                "nominal_stages": [
+                    _section_document(s) for s in compiled.nominal.sections if compiled.nominal != circuit
+                ],
             },
         }
     )
@@ -98,15 +100,15 @@ def read_manifest(netlist: Path) -> tuple[Compiled, str]:
     raise InputError(f"{path} has format {found!r}, and this release reads format {FORMAT}. Upgrade thermocircuit.")
 
 
-def _stage_document(stage: Stage) -> Document:
+def _section_document(section: Section) -> Document:
     def parts(bank: tuple[Part, ...]) -> list[Document]:
         return [{**vars(part), "values": part.values.tolist()} for part in bank]
 
-    cells = [{**vars(cell), "parts": parts(cell.parts)} for cell in stage.cells]
-    return {**vars(stage), "cells": cells, "couplings": parts(stage.couplings)}
+    cells = [{**vars(cell), "parts": parts(cell.parts)} for cell in section.cells]
+    return {**vars(section), "cells": cells, "couplings": parts(section.couplings)}
 
 
-def _stage(document: Document) -> Stage:
+def _section(document: Document) -> Section:
     def parts(bank: list[Document]) -> tuple[Part, ...]:
         return tuple(
             Part(
@@ -116,7 +118,7 @@ def _stage(document: Document) -> Stage:
         )
 
     cells = tuple(Cell(cell["name"], cell["comment"], parts(cell["parts"])) for cell in document["cells"])
-    return Stage(document["name"], document["comment"], cells, parts(document["couplings"]))
+    return Section(document["name"], document["comment"], cells, parts(document["couplings"]))
 
 
 def _profile(document: Document) -> Profile:
@@ -142,7 +144,7 @@ def _compiled(document: Document) -> Compiled:
     recipe = Recipe(**design["plan"]["recipe"] | {"balance": tuple(readout["balance"])})
     profile = _profile(design["profile"])
     circuit = Circuit(
-        tuple(map(_stage, design["stages"])),
+        tuple(map(_section, design["stages"])),
         float(design["lag_s"]),
         recipe.chips_per_lag,
         recipe.source,
@@ -150,14 +152,14 @@ def _compiled(document: Document) -> Compiled:
         profile.opamp,
         profile.switch if profile.opamp else None,
     )
-    nominal_stages = tuple(map(_stage, design["nominal_stages"]))
+    nominal_stages = tuple(map(_section, design["nominal_stages"]))
     compiled = Compiled(
         problem=pose(matrix, settings),
         settings=settings,
         profile=profile,
         plan=Plan(**design["plan"] | {"recipe": recipe, "forecast": Forecast(**design["plan"]["forecast"])}),
         circuit=circuit,
-        nominal=replace(circuit, stages=nominal_stages) if nominal_stages else circuit,
+        nominal=replace(circuit, sections=nominal_stages) if nominal_stages else circuit,
         readout=Readout(
             readout["estimator"],
             float(readout["shift"]),
@@ -166,7 +168,7 @@ def _compiled(document: Document) -> Compiled:
             recipe.samples_per_lag,
             readout["adc"] and Converter(**readout["adc"]),
         ),
-        budget={cause: math.inf if share is None else share for cause, share in design["budget"].items()},
+        floor_by_cause={cause: math.inf if share is None else share for cause, share in design["budget"].items()},
         noise_target=design["noise_target"] and np.array(design["noise_target"], float),
         warnings=tuple(document["warnings"]),
     )

@@ -1,4 +1,4 @@
-"""An SVG schematic: the block diagram, then cell 0 of each stage with its real values.
+"""An SVG schematic: the block diagram, then cell 0 of each section with its real values.
 
 It is laid out from the parts themselves: one sketch for each amplifier, each node that stores charge, each switch and
 each source. Wires between sketches are named as in the netlist.
@@ -13,7 +13,7 @@ from typing import Any
 import schemdraw
 from schemdraw import elements as symbols
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Stage
+from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Section
 from thermocircuit.common.units import counted, quantity
 
 _MOST_COUPLINGS_DRAWN = 4
@@ -40,8 +40,8 @@ class _Branch:
 def schematic_svg(circuit: Circuit) -> str:
     sheet = _Sheet(circuit)
     sheet.block_diagram()
-    for stage in circuit.stages:
-        sheet.stage(stage)
+    for section in circuit.sections:
+        sheet.section(section)
     svg = sheet.drawing.get_imagedata("svg").decode()
     return re.sub(r"<svg ", '<svg style="background:white" ', svg, count=1)
 
@@ -132,12 +132,12 @@ class _Sheet:
         times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
         self._heading(f"{counted(circuit.cells, 'cell')}, {times}")
         y = self._y - 0.7
-        for index, stage in enumerate(circuit.stages):
+        for index, section in enumerate(circuit.sections):
             x = 6.2 * index
-            self._box(x, y, stage.name)
-            signal = {"white_sources": "u", "s_unit_array": "q", "ou_array": "x"}.get(stage.name, "drive")
+            self._box(x, y, section.name)
+            signal = {"white_sources": "u", "s_unit_array": "q", "ou_array": "x"}.get(section.name, "drive")
             self._add(symbols.Arrow().endpoints((x + 4.2, y), (x + 6.2, y)).label(signal, color=_ACCENT))
-            if stage.name == "chopper_array":
+            if section.name == "chopper_array":
                 self._box(x, y - 2.6, "prbs")
                 self._add(symbols.Arrow().endpoints((x + 2.1, y - 2.0), (x + 2.1, y - 0.6)))
                 self._text(x + 2.3, y - 1.4, "s = ±1", halign="left", color=_ACCENT)
@@ -147,14 +147,14 @@ class _Sheet:
         self._line((x, y - 0.6), (x, y + 0.6), (x + 4.2, y + 0.6), (x + 4.2, y - 0.6), (x, y - 0.6))
         self._text(x + 2.1, y, name, valign="center")
 
-    def stage(self, stage: Stage) -> None:
-        sketches = list(self._sketches(stage))
+    def section(self, section: Section) -> None:
+        sketches = list(self._sketches(section))
         if sketches:
-            self._heading(f"{stage.name}, cell 0")
+            self._heading(f"{section.name}, cell 0")
         for draw, part in sketches:
             draw(part)
 
-    def _sketches(self, stage: Stage) -> Iterator[tuple[Any, Part]]:
+    def _sketches(self, section: Section) -> Iterator[tuple[Any, Part]]:
         drawers = {
             Kind.NOISE: self._source,
             Kind.AMPLIFIER: self._amplifier,
@@ -162,7 +162,7 @@ class _Sheet:
             Kind.CHANGEOVER: self._changeover,
             Kind.MULTIPLIER: self._multiplier,
         }
-        for part in stage.parts:
+        for part in section.parts:
             if part.kind in drawers:
                 yield drawers[part.kind], part
             elif part.kind is Kind.CAPACITOR and part.nodes[1] == GROUND:

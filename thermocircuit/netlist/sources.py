@@ -3,7 +3,7 @@
 import numpy as np
 from PySpice.Spice.Netlist import SubCircuit
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, Circuit, Stage
+from thermocircuit.circuit.parts import CONTROL, GROUND, Circuit, Section
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import spice_number
@@ -33,15 +33,15 @@ def random_sign(compiled: Compiled) -> SubCircuit:
     return subcircuit
 
 
-def tabulated_noise(compiled: Compiled, stage: Stage, nodes: list[str]) -> SubCircuit:
-    [part] = stage.parts
+def tabulated_noise(compiled: Compiled, section: Section, nodes: list[str]) -> SubCircuit:
+    [part] = section.parts
     chips = _chips(compiled)
     if chips * len(nodes) > _MOST_TABULATED_VALUES:
         raise RefusalError(
             f"--source pwl would write {chips * len(nodes):,} noise values, and the limit is "
             f"{_MOST_TABULATED_VALUES:,}. Use a shorter --duration, a larger --tolerance, or --source trrandom."
         )
-    subcircuit = SubCircuit(stage.name, *nodes)
+    subcircuit = SubCircuit(section.name, *nodes)
     subcircuit.raw_spice = comment("Seeded Gaussian noise as data: one value per chip and cell, held between edges.")
     draws = np.random.default_rng([compiled.settings.seed, 0]).standard_normal((chips, len(nodes))) * part.values
     for index, node in enumerate(nodes):

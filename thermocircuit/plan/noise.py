@@ -10,8 +10,8 @@ import numpy as np
 from thermocircuit.common.numeric import Array, rounded, symmetric_part
 from thermocircuit.model.statespace import discretise
 from thermocircuit.model.stationary import UnsettledError, equilibrium
+from thermocircuit.plan.drive import Drive, FilteredNoise, MixedNoise
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.stage import FilteredNoise, MixedNoise, NoiseStage
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Demand:
     """The smallest eigenvalue of the covariance."""
 
 
-def two_stage(demand: Demand, recipe: Recipe) -> NoiseStage:
+def two_stage(demand: Demand, recipe: Recipe) -> Drive:
     """The s-units' Maxwell matrix is ratio·B + offset·I, so their charge has a covariance that follows B."""
     mean = float(np.trace(demand.covariance)) / len(demand.covariance)
     chip = 1 / recipe.chips_per_lag
@@ -39,19 +39,19 @@ def two_stage(demand: Demand, recipe: Recipe) -> NoiseStage:
     return bench.stage(demand.covariance, offset, gain)
 
 
-def cholesky(demand: Demand, recipe: Recipe) -> NoiseStage:
+def cholesky(demand: Demand, recipe: Recipe) -> Drive:
     """A digital factor of B. The second term makes up for what holding the noise over a chip filters out."""
     chip, drift, covariance = 1 / recipe.chips_per_lag, demand.drift, demand.covariance
     corrected = covariance + chip**2 / 12 * symmetric_part(drift @ covariance @ drift.T)
     return MixedNoise(math.sqrt(2 / chip) * np.linalg.cholesky(corrected))
 
 
-def white(demand: Demand, recipe: Recipe) -> NoiseStage:
+def white(demand: Demand, recipe: Recipe) -> Drive:
     """One independent source per cell, whatever B is."""
     return MixedNoise(math.sqrt(2 * recipe.chips_per_lag / 2**recipe.squarings) * np.eye(len(demand.drift)))
 
 
-NOISE_STAGES: dict[str, Callable[[Demand, Recipe], NoiseStage]] = {
+NOISE_STAGES: dict[str, Callable[[Demand, Recipe], Drive]] = {
     "two-stage": two_stage,
     "direct": two_stage,
     "cholesky": cholesky,

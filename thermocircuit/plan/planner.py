@@ -9,7 +9,7 @@ import scipy.linalg
 from thermocircuit.common.numeric import Array, frobenius, symmetric_part
 from thermocircuit.plan import cost
 from thermocircuit.plan.balance import balancings
-from thermocircuit.plan.blueprint import Subject
+from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Candidate, Goal, Tuner
 from thermocircuit.problem.problem import Problem
@@ -73,9 +73,9 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
     def consider(family: Family, balance: tuple[float, ...], handicap: float) -> None:
         nonlocal best
         if balance not in tuners:
-            subject = Subject.balanced(problem.rates, balance)
+            balanced = BalancedRates.of(problem.rates, balance)
             couplings = int(np.count_nonzero(problem.rates))
-            tuners[balance] = Tuner(subject, problem.real_form(problem.ideal), goal, len(plain), couplings)
+            tuners[balance] = Tuner(balanced, problem.real_form(problem.ideal), goal, len(plain), couplings)
         start = Recipe(
             family.estimator, family.noise, settings.source, settings.coupling, balance, leak_ratio=leak_ratio
         )
@@ -118,7 +118,7 @@ def _promising(rates: Array) -> list[tuple[float, ...]]:
     """The balancings that shrink the couplings enough to matter."""
     couplings = rates - np.diag(rates.diagonal())
     size = frobenius(couplings)
-    found = [b for b in balancings(rates) if frobenius(Subject.balanced(couplings, b).rates) < 0.9 * size]
+    found = [b for b in balancings(rates) if frobenius(BalancedRates.of(couplings, b).values) < 0.9 * size]
     return found if len(rates) <= _MOST_CELLS_TUNED else found[:1]
 
 
@@ -136,10 +136,10 @@ def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | No
     """Tune a large matrix on a small sketch, then check the choice at full size."""
     if tuner.cells <= _MOST_CELLS_TUNED:
         return tuner.tune(start, knobs)
-    sketch = _sketch(tuner.subject, start.estimator)
+    sketch = _sketch(tuner.balanced, start.estimator)
     with np.errstate(all="ignore"):
         ideal = np.linalg.inv(sketch) if start.estimator == "covariance" else scipy.linalg.expm(-sketch)
-    small = replace(tuner, subject=Subject(sketch), ideal=ideal)
+    small = replace(tuner, balanced=BalancedRates(sketch), ideal=ideal)
     guess = small.tune(replace(start, balance=(1.0,) * _SKETCH_CELLS), knobs)
     checked = guess and tuner.assess(replace(guess.recipe, balance=start.balance))
     if guess and not guess.feasible and not (checked and checked.feasible):
@@ -151,11 +151,11 @@ def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | No
     return tuner.tune(checked.recipe if checked else start, knobs)
 
 
-def _sketch(subject: Subject, estimator: str) -> Array:
+def _sketch(balanced: BalancedRates, estimator: str) -> Array:
     """A small matrix with the same spread of decay rates, and about as much rotation per cell."""
-    cells = len(subject.rates)
+    cells = len(balanced.values)
     picks = np.linspace(0, cells - 1, _SKETCH_CELLS).round().astype(int)
-    rates = np.linalg.eigvalsh(symmetric_part(subject.rates))[picks]
+    rates = np.linalg.eigvalsh(symmetric_part(balanced.values))[picks]
     rotation = np.triu(np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH_CELLS, _SKETCH_CELLS)), 1)
-    rotation *= frobenius(subject.rates - subject.rates.T) / 2 / math.sqrt(cells * (_SKETCH_CELLS - 1))
+    rotation *= frobenius(balanced.values - balanced.values.T) / 2 / math.sqrt(cells * (_SKETCH_CELLS - 1))
     return np.diag(rates if estimator == "covariance" else rates - rates[0]) + rotation - rotation.T

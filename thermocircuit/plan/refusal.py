@@ -7,7 +7,7 @@ import numpy as np
 from thermocircuit.common.numeric import frobenius, rounded
 from thermocircuit.common.units import percent, wall_time
 from thermocircuit.plan import cost
-from thermocircuit.plan.blueprint import Subject
+from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.recipe import Plan
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem.problem import Problem
@@ -69,7 +69,7 @@ def _ceiling(value: float) -> float:
 
 def _cause(problem: Problem, settings: Settings) -> str:
     """The properties that multiply the cost most, each by a rough factor over an easy 4×4 matrix at 5%."""
-    subject, cells = Subject(problem.rates), len(problem.rates)
+    balanced, cells = BalancedRates(problem.rates), len(problem.rates)
     eigenvalues = np.linalg.eigvals(problem.rates)
     causes = {
         _dimension(cells): (cells / 4) ** 3,
@@ -80,7 +80,7 @@ def _cause(problem: Problem, settings: Settings) -> str:
         causes[f"stiffness: the condition number is {ratio:.3g}"] = min(ratio, 100)
     else:
         spread, turning = float(np.ptp(eigenvalues.real)), float(np.abs(eigenvalues.imag).max())
-        gap = subject.lowest_real - subject.lowest_symmetric
+        gap = balanced.lowest_real - balanced.lowest_symmetric
         causes |= {
             f"stiffness: the decay rates span {spread:.3g} per lag, and the steps must follow the fastest": spread,
             f"stiffness: a mode turns {turning:.3g} radians per lag, and the steps must follow it": turning**1.5,

@@ -11,7 +11,7 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.model.forecast import Forecast, floor, forecast
 from thermocircuit.model.statespace import discretise
 from thermocircuit.plan import cost
-from thermocircuit.plan.blueprint import Subject, draft
+from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
 
 MOST_CELLS_STEPPED = 128
@@ -58,12 +58,12 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Tuner:
-    subject: Subject
+    balanced: BalancedRates
     ideal: Array
     goal: Goal
     cells: int
     couplings: int
-    """The counts are the real circuit's, even where the subject is a small sketch of it."""
+    """The counts are the real circuit's, even where the matrix is a small sketch of it."""
 
     def assess(self, recipe: Recipe) -> Candidate | None:
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
@@ -74,13 +74,13 @@ class Tuner:
             return None
 
     def _forecast(self, recipe: Recipe) -> Forecast:
-        blueprint = draft(self.subject, recipe)
-        space = blueprint.state_space()
-        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source), blueprint.readout, self.ideal)
+        equations = equations_for(self.balanced, recipe)
+        space = equations.state_space()
+        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source), equations.readout, self.ideal)
         if space.cells <= MOST_CELLS_STEPPED:
             # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
             stepped = discretise(space, recipe.chips_per_lag, recipe.source, recipe.steps_per_chip)
-            result = replace(result, bias=max(result.bias, floor(stepped, blueprint.readout, self.ideal)))
+            result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
         growth = self.cells / space.cells
         return replace(result, variance_lags=result.variance_lags * growth, freedom=result.freedom * growth**2)
 
@@ -112,7 +112,7 @@ class Tuner:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time."""
         seen: dict[Recipe, Candidate | None] = {}
 
-        most_visits = max(2, _EFFORT // len(self.subject.rates) ** 3)
+        most_visits = max(2, _EFFORT // len(self.balanced.values) ** 3)
 
         def visit(recipe: Recipe) -> Candidate | None:
             if recipe not in seen and len(seen) < most_visits:
@@ -138,10 +138,10 @@ class Tuner:
 
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         # A very non-normal matrix may only have a usable equilibrium at a wide margin.
-        is_non_normal = self.subject.lowest_real - self.subject.lowest_symmetric > 1
+        is_non_normal = self.balanced.lowest_real - self.balanced.lowest_symmetric > 1
         for margin in (start.margin, 2.0, 6.0) if start.noise == "white" and is_non_normal else (start.margin,):
             if "squarings" in knobs:
-                most = int(np.clip(math.log2(1 + np.abs(self.subject.rates).sum(axis=1).max()), 1, 20))
+                most = int(np.clip(math.log2(1 + np.abs(self.balanced.values).sum(axis=1).max()), 1, 20))
                 for squarings in sorted({most, max(1, most - 3), max(1, most // 2)}):
                     yield replace(start, margin=margin, squarings=squarings)
             else:

@@ -1,17 +1,17 @@
-"""A record as pictures and as a page."""
+"""A run as pictures and as a page."""
 
 from thermocircuit.report import figures, page
-from thermocircuit.statistics.record import Record
+from thermocircuit.statistics.finished_run import FinishedRun
 
 
-def report_files(record: Record) -> dict[str, bytes | str]:
-    pictures = {name: figures.png(draw, record) for name, draw in figures.ALL.items()}
+def report_files(run: FinishedRun) -> dict[str, bytes | str]:
+    pictures = {name: figures.png(draw, run) for name, draw in figures.ALL.items()}
     return {
-        "report.html": page.report(record, pictures),
+        "report.html": page.report(run, pictures),
         "error.png": pictures["error"],
         "matrices.png": pictures["matrices"],
     }
 
 
-def notebook_html(record: Record) -> str:
-    return page.summary(record, figures.png(figures.matrices, record))
+def notebook_html(run: FinishedRun) -> str:
+    return page.summary(run, figures.png(figures.matrices, run))

@@ -14,8 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from thermocircuit.common.numeric import Array, relative_error
 from thermocircuit.common.units import percent, printable
-from thermocircuit.plan.blueprint import Subject
-from thermocircuit.statistics.record import Record
+from thermocircuit.plan.equations import BalancedRates
+from thermocircuit.statistics.finished_run import FinishedRun
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#c4541c", "#6b7280"
 _STYLE: dict[Any, Any] = {
@@ -32,16 +32,16 @@ _MOST_LABELS = 24
 _MOST_CELLS_ANNOTATED = 4
 
 
-def png(draw: Callable[[Record], Figure], record: Record) -> bytes:
+def png(draw: Callable[[FinishedRun], Figure], run: FinishedRun) -> bytes:
     buffer = io.BytesIO()
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the page's tables carry every label as text
-        draw(record).savefig(buffer, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+        draw(run).savefig(buffer, format="png", dpi=120, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
-def matrices(record: Record) -> Figure:
-    problem, estimate = record.compiled.problem, record.outcome.estimate
+def matrices(run: FinishedRun) -> Figure:
+    problem, estimate = run.compiled.problem, run.measurement.estimate
     matrix = problem.matrix
     parts = {" (real part)": np.real, " (imaginary part)": np.imag} if problem.is_complex else {"": np.real}
     margin = 0.9 if matrix.row_labels or matrix.column_labels else 0.35
@@ -102,9 +102,9 @@ def _label_axis(axis: Any, labels: tuple[str, ...] | None, count: int, **style: 
         axis.set_ticks(range(0, count, -(-count // 4) if count > 8 else 1))
 
 
-def error(record: Record) -> Figure:
-    compiled, plan = record.compiled, record.compiled.plan
-    lags, errors = record.outcome.history.T
+def error(run: FinishedRun) -> Figure:
+    compiled, plan = run.compiled, run.compiled.plan
+    lags, errors = run.measurement.history.T
     figure = Figure(figsize=(10, 3.4))
     axes = figure.add_axes((0.09, 0.15, 0.66, 0.8))
     span = np.geomspace(min(lags[0], lags[-1] / 10), lags[-1], 40)
@@ -125,12 +125,12 @@ def error(record: Record) -> Figure:
     return figure
 
 
-def waveforms(record: Record) -> Figure:
-    compiled, glimpse = record.compiled, record.outcome.glimpse
+def waveforms(run: FinishedRun) -> Figure:
+    compiled, glimpse = run.compiled, run.measurement.glimpse
     per_lag = compiled.readout.samples_per_lag
     figure = Figure(figsize=(10, 3.2))
     left, right = figure.add_axes((0.09, 0.16, 0.37, 0.74)), figure.add_axes((0.56, 0.16, 0.41, 0.74))
-    expected = _expected_by_lag(record)
+    expected = _expected_by_lag(run)
     entries = [(0, 0), (1, 1), (0, 1), (1, 0)][: 1 if len(glimpse.by_lag[0]) == 1 else 4]
     for index, (row, column) in enumerate(entries):
         left.plot(
@@ -161,22 +161,22 @@ def waveforms(record: Record) -> Figure:
     return figure
 
 
-def _expected_by_lag(record: Record) -> Array:
+def _expected_by_lag(run: FinishedRun) -> Array:
     """exp(−F·t)·Σ for the first two cells, where Σ is I unless the noise is white."""
-    compiled = record.compiled
+    compiled = run.compiled
     recipe, readout = compiled.plan.recipe, compiled.readout
-    rates = Subject.balanced(compiled.problem.rates, recipe.balance).rates
+    rates = BalancedRates.of(compiled.problem.rates, recipe.balance).values
     drift = readout.drift(rates)
-    step = scipy.linalg.expm(-drift * (len(record.outcome.glimpse.by_lag) - 1) / readout.samples_per_lag / 48)
-    columns = [(record.outcome.covariance if recipe.noise == "white" else np.eye(len(rates)))[:, :2]]
+    step = scipy.linalg.expm(-drift * (len(run.measurement.glimpse.by_lag) - 1) / readout.samples_per_lag / 48)
+    columns = [(run.measurement.covariance if recipe.noise == "white" else np.eye(len(rates)))[:, :2]]
     for _ in range(48):
         columns.append(step @ columns[-1])
     return np.array(columns)[:, :2]
 
 
-def covariances(record: Record) -> Figure:
-    measured, target = record.outcome.glimpse.noise_covariance, record.compiled.noise_target
-    covariance = record.outcome.covariance
+def covariances(run: FinishedRun) -> Figure:
+    measured, target = run.measurement.glimpse.noise_covariance, run.compiled.noise_target
+    covariance = run.measurement.covariance
     figure = Figure(figsize=(10, 3.1))
     boxes = [(left, 0.11, 0.24, 0.775) for left in (0.09, 0.345, 0.68)]
     panels = []
@@ -184,7 +184,7 @@ def covariances(record: Record) -> Figure:
         limit = np.abs(target).max()
         title = f"noise stage, measured: {percent(relative_error(measured, target))} off"
         panels += [(measured, limit, title, False), (target, limit, "noise stage, target (V²)", True)]
-    if record.compiled.plan.recipe.noise != "white":
+    if run.compiled.plan.recipe.noise != "white":
         covariance, title = covariance - np.eye(len(covariance)), "covariance of x, minus I"
     else:
         title = "covariance of x"

@@ -10,25 +10,25 @@ import numpy as np
 
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.netlist.schematic import schematic_svg
-from thermocircuit.statistics.record import Record
+from thermocircuit.statistics.finished_run import FinishedRun
 
 _MOST_CELLS_TABULATED = 8
 _WORST_ENTRIES = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def report(record: Record, pictures: dict[str, bytes]) -> str:
+def report(run: FinishedRun, pictures: dict[str, bytes]) -> str:
     def image(name: str) -> str:
         return _image(pictures[name], f"Figure: {name}")
 
     sections = {
-        "Estimate, ideal and difference": image("matrices") + _entries(record),
+        "Estimate, ideal and difference": image("matrices") + _entries(run),
         "Error against integration time": image("error"),
-        "Autocovariance and waveform": image("waveforms") + _note(_lines_note(record)),
-        "Noise stage covariance": image("covariances") + _note(_noise_note(record)),
-        "Error budget": _budget(record),
-        "Schematic": f'<div class="schematic">{_inline(schematic_svg(record.compiled.nominal))}</div>',
-        "To repeat this run": _repeat(record),
+        "Autocovariance and waveform": image("waveforms") + _note(_lines_note(run)),
+        "Noise stage covariance": image("covariances") + _note(_noise_note(run)),
+        "Error budget": _budget(run),
+        "Schematic": f'<div class="schematic">{_inline(schematic_svg(run.compiled.nominal))}</div>',
+        "To repeat this run": _repeat(run),
     }
     body = "".join(f"<section><h2>{title}</h2>{content}</section>\n" for title, content in sections.items())
     style = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
@@ -36,17 +36,17 @@ def report(record: Record, pictures: dict[str, bytes]) -> str:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{_title(record)}</title><style>{style}</style></head>\n"
-        f"<body><main><h1>{_title(record)}</h1>{_verdict(record)}\n{body}</main></body></html>\n"
+        f"<title>{_title(run)}</title><style>{style}</style></head>\n"
+        f"<body><main><h1>{_title(run)}</h1>{_verdict(run)}\n{body}</main></body></html>\n"
     )
 
 
-def summary(record: Record, picture: bytes) -> str:
-    return f"<div><h4>{_title(record)}</h4>{_verdict(record)}{_image(picture, 'Estimate, ideal and difference')}</div>"
+def summary(run: FinishedRun, picture: bytes) -> str:
+    return f"<div><h4>{_title(run)}</h4>{_verdict(run)}{_image(picture, 'Estimate, ideal and difference')}</div>"
 
 
-def _lines_note(record: Record) -> str:
-    factor = " times the measured covariance" * (record.compiled.plan.recipe.noise == "white")
+def _lines_note(run: FinishedRun) -> str:
+    factor = " times the measured covariance" * (run.compiled.plan.recipe.noise == "white")
     return (
         f"The lines are exp(−F t){factor}, where F is the shifted matrix that the circuit holds. "
         "The dots come from the start of each segment."
@@ -57,8 +57,8 @@ def _text(text: str) -> str:
     return escape(printable(text, 2000))
 
 
-def _title(record: Record) -> str:
-    problem = record.compiled.problem
+def _title(run: FinishedRun) -> str:
+    problem = run.compiled.problem
     return _text(f"{problem.formula} of {problem.matrix.name}, {problem.dimension}×{problem.dimension}")
 
 
@@ -81,36 +81,37 @@ def _facts(rows: Iterable[tuple[str, str]]) -> str:
     return f'<table class="facts">{"".join(cells)}</table>'
 
 
-def _verdict(record: Record) -> str:
-    compiled, outcome = record.compiled, record.outcome
-    recipe, cost = compiled.plan.recipe, compiled.cost_to_solution(outcome.lags)
-    word, side = ("PASS", "within") if record.passed else ("FAIL", "over")
+def _verdict(run: FinishedRun) -> str:
+    compiled, measurement = run.compiled, run.measurement
+    recipe, cost = compiled.plan.recipe, compiled.cost_to_solution(measurement.lags)
+    word, side = ("PASS", "within") if run.passed else ("FAIL", "over")
     headline = (
         f'<p class="verdict {word.lower()}"><strong>{word}</strong> The error against scipy is '
-        f"<b>{percent(outcome.relative_error)}</b>, {side} the tolerance of {percent(compiled.settings.tolerance)}. "
-        f"The standard error, from the waveforms alone, is <b>{percent(outcome.standard_error)}</b>.</p>"
+        f"<b>{percent(measurement.relative_error)}</b>, {side} the tolerance of "
+        f"{percent(compiled.settings.tolerance)}. "
+        f"The standard error, from the waveforms alone, is <b>{percent(measurement.standard_error)}</b>.</p>"
     )
     cells = counted(compiled.circuit.cells, "cell")
-    origin = "a waveform file" if record.engine == "file" else f"the {record.engine} engine"
+    origin = "a waveform file" if run.engine == "file" else f"the {run.engine} engine"
     rows = [
         ("Done digitally", "; ".join(compiled.digital_steps) or "nothing but the averaging and scalar factors"),
         ("Circuit", f"{cells}, {recipe.noise} noise, read by {recipe.estimator}, from {origin}"),
-        ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {outcome.lags:,.0f} lags"),
+        ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {measurement.lags:,.0f} lags"),
         ("Energy", f"roughly {quantity(cost['energy_j'], 'J', 2)}. {cost['energy_assumptions']}"),
     ]
-    warnings = "".join(f'<p class="warning">{_text(warning)}</p>' for warning in record.warnings)
+    warnings = "".join(f'<p class="warning">{_text(warning)}</p>' for warning in run.warnings)
     return headline + warnings + _facts(rows)
 
 
-def _entries(record: Record) -> str:
+def _entries(run: FinishedRun) -> str:
     """Every entry of a small matrix; of a large one, those furthest off."""
-    problem, outcome = record.compiled.problem, record.outcome
+    problem, measurement = run.compiled.problem, run.measurement
     indices = tuple(map(str, range(problem.dimension)))
     rows, columns = problem.matrix.row_labels or indices, problem.matrix.column_labels or indices
 
     def measured(row: int, column: int) -> str:
-        error = outcome.entry_standard_error[row, column]
-        return f"<td>{outcome.estimate[row, column]:.4g} <small>± {error:.2g}</small></td>"
+        error = measurement.entry_standard_error[row, column]
+        return f"<td>{measurement.estimate[row, column]:.4g} <small>± {error:.2g}</small></td>"
 
     if problem.dimension <= _MOST_CELLS_TABULATED:
         head = ["estimate", *columns]
@@ -120,7 +121,7 @@ def _entries(record: Record) -> str:
         ]
     else:
         head = ["furthest off: row", "column", "estimate", "ideal"]
-        worst = np.argsort(-np.abs(outcome.estimate - problem.ideal), axis=None)[:_WORST_ENTRIES]
+        worst = np.argsort(-np.abs(measurement.estimate - problem.ideal), axis=None)[:_WORST_ENTRIES]
         lines = [
             f"<th>{_text(rows[r])}</th><th>{_text(columns[c])}</th>{measured(r, c)}<td>{problem.ideal[r, c]:.4g}</td>"
             for r, c in (divmod(int(flat), problem.dimension) for flat in worst)
@@ -129,36 +130,36 @@ def _entries(record: Record) -> str:
     return f'<div class="scroll"><table class="numbers">{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
 
 
-def _noise_note(record: Record) -> str:
-    target = record.compiled.noise_target
+def _noise_note(run: FinishedRun) -> str:
+    target = run.compiled.noise_target
     if target is None:
         return "This circuit has no analog noise stage: its sources drive the cells through fixed weights."
-    if record.outcome.glimpse.noise_covariance is None:
+    if run.measurement.glimpse.noise_covariance is None:
         return "The waveform does not hold the integrators' outputs. Add v(q0), v(q1), … to the .save card to see them."
-    cells = f"the first {len(target)} integrators" if len(target) < record.compiled.circuit.cells else "the integrators"
+    cells = f"the first {len(target)} integrators" if len(target) < run.compiled.circuit.cells else "the integrators"
     return f"The outputs of {cells} at chip boundaries, from the start of each segment."
 
 
-def _budget(record: Record) -> str:
-    shares = {**record.compiled.budget, "finite run (standard error)": record.outcome.standard_error}
+def _budget(run: FinishedRun) -> str:
+    shares = {**run.compiled.floor_by_cause, "finite run (standard error)": run.measurement.standard_error}
     largest = max(share for share in shares.values() if math.isfinite(share)) or 1.0
     rows = "".join(
         f"<tr><th>{_text(cause)}</th><td>{share_of_error(share)}</td>"
         f'<td class="bar"><div style="width:{100 * min(share / largest, 1):.1f}%"></div></td></tr>'
         for cause, share in shares.items()
     )
-    floor = percent(record.compiled.plan.forecast.bias)
-    edited = " The budget is that of the netlist before it was edited." * record.is_edited
+    floor = percent(run.compiled.plan.forecast.bias)
+    edited = " The budget is that of the netlist before it was edited." * run.is_edited
     return f'<table class="numbers budget">{rows}</table>' + _note(
         f"A share is how far its cause moves the answer. Shares may cancel; the forecast floor is {floor}.{edited}"
     )
 
 
-def _repeat(record: Record) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+def _repeat(run: FinishedRun) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
     rows = [
-        ("Seed", str(record.compiled.settings.seed)),
+        ("Seed", str(run.compiled.settings.seed)),
         ("Versions", versions),
-        ("Wall time", wall_time(record.wall_time_s)),
+        ("Wall time", wall_time(run.wall_time_s)),
     ]
-    return f"<pre>{_text(record.command)}</pre>{_facts(rows)}"
+    return f"<pre>{_text(run.command)}</pre>{_facts(rows)}"

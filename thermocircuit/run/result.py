@@ -14,7 +14,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import as_path, json_text, protect, write_together, writing
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import percent
-from thermocircuit.statistics.record import Record
+from thermocircuit.statistics.finished_run import FinishedRun
 
 _DRAWN = ("report.html", "error.png", "matrices.png")
 RESULT_FILES = ("estimate.npy", "standard_error.npy", *_DRAWN, "result.json")
@@ -23,15 +23,15 @@ RESULT_FILES = ("estimate.npy", "standard_error.npy", *_DRAWN, "result.json")
 class Result:
     """An estimate with its errors. `thermocircuit.simulate` and `thermocircuit.analyze` make one."""
 
-    def __init__(self, record: Record, inputs: tuple[Path, ...] = ()) -> None:
+    def __init__(self, record: FinishedRun, inputs: tuple[Path, ...] = ()) -> None:
         self._record, self._inputs = record, inputs
-        self.estimate: Array = record.outcome.estimate
-        self.entry_standard_error: Array = record.outcome.entry_standard_error
+        self.estimate: Array = record.measurement.estimate
+        self.entry_standard_error: Array = record.measurement.entry_standard_error
         """For each entry, in the estimate's units, from the waveforms alone."""
-        self.standard_error: float = record.outcome.standard_error
+        self.standard_error: float = record.measurement.standard_error
         """Relative, in the Frobenius norm, from the waveforms alone."""
-        self.relative_error: float = record.outcome.relative_error
-        self.absolute_error: float = record.outcome.absolute_error
+        self.relative_error: float = record.measurement.relative_error
+        self.absolute_error: float = record.measurement.absolute_error
         """Against scipy, in the Frobenius norm."""
         self.passed: bool = record.passed
         self.digital_steps: list[str] = list(record.compiled.digital_steps)

@@ -33,8 +33,8 @@ from thermocircuit.run.harness import Harness, Workers, available_cores, local_w
 from thermocircuit.run.result import RESULT_FILES, Result, claimed
 from thermocircuit.simulators.process import ngspice_version
 from thermocircuit.statistics.checks import gather_notes
-from thermocircuit.statistics.outcome import Outcome, score
-from thermocircuit.statistics.record import Record
+from thermocircuit.statistics.finished_run import FinishedRun
+from thermocircuit.statistics.measurement import Measurement, score
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
@@ -93,8 +93,8 @@ def simulate_design(design: Design, overrides: dict[str, Any], options: RunOptio
         with blas_threads(1), options.progress(lags) as advance:
             harness = Harness(engine, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
-                outcome = score(compiled, sums)
-        record = _record(design, compiled, outcome, engine_name, options, versions)
+                measurement = score(compiled, sums)
+        record = _record(design, compiled, measurement, engine_name, options, versions)
         result = Result(replace(record, segments=harness.segments, segments_reused=harness.reused), design._inputs)
         if folder:
             result._write(folder, options.report, design._files(netlist, []) if netlist else {})
@@ -118,8 +118,8 @@ def analyze_file(design: Design, waveform: Path, tolerance: float | None, option
     compiled = design._compiled
     if tolerance is not None:
         compiled = replace(compiled, settings=replace(compiled.settings, tolerance=tolerance))
-    outcome = score(compiled, [reduce_file(waveform, compiled)])
-    result = Result(_record(design, compiled, outcome, "file", options, {}), (*design._inputs, waveform))
+    measurement = score(compiled, [reduce_file(waveform, compiled)])
+    result = Result(_record(design, compiled, measurement, "file", options, {}), (*design._inputs, waveform))
     if options.output:
         result.save(options.output, report=options.report)
     return result
@@ -170,7 +170,7 @@ def _lags_for(built: Compiled, tolerance: float) -> int:
             return built.plan.duration_lags
         raise RefusalError(
             f"This circuit has an error floor of {percent(outlook.bias)}, so no run reaches {percent(tolerance)}. "
-            f"{advice(built.budget)} Build it again with --tolerance {tolerance:g}."
+            f"{advice(built.floor_by_cause)} Build it again with --tolerance {tolerance:g}."
         )
     return math.ceil(max(outlook.lags_for(tolerance), min(built.plan.duration_lags, 100 * outlook.settling_lags)))
 
@@ -191,8 +191,13 @@ def _workers(options: RunOptions, needs_ngspice: bool) -> Iterator[tuple[Workers
 
 
 def _record(
-    design: Design, compiled: Compiled, outcome: Outcome, engine: str, options: RunOptions, versions: dict[str, str]
-) -> Record:
+    design: Design,
+    compiled: Compiled,
+    measurement: Measurement,
+    engine: str,
+    options: RunOptions,
+    versions: dict[str, str],
+) -> FinishedRun:
     warnings = [*compiled.warnings, *(design._deck.notes if design._stored and engine == "ngspice" else ())]
     if design._is_edited:
         warnings.append("The netlist was edited after it was built. The forecast and the score are for the original A.")
@@ -205,12 +210,12 @@ def _record(
     if engine == "linear" and compiled.circuit.amplifier:
         warnings.append("The linear engine leaves out the amplifiers' rails and slew rate. ngspice includes them.")
     libraries = {"python": platform.python_version(), "numpy": np.__version__, "scipy": scipy.__version__}
-    return Record(
+    return FinishedRun(
         compiled=compiled,
-        outcome=outcome,
+        measurement=measurement,
         engine=engine,
         is_edited=design._is_edited,
-        warnings=(*warnings, *gather_notes(outcome.warnings)),
+        warnings=(*warnings, *gather_notes(measurement.warnings)),
         wall_time_s=time.perf_counter() - options.started,
         segments=1,
         segments_reused=0,

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from thermocircuit.common.numeric import relative_error
-from thermocircuit.compiler.compile import draft_design, finish, instability, planning_threads
-from thermocircuit.compiler.compiled import Compiled, Draft, chip_model
-from thermocircuit.compiler.floor import error_budget
+from thermocircuit.compiler.compile import finish, instability, nominal_design, planning_threads
+from thermocircuit.compiler.compiled import Compiled, NominalDesign, chip_model
+from thermocircuit.compiler.floor import floor_by_cause
 from thermocircuit.matrix import Matrix
 from thermocircuit.plan import cost
 from thermocircuit.problem.settings import Settings, checked
@@ -25,24 +25,24 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
     """The document that `predict --json` prints. What cannot be reached is None."""
     trials = trials if trials is None else checked("trials", trials)
     with planning_threads(matrix):
-        draft = draft_design(matrix, settings)
-        circuit, recipe = draft.built(), draft.recipe
-        answer = draft.answer(chip_model(circuit))
+        nominal = nominal_design(matrix, settings)
+        circuit, recipe = nominal.built(), nominal.recipe
+        answer = nominal.answer(chip_model(circuit))
         document: dict[str, Any] = {
             "format": FORMAT,
-            "formula": draft.problem.formula,
-            "dimension": draft.problem.dimension,
+            "formula": nominal.problem.formula,
+            "dimension": nominal.problem.dimension,
             "estimator": recipe.estimator,
             "noise": recipe.noise,
             "tolerance": settings.tolerance,
             "seed": settings.seed,
             "stable": answer is not None,
-            "error_floor": None if answer is None else relative_error(answer, draft.problem.ideal),
+            "error_floor": None if answer is None else relative_error(answer, nominal.problem.ideal),
             "lag_s": circuit.lag_s,
             "left_out": [*(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()), *_ALWAYS_LEFT_OUT],
         }
-        document |= _unstable(draft) if answer is None else _stable(finish(draft))
-        return document | (monte_carlo(draft, trials) if trials else {})
+        document |= _unstable(nominal) if answer is None else _stable(finish(nominal))
+        return document | (monte_carlo(nominal, trials) if trials else {})
 
 
 def _stable(compiled: Compiled) -> dict[str, Any]:
@@ -57,20 +57,20 @@ def _stable(compiled: Compiled) -> dict[str, Any]:
         "forecast_wall_time_s": cost.wall_s(compiled.s_per_lag(settings.engine), needed),
     }
     return {
-        "error_budget": {cause: _finite(share) for cause, share in compiled.budget.items()},
+        "error_budget": {cause: _finite(share) for cause, share in compiled.floor_by_cause.items()},
         **{key: _finite(value) for key, value in timing.items()},
         "digital_steps": list(compiled.digital_steps),
         "warnings": list(compiled.warnings),
     }
 
 
-def _unstable(draft: Draft) -> dict[str, Any]:
+def _unstable(nominal: NominalDesign) -> dict[str, Any]:
     timing = ("duration_lags", "integration_time_s", "time_to_solution_s", "energy_j", "energy_assumptions")
     return {
-        "error_budget": {cause: _finite(share) for cause, share in error_budget(draft, math.inf).items()},
+        "error_budget": {cause: _finite(share) for cause, share in floor_by_cause(nominal, math.inf).items()},
         **dict.fromkeys((*timing, "forecast_wall_time_s")),
         "digital_steps": [],
-        "warnings": [f"The circuit is unstable: {instability(draft)}"],
+        "warnings": [f"The circuit is unstable: {instability(nominal)}"],
     }
 
 

@@ -16,7 +16,7 @@ import scipy.special
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import json_text, write_together
 from thermocircuit.common.numeric import blas_threads, frobenius
-from thermocircuit.compiler.compile import draft_design, finish
+from thermocircuit.compiler.compile import finish, nominal_design
 from thermocircuit.matrix import as_matrix
 from thermocircuit.matrix.examples import example
 from thermocircuit.netlist.design import Design
@@ -86,7 +86,7 @@ def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run
     fixed = {"engine": engine, "tolerance": _TOLERANCE, "estimator": "autocovariance"}
     settings = Settings.from_keywords(options | fixed)
     seed = int(np.random.default_rng([settings.seed, d, repeat]).integers(2**62))
-    compiled = finish(draft_design(as_matrix(example(ensemble, d, seed)), settings))
+    compiled = finish(nominal_design(as_matrix(example(ensemble, d, seed)), settings))
     norm, plan = frobenius(compiled.problem.ideal), compiled.plan
     thresholds = {"absolute": ABSOLUTE_THRESHOLDS[ensemble], "relative": RELATIVE_THRESHOLD * norm}
     run: Run = {"ensemble": ensemble, "dimension": d, "engine": engine, "repeat": repeat, "norm": norm}

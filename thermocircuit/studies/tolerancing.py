@@ -7,7 +7,7 @@ import numpy as np
 
 from thermocircuit.circuit.parts import Part
 from thermocircuit.common.numeric import Array, frobenius, relative_error
-from thermocircuit.compiler.compiled import Draft, chip_model
+from thermocircuit.compiler.compiled import NominalDesign, chip_model
 
 _NUDGE = 1e-3
 _MOST_NUDGES = 400
@@ -15,13 +15,13 @@ _PARTS_NAMED = 8
 _DRAWS_PER_BANK = 4
 
 
-def monte_carlo(draft: Draft, trials: int) -> dict[str, Any]:
+def monte_carlo(nominal: NominalDesign, trials: int) -> dict[str, Any]:
     """A board counts if it is stable and its error floor is within the tolerance."""
-    sigma = draft.profile.parts.mismatch
-    floors = np.resize([_floor(draft, trial) for trial in range(trials if sigma else 1)], trials)
-    good = int(np.sum(floors <= draft.settings.tolerance))
+    sigma = nominal.profile.parts.mismatch
+    floors = np.resize([_floor(nominal, trial) for trial in range(trials if sigma else 1)], trials)
+    good = int(np.sum(floors <= nominal.settings.tolerance))
     median, worst = (float(value) for value in np.quantile(floors, [0.5, 0.95], method="higher"))
-    banks, parts = _sensitivities(draft)
+    banks, parts = _sensitivities(nominal)
     return {
         "trials": trials,
         "mismatch": sigma,
@@ -42,37 +42,37 @@ def _interval(good: int, trials: int) -> list[float]:
     return [float(end) for end in binomtest(good, trials).proportion_ci()]
 
 
-def _floor(draft: Draft, trial: int) -> float:
-    answer = draft.answer(chip_model(draft.built(trial)))
-    return math.inf if answer is None else relative_error(answer, draft.problem.ideal)
+def _floor(nominal: NominalDesign, trial: int) -> float:
+    answer = nominal.answer(chip_model(nominal.built(trial)))
+    return math.inf if answer is None else relative_error(answer, nominal.problem.ideal)
 
 
-def _sensitivities(draft: Draft) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _sensitivities(nominal: NominalDesign) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The relative change in the answer per relative change in a value, for whole banks and for single parts."""
-    nominal = draft.answer(chip_model(draft.bought))
-    if nominal is None:
+    unmoved = nominal.answer(chip_model(nominal.bought))
+    if unmoved is None:
         return [], []
 
     def response(bank: Part, direction: Array) -> float:
-        nudged = draft.bought.revalued(
+        nudged = nominal.bought.revalued(
             lambda part: part.values * (1 + _NUDGE * direction) if part is bank else part.values
         )
-        answer = draft.answer(chip_model(nudged))
-        return 1 / _NUDGE if answer is None else frobenius(answer - nominal) / frobenius(nominal) / _NUDGE
+        answer = nominal.answer(chip_model(nudged))
+        return 1 / _NUDGE if answer is None else frobenius(answer - unmoved) / frobenius(unmoved) / _NUDGE
 
     rng = np.random.default_rng(0)
     banks = {
         bank: math.sqrt(
             np.mean([response(bank, rng.choice([-1, 1], bank.values.shape)) ** 2 for _ in range(_DRAWS_PER_BANK)])
         )
-        for bank in draft.bought.parts
+        for bank in nominal.bought.parts
         if bank.toleranced and bank.values.any()
     }
     # In a large circuit there is only time for the likeliest parts: the strong ones of the banks that matter.
     likely = [(banks[bank] * share, bank, index) for bank in banks for index, share in _shares(bank)]
     likely.sort(key=lambda entry: -entry[0])
     parts = []
-    for _, bank, index in likely[: max(_PARTS_NAMED, int(_MOST_NUDGES * min(1, (8 / draft.bought.cells) ** 2)))]:
+    for _, bank, index in likely[: max(_PARTS_NAMED, int(_MOST_NUDGES * min(1, (8 / nominal.bought.cells) ** 2)))]:
         direction = np.zeros(bank.values.shape)
         direction[index] = 1
         parts.append({"reference": bank.reference(index), "role": bank.role, "sensitivity": response(bank, direction)})

@@ -1,4 +1,4 @@
-"""The equations that a circuit has to realise, before any choice of parts. Time is in lags."""
+"""The two forms of drive that a noise stage can give the OU array, as equations. Time is in lags."""
 
 from dataclasses import dataclass, replace
 
@@ -61,4 +61,4 @@ class MixedNoise:
         return StateSpace(-drift[None], (injection @ self.weights)[None], np.zeros((1, len(drift))), ("x",))
 
 
-NoiseStage = FilteredNoise | MixedNoise
+Drive = FilteredNoise | MixedNoise

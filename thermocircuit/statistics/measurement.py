@@ -18,7 +18,7 @@ _HISTORY_GROWTH = 1.15
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Measurement:
     estimate: Array
     entry_standard_error: Array
     standard_error: float
@@ -33,7 +33,7 @@ class Outcome:
     warnings: tuple[str, ...]
 
 
-def score(compiled: Compiled, segments: Iterable[Sums]) -> Outcome:
+def score(compiled: Compiled, segments: Iterable[Sums]) -> Measurement:
     problem, readout = compiled.problem, compiled.readout
 
     def answer(covariance: Array, lagged: Array) -> Array:
@@ -57,7 +57,7 @@ def score(compiled: Compiled, segments: Iterable[Sums]) -> Outcome:
     history[lags] = error = relative_error(estimate, problem.ideal)
     standard_error = frobenius(entry_errors) / frobenius(estimate)
     covariance, covariance_errors = totals.jackknife(lambda covariance, _: covariance)
-    return Outcome(
+    return Measurement(
         estimate=estimate,
         entry_standard_error=entry_errors,
         standard_error=standard_error,
@@ -91,7 +91,7 @@ def _covariance_warning(compiled: Compiled, covariance: Array, errors: Array) ->
 
 
 def _step_share(compiled: Compiled) -> float:
-    return compiled.budget.get("simulator steps", 0.0)
+    return compiled.floor_by_cause.get("simulator steps", 0.0)
 
 
 def _bias_warning(compiled: Compiled, error: float, noise: float) -> list[str]:

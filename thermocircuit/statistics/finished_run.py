@@ -4,16 +4,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.statistics.outcome import Outcome
+from thermocircuit.statistics.measurement import Measurement
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class FinishedRun:
     compiled: Compiled
     """With the settings and the length of this run, which may differ from those that the netlist was built with."""
-    outcome: Outcome
+    measurement: Measurement
     engine: str
     """ngspice, linear, or `file` for a waveform that the user brought."""
     is_edited: bool
@@ -26,15 +26,15 @@ class Record:
 
     @property
     def passed(self) -> bool:
-        return self.outcome.relative_error <= self.compiled.settings.tolerance
+        return self.measurement.relative_error <= self.compiled.settings.tolerance
 
     @property
     def integration_time_s(self) -> float:
-        return self.outcome.lags * self.compiled.circuit.lag_s
+        return self.measurement.lags * self.compiled.circuit.lag_s
 
     def document(self) -> dict[str, Any]:
         """What result.json holds."""
-        compiled, outcome = self.compiled, self.outcome
+        compiled, measurement = self.compiled, self.measurement
         problem, settings, plan = compiled.problem, compiled.settings, compiled.plan
         return {
             "format": FORMAT,
@@ -48,16 +48,16 @@ class Record:
             "source": plan.recipe.source,
             "seed": settings.seed,
             "tolerance": settings.tolerance,
-            "relative_error": outcome.relative_error,
-            "absolute_error": outcome.absolute_error,
-            "standard_error": outcome.standard_error,
+            "relative_error": measurement.relative_error,
+            "absolute_error": measurement.absolute_error,
+            "standard_error": measurement.standard_error,
             "passed": self.passed,
             "error_floor": plan.forecast.bias,
-            "forecast_standard_error": plan.forecast.spread(outcome.lags),
-            "error_budget": compiled.budget,
-            "duration_lags": outcome.lags,
+            "forecast_standard_error": plan.forecast.spread(measurement.lags),
+            "error_budget": compiled.floor_by_cause,
+            "duration_lags": measurement.lags,
             "integration_time_s": self.integration_time_s,
-            **compiled.cost_to_solution(outcome.lags),
+            **compiled.cost_to_solution(measurement.lags),
             "wall_time_s": self.wall_time_s,
             "segments": self.segments,
             "segments_reused": self.segments_reused,
