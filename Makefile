@@ -15,6 +15,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.base ngspice  ## The table in docs/speed.md; about five minutes on an idle machine
 	$(BIN)/python benchmarks/speed.py

@@ -16,22 +16,27 @@ import thermocircuit
 from thermocircuit.circuit.ideal import ideal_circuit
 from thermocircuit.common.numeric import relative_error
 from thermocircuit.compiler.compiled import chip_model
+from thermocircuit.estimators import ESTIMATORS
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
+from thermocircuit.sources import SOURCES
+from thermocircuit.stages import NOISE_STAGES
 
 
 def rows(path):
-    built = thermocircuit.build(path, sign="plus", noise="white")._compiled
+    built = thermocircuit.build(path, sign="plus", noise="white")._netlist.compiled
     problem = built.problem
+    variants = ESTIMATORS["regression"], NOISE_STAGES["white"], SOURCES["trrandom"]
     for margin in (0.3, 0.5, 0.7, 1.0, 2.0):
-        recipe = Recipe("regression", "white", "trrandom", "resistive", (1.0,) * len(problem.rates), margin, 4)
+        recipe = Recipe(*variants, "resistive", (1.0,) * len(problem.rates), margin, 4)
         equations = equations_for(BalancedRates(problem.rates), recipe)
         readout, circuit = equations.readout, ideal_circuit(equations, recipe, 1.0)
         stepped = np.linalg.matrix_power(chip_model(circuit, 2).mean.transition, 4) * np.exp(readout.shift)
         plan = replace(built.plan, recipe=recipe, forecast=replace(built.plan.forecast, peak_rms=1e30), burn_in_lags=40)
-        design = thermocircuit.Design(replace(built, circuit=circuit, readout=readout, plan=plan))
+        design = thermocircuit.Design(Netlist(replace(built, circuit=circuit, readout=readout, plan=plan)))
         result = thermocircuit.simulate(design, duration=20_000)
-        condition = np.linalg.cond(result._record.measurement.covariance)
+        condition = np.linalg.cond(result._run.measurement.covariance)
         errors = relative_error(stepped, problem.ideal), result.relative_error, result.standard_error
         yield margin, f"{condition:.0e}", *(f"{error:.1%}" for error in errors)
 

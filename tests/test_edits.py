@@ -8,7 +8,7 @@ from support import SIGMAS, TRIANGULAR, agrees, edit, run_alone
 import thermocircuit
 from thermocircuit import RefusalError
 from thermocircuit.common.numeric import frobenius
-from thermocircuit.netlist.design import load_design
+from thermocircuit.netlist.netlist import load_netlist
 
 
 def agrees_with_plain_ngspice(result, ngspice):
@@ -42,7 +42,7 @@ def test_a_fault_that_starts_late_is_not_skipped(ngspice):
 def test_which_edits_depend_on_the_time(card, is_timed):
     thermocircuit.build(TRIANGULAR, duration=100, source="pwl").save("A.cir")
     edit("A.cir", "\n.end\n", f"\n{card}\n.end\n")
-    assert bool(load_design(Path("A.cir"))._timed_edit) == is_timed
+    assert bool(load_netlist(Path("A.cir")).timed_edit) == is_timed
     if is_timed:
         with pytest.raises(RefusalError, match="depends on the time, so the run cannot be cut into segments"):
             thermocircuit.simulate("A.cir")

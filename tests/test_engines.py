@@ -14,6 +14,7 @@ from thermocircuit.common.numeric import frobenius
 from thermocircuit.compiler.compiled import chip_model
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.blocks import Blocks
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.recording import Grid
 
@@ -45,8 +46,8 @@ def matrix_for(options):
 def test_the_model_reproduces_ngspice_chip_by_chip(options, ngspice):
     """Given ngspice's own noise, the stepped model must give ngspice's next state, with every part 5% off."""
     design = thermocircuit.build(matrix_for(options), duration=40, mismatch=0.05, **options)
-    circuit = design._compiled.circuit
-    model = chip_model(circuit, design._compiled.plan.recipe.steps_per_chip)
+    circuit = design._netlist.compiled.circuit
+    model = chip_model(circuit, design._netlist.compiled.plan.recipe.steps_per_chip)
     nodes = [f"v({path})" for bank in (*model.banks, "u") for path in wiring.node_paths(circuit, bank)]
     nodes += ["v(s)"] * circuit.has_chopper
     Path("A.cir").write_text(design.netlist.replace(".save ", f".save {' '.join(nodes)} "))
@@ -70,11 +71,11 @@ def test_the_engines_agree_on_a_circuit_with_wrong_parts(options):
     design = thermocircuit.build(A, tolerance=0.1, duration=8000, mismatch=0.1, **options)
     spice = thermocircuit.simulate(design)
     linear = thermocircuit.simulate(design, engine="linear", duration=400_000)
-    step_error = design._compiled.floor_by_cause["simulator steps"]
+    step_error = design._netlist.compiled.floor_by_cause["simulator steps"]
     assert agrees(spice, linear.estimate, step_error + linear.standard_error)
 
     floor = thermocircuit.predict(A, tolerance=0.1, mismatch=0.1, **options)["error_floor"]
-    noise = frobenius(linear.entry_standard_error) / frobenius(design._compiled.problem.ideal)
+    noise = frobenius(linear.entry_standard_error) / frobenius(design._netlist.compiled.problem.ideal)
     assert abs(linear.relative_error - floor) < SIGMAS * noise < floor
 
 
@@ -110,11 +111,11 @@ def test_block_products_equal_plain_ones():
 @pytest.mark.parametrize("options", [{}, {"hardware": "opamp"}], ids=["ideal", "op-amps"])
 def test_an_equilibrium_start_has_unit_variance_at_once(options, ngspice):
     """Over 30 cells and seeds, x² averages 1 just after time zero, where a start from rest gives almost 0."""
-    compiled = thermocircuit.build(NON_NORMAL, start="equilibrium", duration=16, **options)._compiled
+    compiled = thermocircuit.build(NON_NORMAL, start="equilibrium", duration=16, **options)._netlist.compiled
     assert compiled.plan.burn_in_lags == 0
     squares = []
     for seed in range(30):
-        thermocircuit.Design(replace(compiled, settings=replace(compiled.settings, seed=seed))).save("A.cir")
+        Netlist(replace(compiled, settings=replace(compiled.settings, seed=seed))).save(Path("A.cir"))
         rows = next(read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw").pieces())
         squares += list((rows[3, 1:] / compiled.circuit.volts_per_unit) ** 2)
     assert abs(np.mean(squares) - 1) < SIGMAS * np.sqrt(2 / len(squares))

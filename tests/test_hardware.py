@@ -134,7 +134,7 @@ def test_yield_and_its_first_trial():
     first = thermocircuit.predict(NON_NORMAL, mismatch=0.01, trials=1, **options)
     assert first["median_error_floor"] == first["error_floor"]
     built = thermocircuit.build(NON_NORMAL, mismatch=0.01, engine="linear", **options)
-    assert built._compiled.plan.forecast.bias == pytest.approx(first["error_floor"])
+    assert built._netlist.compiled.plan.forecast.bias == pytest.approx(first["error_floor"])
     tight, loose = (thermocircuit.predict(NON_NORMAL, mismatch=sigma, trials=60, **options) for sigma in (0.001, 0.05))
     assert (tight["yield"], loose["yield"]) == (1, 0)
     edge = 0.025 ** (1 / 60)  # the yield at which 60 good boards in a row have a chance of 2.5%

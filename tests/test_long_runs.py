@@ -14,7 +14,7 @@ from support import COMMAND, TRIANGULAR, edit, wait_until
 
 import thermocircuit
 from thermocircuit.engines.segments import cut
-from thermocircuit.run.result import claimed
+from thermocircuit.run.folder import claimed
 
 
 def checkpoints(folder="out"):

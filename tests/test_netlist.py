@@ -13,7 +13,7 @@ from support import NON_NORMAL, TRIANGULAR, edit
 import thermocircuit
 from thermocircuit.common.units import parse_spice_number, quantity, spice_number
 from thermocircuit.matrix.examples import example
-from thermocircuit.netlist.design import load_design
+from thermocircuit.netlist.netlist import load_netlist
 from thermocircuit.netlist.spice import netlist_text
 from thermocircuit.netlist.text import continued
 
@@ -88,7 +88,7 @@ def test_a_file_name_cannot_inject_a_line(cli):
 def test_the_manifest_holds_the_whole_design(options):
     design = thermocircuit.build([[0.5, 1j], [0.2, 1]], **options)
     design.save("A.cir")
-    assert netlist_text(load_design(Path("A.cir"))._compiled) == design.netlist
+    assert netlist_text(load_netlist(Path("A.cir")).compiled) == design.netlist
 
 
 def test_the_seed_and_the_length_in_the_file_are_obeyed():
@@ -108,7 +108,7 @@ def test_building_again_keeps_a_copy_of_an_edited_netlist():
     edited = Path("A.cir").read_text()
     design.save("A.cir")
     assert Path("A.bak.cir").read_text() == edited
-    assert load_design(Path("A.bak.cir")).netlist == edited
+    assert load_netlist(Path("A.bak.cir")).text == edited
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,14 @@ import thermocircuit
 from thermocircuit import InputError, RefusalError
 from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.numeric import norm_quantile
+from thermocircuit.estimators import ESTIMATORS
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.forecast import floor
 from thermocircuit.model.statespace import discretise
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
+from thermocircuit.sources import SOURCES
+from thermocircuit.stages import NOISE_STAGES
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 HARD = {
@@ -75,7 +78,7 @@ def test_hard_matrices_on_ngspice_say_what_was_done_digitally(A, steps):
 def test_a_regression_is_never_planned_on_a_covariance_that_rounding_would_swamp():
     A = ROTATION @ (40 * np.eye(6, k=1)) @ ROTATION.T
     result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", noise="white"))
-    assert np.linalg.cond(result._record.measurement.covariance) < 1e13
+    assert np.linalg.cond(result._run.measurement.covariance) < 1e13
     assert agrees(result, scipy.linalg.expm(A), 0.025)
     assert result.standard_error < 0.04
 
@@ -89,10 +92,12 @@ def test_odd_matrices(A):
 
 
 def test_the_bias_of_a_finite_chip_is_second_order():
+    variants = ESTIMATORS["autocovariance"], NOISE_STAGES["two-stage"], SOURCES["trrandom"]
+
     def bias(chips):
-        recipe = Recipe("autocovariance", "two-stage", "trrandom", "resistive", (1.0, 1.0), 0.5, chips, 2, 1 / chips)
+        recipe = Recipe(*variants, "resistive", (1.0, 1.0), 0.5, chips, 2, 1 / chips)
         equations = equations_for(BalancedRates(TRIANGULAR), recipe)
-        model = discretise(equations.state_space(), chips, "trrandom")
+        model = discretise(equations.state_space(), chips, ramps=False)
         return floor(model, equations.readout, scipy.linalg.expm(-TRIANGULAR))
 
     assert np.log2(bias(4) / bias(8)) == pytest.approx(2, abs=0.3)
@@ -106,7 +111,7 @@ def test_the_quantile_of_an_unbiased_error_is_chi_squared(freedom):
 
 @given(st.integers(1, 4).flatmap(lambda d: arrays(float, (d, d), elements=st.floats(-1.5, 1.5, width=16))))
 def test_any_modest_matrix_gets_positive_parts_and_a_floor_within_the_tolerance(A):
-    compiled = thermocircuit.build(A, estimator="autocovariance")._compiled
+    compiled = thermocircuit.build(A, estimator="autocovariance")._netlist.compiled
     for part in compiled.circuit.of_kind(Kind.RESISTOR, Kind.CAPACITOR):
         assert part.is_coupling or (part.values > 0).all()
     assert compiled.plan.forecast.bias <= 0.0251

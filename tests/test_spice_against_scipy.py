@@ -143,7 +143,7 @@ def test_the_array_calls_leave_nothing_behind(tmp_path):
 def test_scipys_answer_only_scores_the_run():
     design = thermocircuit.build(TRIANGULAR, duration=1000)
     honest = thermocircuit.simulate(design)
-    vars(design._compiled.problem)["ideal"] = np.full((2, 2), 7.0)
+    vars(design._netlist.compiled.problem)["ideal"] = np.full((2, 2), 7.0)
     misled = thermocircuit.simulate(design)
     assert np.array_equal(misled.estimate, honest.estimate)
     assert misled.standard_error == honest.standard_error

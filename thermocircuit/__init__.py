@@ -36,13 +36,15 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """numpy and scipy load on first use, so that `thermocircuit --help` does not wait for them."""
-    if name in __all__:
-        from thermocircuit import api
+if not TYPE_CHECKING:  # a type checker that saw this would take any misspelt name to exist
 
-        return getattr(api, name)
-    raise AttributeError(f"module 'thermocircuit' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        """numpy and scipy load on first use, so that `thermocircuit --help` does not wait for them."""
+        if name in __all__:
+            from thermocircuit import api
+
+            return getattr(api, name)
+        raise AttributeError(f"module 'thermocircuit' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

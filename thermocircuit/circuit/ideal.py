@@ -7,7 +7,7 @@ import numpy as np
 from thermocircuit.circuit.maxwell import CapacitorArray, capacitor_array
 from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.common.numeric import Array, round_up
-from thermocircuit.plan.drive import FilteredNoise, MixedNoise
+from thermocircuit.model.drive import FilteredNoise, MixedNoise
 from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Recipe
 

@@ -8,7 +8,7 @@ import numpy as np
 from thermocircuit.circuit.maxwell import buffer_gain
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import round_up, rounded
-from thermocircuit.plan.drive import FilteredNoise
+from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.plan.equations import Equations
 
 _HEADROOM_SIGMAS = 6.5

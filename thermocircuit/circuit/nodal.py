@@ -7,6 +7,7 @@ columns. Buffer outputs are substituted away, and nodes without a capacitor are 
 import copy
 import math
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
@@ -95,6 +96,10 @@ class _Stamps:
                     self._branch(self._conductance, first, node, values / resistance)
             case Kind.AMPLIFIER:
                 self._amplifier(first, others[0], others[1], values)
+            case Kind.BUFFER | Kind.NOISE:
+                pass  # a buffer is substituted wherever its output is read, and the sources are columns of their own
+            case _:
+                assert_never(part.kind)
 
     def _amplifier(self, out: str, plus: str, minus: str, each: Array) -> None:
         """One pole, and an output that no load can move: d(out)/dt = 2π·GBW·(plus − minus + offset − out/gain)."""

@@ -13,7 +13,7 @@ from thermocircuit.circuit.maxwell import capacitor_array
 from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import Array
-from thermocircuit.plan.drive import FilteredNoise, MixedNoise
+from thermocircuit.model.drive import FilteredNoise, MixedNoise
 from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Recipe
 

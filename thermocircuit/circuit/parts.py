@@ -12,6 +12,7 @@ import numpy as np
 
 from thermocircuit.circuit.profile import Amplifier, Switch
 from thermocircuit.common.numeric import Array
+from thermocircuit.sources import Source
 
 GROUND = "0"
 CONTROL = "s"
@@ -104,7 +105,7 @@ class Circuit:
     sections: tuple[Section, ...]
     lag_s: float
     chips_per_lag: int
-    source: str
+    source: Source
     volts_per_unit: float
     amplifier: Amplifier | None = None
     switch: Switch | None = None

@@ -16,8 +16,8 @@ from thermocircuit.common.version import VERSION
 from thermocircuit.problem.settings import RUN_OVERRIDES
 
 if TYPE_CHECKING:
-    from thermocircuit.netlist.design import Design
-    from thermocircuit.run.result import Result
+    from thermocircuit.netlist.netlist import Netlist
+    from thermocircuit.statistics.finished_run import FinishedRun
 
 _STARTED = time.perf_counter()
 _INTERRUPTED = 130
@@ -80,13 +80,13 @@ def build(
     matrix: str, output: Path | None, parts_list: bool, schematic: bool, subckt: bool, as_json: bool, **given: Any
 ) -> None:
     """Write a matrix's netlist and its manifest."""
-    from thermocircuit import api
     from thermocircuit.cli import printing
+    from thermocircuit.run.prepare import build_netlist
 
-    design = api.build(matrix, **given)
-    path = output or Path("netlists") / f"{_name(design)}.cir"
-    written = design.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
-    printing.built(design, path, written, as_json)
+    netlist = build_netlist(matrix, given)
+    path = output or Path("netlists") / f"{netlist.stem}.cir"
+    written = netlist.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
+    printing.built(netlist.compiled, path, written, as_json)
 
 
 @cli.command()
@@ -96,10 +96,10 @@ def build(
 @options.running
 def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
     """Run a netlist as it stands, edits included; estimate and score."""
-    from thermocircuit.netlist.design import load_design
+    from thermocircuit.netlist.netlist import load_netlist
 
     overrides = {name: given.pop(name) for name in RUN_OVERRIDES}
-    _simulate(load_design(netlist), overrides, output or _result_folder(netlist.stem), **given)
+    _simulate(load_netlist(netlist), overrides, output or _result_folder(netlist.stem), **given)
 
 
 @cli.command()
@@ -109,11 +109,11 @@ def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
 @options.running
 def run(matrix: str, output: Path | None, **given: Any) -> None:
     """Build, then simulate."""
-    from thermocircuit import api
+    from thermocircuit.run.prepare import build_netlist
 
     running = {name: given.pop(name) for name in ("check", "report", "as_json", "jobs", "scheduler", "keep_raw")}
-    design = api.build_to_run(matrix, **given)
-    _simulate(design, {}, output or _result_folder(_name(design)), **running)
+    netlist = build_netlist(matrix, given, to_run=True)
+    _simulate(netlist, {}, output or _result_folder(netlist.stem), **running)
 
 
 @cli.command()
@@ -131,12 +131,12 @@ def analyze(
     tolerance: float | None,
 ) -> None:
     """Estimate and score from a raw file or an oscilloscope's CSV."""
-    from thermocircuit.netlist.design import load_design
+    from thermocircuit.netlist.netlist import load_netlist
     from thermocircuit.run.simulation import RunOptions, analyze_file
 
     folder = output or _result_folder(netlist.stem)
     run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)
-    _conclude(analyze_file(load_design(netlist), waveform, tolerance, run_options), folder, check, as_json)
+    _conclude(analyze_file(load_netlist(netlist), waveform, tolerance, run_options), folder, check, as_json)
 
 
 @cli.command()
@@ -144,12 +144,13 @@ def analyze(
 @options.settings()
 @click.option("--trials", type=int, metavar="N", help="Draw the mismatch N times, and give the yield.")
 @options.as_json
-def predict(matrix: str, as_json: bool, **given: Any) -> None:
+def predict(matrix: str, trials: int | None, as_json: bool, **given: Any) -> None:
     """Give the error floor, its causes and the time needed."""
-    from thermocircuit import api
     from thermocircuit.cli import printing
+    from thermocircuit.run.prepare import read_request
+    from thermocircuit.studies.prediction import prediction
 
-    printing.prediction(api.predict(matrix, **given), as_json)
+    printing.prediction(prediction(*read_request(matrix, given), trials), as_json)
 
 
 @cli.command()
@@ -193,12 +194,6 @@ def doctor() -> None:
     printing.rows(examine())
 
 
-def _name(design: "Design") -> str:
-    from thermocircuit.common.files import safe_stem
-
-    return safe_stem(design._compiled.problem.matrix.name)
-
-
 def _result_folder(name: str) -> Path:
     return Path("sim_results") / name
 
@@ -208,20 +203,22 @@ def _command_line() -> str:
 
 
 def _simulate(
-    design: "Design", overrides: dict[str, Any], folder: Path, check: bool, as_json: bool, **running: Any
+    netlist: "Netlist", overrides: dict[str, Any], folder: Path, check: bool, as_json: bool, **running: Any
 ) -> None:
     from thermocircuit.cli import printing
-    from thermocircuit.run.simulation import RunOptions, prepare, simulate_design
+    from thermocircuit.run.prepare import prepare
+    from thermocircuit.run.simulation import RunOptions, simulate_netlist
 
     run_options = RunOptions(folder, progress=printing.progress, command=_command_line(), started=_STARTED, **running)
+    run = prepare(netlist, overrides)
     if not as_json:
-        printing.plan(prepare(design, overrides))
-    _conclude(simulate_design(design, overrides, run_options), folder, check, as_json)
+        printing.plan(run)
+    _conclude(simulate_netlist(netlist, run, run_options), folder, check, as_json)
 
 
-def _conclude(result: "Result", folder: Path, check: bool, as_json: bool) -> None:
+def _conclude(run: "FinishedRun", folder: Path, check: bool, as_json: bool) -> None:
     from thermocircuit.cli import printing
 
-    printing.result(result, folder, as_json)
-    if check and not result.passed:
+    printing.result(run, folder, as_json)
+    if check and not run.passed:
         sys.exit(1)

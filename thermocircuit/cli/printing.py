@@ -1,6 +1,5 @@
 """What the commands print. Results go to standard output; warnings and progress go to standard error."""
 
-import math
 import sys
 import textwrap
 import time
@@ -15,8 +14,9 @@ from thermocircuit.common.files import json_text
 from thermocircuit.common.numeric import rounded
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.netlist.design import Design, stale_extras
-from thermocircuit.run.result import Result
+from thermocircuit.netlist.netlist import stale_extras
+from thermocircuit.run.prepare import advance_warnings, forecast_wall_s
+from thermocircuit.statistics.finished_run import FinishedRun
 
 _QUIET_PROGRESS_S = 20
 _TEXT_WIDTH = 92
@@ -55,12 +55,12 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     plan, circuit, engine = compiled.plan, compiled.circuit, compiled.settings.engine
     recipe, lags = plan.recipe, plan.duration_lags
     parts = "op-amps" if circuit.amplifier else "ideal parts"
-    yield "circuit", f"{counted(circuit.cells, 'cell')} of {parts}, {recipe.noise} noise, read by {recipe.estimator}"
+    yield "circuit", f"{counted(circuit.cells, 'cell')} of {parts}, {recipe.summary}"
     times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
     speed = f", noise-stage speed {recipe.noise_speed:g}" * (compiled.noise_target is not None)
     yield "scaling", f"{times}, shift {compiled.readout.shift:.4g}{speed}"
     yield "run", f"{lags:,} lags ({quantity(lags * circuit.lag_s, 's')}) after a burn-in of {plan.burn_in_lags}"
-    noise, wall = plan.forecast.spread(lags), wall_time(compiled.wall_s(engine))
+    noise, wall = plan.forecast.spread(lags), wall_time(forecast_wall_s(compiled))
     if plan.paper_bound_at_one_lag:
         bound = rounded((plan.paper_bound_at_one_lag / noise) ** 2, 2)
         yield "paper's bound", f"{bound:,.12g} lags for the same noise"
@@ -70,17 +70,17 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     yield "forecast", f"{errors}, about {wall} on {engine} with two cores"
 
 
-def built(design: Design, netlist: Path, written: list[Path], as_json: bool) -> None:
-    compiled = design._compiled
+def built(compiled: Compiled, netlist: Path, written: list[Path], as_json: bool) -> None:
+    warnings = advance_warnings(compiled)
     if as_json:
         document = {
             "format": 1,
             "files": list(map(str, written)),
             "error_floor": compiled.plan.forecast.bias,
             "duration_lags": compiled.plan.duration_lags,
-            "forecast_wall_time_s": compiled.wall_s(compiled.settings.engine),
+            "forecast_wall_time_s": forecast_wall_s(compiled),
             "digital_steps": compiled.digital_steps,
-            "warnings": design.warnings,
+            "warnings": warnings,
         }
         click.echo(json_text(document), nl=False)
     else:
@@ -90,22 +90,22 @@ def built(design: Design, netlist: Path, written: list[Path], as_json: bool) -> 
             ("kept a copy" if path in written[: written.index(netlist)] else "wrote", printable(str(path), 400))
             for path in written
         )
-    _warn(design.warnings)
+    _warn(warnings)
     _warn(f"{path} is from an earlier build, and may not match this one." for path in stale_extras(written, netlist))
 
 
-def result(result: Result, folder: Path, as_json: bool) -> None:
+def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
     if as_json:
-        click.echo(json_text(result.to_dict()), nl=False)
+        click.echo(json_text(run.document()), nl=False)
     else:
-        click.echo(f"Result for {_heading(result._record.compiled)}")
-        rows([*_result_rows(result.to_dict()), ("wrote", printable(str(folder), 400))])
-    _warn(result.warnings)
+        click.echo(f"Result for {_heading(run.compiled)}")
+        rows([*_result_rows(run.document()), ("wrote", printable(str(folder), 400))])
+    _warn(run.warnings)
 
 
 def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
     relative, absolute = percent(document["relative_error"]), document["absolute_error"]
-    yield "error", f"{relative} relative, {math.inf if absolute is None else absolute:.3g} absolute, against scipy"
+    yield "error", f"{relative} relative, {absolute:.3g} absolute, against scipy"
     yield "standard error", f"{percent(document['standard_error'])}, from the waveforms alone"
     word, colour, side = ("PASS", "green", "within") if document["passed"] else ("FAIL", "red", "over")
     yield "verdict", f"{click.style(word, fg=colour)}: {side} the tolerance of {percent(document['tolerance'])}"

@@ -18,17 +18,20 @@ from thermocircuit.common.numeric import Array, blas_threads, frobenius, relativ
 from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import advice, floor_by_cause
+from thermocircuit.functions import FUNCTIONS
 from thermocircuit.matrix import Matrix
+from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.readout import Converter
 from thermocircuit.plan import refusal
-from thermocircuit.plan.drive import FilteredNoise
+from thermocircuit.plan.cost import Pace
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.planner import choose, least_wall_s
-from thermocircuit.plan.recipe import Plan, Recipe
+from thermocircuit.plan.recipe import Plan
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
 from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
+from thermocircuit.stages import NOISE_STAGES
 
 _ADC_SIGMAS = 4.0
 _MOST_CELLS_ON_ONE_THREAD = 300
@@ -36,15 +39,18 @@ _MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once
 _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
 
 
-def compile_design(matrix: Matrix, settings: Settings) -> Compiled:
+def compile_design(matrix: Matrix, settings: Settings, engine: Pace) -> Compiled:
     with planning_threads(matrix):
-        return finish(nominal_design(matrix, settings))
+        return finish(nominal_design(matrix, settings, engine))
 
 
-def refuse_if_hopeless(matrix: Matrix, settings: Settings) -> None:
+def refuse_if_hopeless(matrix: Matrix, settings: Settings, engine: Pace) -> None:
     """Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out."""
-    problem = Problem(matrix, settings.function, -1.0)
-    if len(problem.rates) > MOST_CELLS_STEPPED and (least_s := least_wall_s(problem, settings)) > settings.budget:
+    problem = Problem(matrix, FUNCTIONS[settings.function], -1.0)
+    if (
+        len(problem.rates) > MOST_CELLS_STEPPED
+        and (least_s := least_wall_s(problem, settings, engine)) > settings.budget
+    ):
         raise RefusalError(refusal.too_large(problem, settings, least_s))
 
 
@@ -53,20 +59,20 @@ def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
     return blas_threads(1 if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else None)
 
 
-def nominal_design(matrix: Matrix, settings: Settings) -> NominalDesign:
+def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalDesign:
     profile = load_profile(settings)
     if profile.opamp and settings.coupling == "capacitive":
         raise InputError("--coupling capacitive exists only with --hardware ideal. Leave out one of the two.")
     if profile.vendor and settings.start == "equilibrium":
         raise InputError("--start equilibrium cannot set the inner nodes of a vendor's model. Use --start burn-in.")
     problem = pose(matrix, settings)
-    goal = Goal(settings.tolerance, settings.engine, bool(profile.opamp), profile.has_real_parts)
+    goal = Goal(settings.tolerance, engine, bool(profile.opamp), profile.has_real_parts)
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
     if choice is None or not choice.feasible:
         raise RefusalError(refusal.no_circuit(problem, settings, choice))
 
-    recipe = replace(choice.recipe, noise="direct") if settings.noise == "direct" else choice.recipe
+    recipe = replace(choice.recipe, noise=NOISE_STAGES[settings.noise]) if settings.noise else choice.recipe
     equations = equations_for(BalancedRates.of(problem.rates, recipe.balance), recipe)
     peak_rms, stock = choice.forecast.peak_rms, profile.parts
     if profile.opamp:
@@ -81,7 +87,9 @@ def nominal_design(matrix: Matrix, settings: Settings) -> NominalDesign:
     bought = passes.round_to_series(bought, stock.series, keep_couplings=bool(stock.coupling_bits))
     converter = Converter(stock.adc_bits, rounded(_ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
     readout = replace(equations.readout, converter=converter)
-    return NominalDesign(problem, settings, profile, choice, recipe, equations, readout, exact, pruned, bought, q_volts)
+    return NominalDesign(
+        problem, settings, profile, engine, choice, recipe, equations, readout, exact, pruned, bought, q_volts
+    )
 
 
 def finish(nominal: NominalDesign) -> Compiled:
@@ -94,11 +102,12 @@ def finish(nominal: NominalDesign) -> Compiled:
         if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
             lags = max(lags, outlook.lags_for(settings.tolerance))
     duration = math.ceil(settings.duration or _two_digits_up(lags))
+    burn_in = recipe.estimator.burn_in_lags(outlook.settling_lags, recipe.margin)
     plan = Plan(
         recipe=recipe,
         forecast=outlook,
         duration_lags=duration,
-        burn_in_lags=0 if settings.start == "equilibrium" else _burn_in(recipe, outlook),
+        burn_in_lags=0 if settings.start == "equilibrium" else burn_in,
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
         covariance_allowance=choice.forecast.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(nominal),
@@ -123,7 +132,7 @@ def _as_built(nominal: NominalDesign, circuit: Circuit) -> Forecast:
     outlook = nominal.forecast(circuit)
     if outlook is None:
         raise RefusalError(f"The circuit is unstable: {instability(nominal)}")
-    if nominal.settings.engine == "ngspice" and circuit.cells <= MOST_CELLS_STEPPED:
+    if nominal.engine.has_step_error and circuit.cells <= MOST_CELLS_STEPPED:
         stepped = nominal.answer(chip_model(circuit, nominal.recipe.steps_per_chip))
         if stepped is None:
             raise RefusalError("The circuit is too near instability for ngspice's steps. Use better parts.")
@@ -152,7 +161,8 @@ def _noise_target(nominal: NominalDesign) -> Array | None:
     if not isinstance(noise, FilteredNoise):
         return None
     return (
-        nominal.q_volts**2 * noise.output_covariance(recipe.chips_per_lag, recipe.source)[:CORNER_CELLS, :CORNER_CELLS]
+        nominal.q_volts**2
+        * noise.output_covariance(recipe.chips_per_lag, recipe.source.ramps)[:CORNER_CELLS, :CORNER_CELLS]
     )
 
 
@@ -161,15 +171,9 @@ def _two_digits_up(lags: float) -> float:
     return step * math.ceil(lags / step)
 
 
-def _burn_in(recipe: Recipe, outlook: Forecast) -> int:
-    if recipe.estimator == "regression":  # a cold start costs it precision, but does not bias it
-        return math.ceil(outlook.settling_lags / 2)
-    return math.ceil(max(1.5 * outlook.settling_lags, 3 / recipe.margin))
-
-
 def _paper_bound(nominal: NominalDesign) -> float | None:
     """E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) and the smallest singular value α of F."""
-    if nominal.recipe.estimator != "autocovariance":
+    if not nominal.recipe.estimator.is_the_papers:
         return None
     drift, readout = nominal.equations.drift, nominal.readout
     d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(nominal.recipe.margin**2 / 2))
@@ -183,11 +187,8 @@ def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> l
     found = passes.dropped_couplings(nominal.exact, nominal.bought)
     if nominal.profile.opamp:
         found += passes.out_of_stock(nominal.bought, nominal.profile.parts)
-    if nominal.recipe.noise == "direct":
-        found.append(
-            "Without the chopper the drive is coloured, with a spectrum that follows B squared. The predicted error "
-            f"floor is {percent(outlook.bias)}, and no run length lowers it. Use --noise two-stage for an answer."
-        )
+    if flaw := nominal.recipe.noise.warning(outlook.bias):
+        found.append(flaw)
     elif outlook.bias >= tolerance:
         found.append(
             f"With these parts the error floor is {percent(outlook.bias)}, so no run keeps the tolerance of "
@@ -199,6 +200,4 @@ def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> l
     ):
         remedy = advice(shares) if shares["offset"] > tolerance else "Lower volts_per_unit."
         found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. {remedy}")
-    if nominal.recipe.source == "pwl":
-        found.append("ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces.")
-    return found
+    return [*found, *filter(None, [nominal.recipe.source.build_warning])]

@@ -7,7 +7,7 @@ import numpy as np
 
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.nodal import state_space
-from thermocircuit.circuit.parts import Circuit
+from thermocircuit.circuit.parts import Circuit, Kind
 from thermocircuit.circuit.power import power
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import Array
@@ -21,6 +21,7 @@ from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem.problem import Problem
 from thermocircuit.problem.settings import Settings
+from thermocircuit.sources.source import Signals
 
 CORNER_CELLS = 16
 """The noise stage's covariance is checked on this many cells."""
@@ -28,7 +29,7 @@ CORNER_CELLS = 16
 
 def chip_model(circuit: Circuit, steps_per_chip: int | None = None) -> ChipModel:
     """The circuit from one chip boundary to the next, from its parts alone."""
-    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source, steps_per_chip)
+    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, steps_per_chip)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class NominalDesign:
     problem: Problem
     settings: Settings
     profile: Profile
+    engine: cost.Pace
     choice: Candidate
     recipe: Recipe
     equations: Equations
@@ -50,12 +52,12 @@ class NominalDesign:
     @property
     def is_as_planned(self) -> bool:
         """Whether the circuit is exactly the equations that the planner forecast."""
-        return not (self.profile.has_real_parts or self.readout.converter or self.recipe.noise == "direct")
+        return not (self.profile.has_real_parts or self.readout.converter or self.recipe.noise.flaw)
 
     def built(self, trial: int = 0) -> Circuit:
         circuit = passes.add_mismatch(self.bought, self.profile.parts.mismatch, self.settings.seed, trial)
         # A regression is chosen for matrices that amplify every error, rounding included.
-        is_delicate = self.recipe.estimator != "autocovariance" or np.abs(self.equations.drift).max() > 30
+        is_delicate = not self.recipe.estimator.is_the_papers or np.abs(self.equations.drift).max() > 30
         return passes.round_as_written(circuit, 15 if is_delicate or self.settings.tolerance < 1e-3 else 6)
 
     def forecast(self, circuit: Circuit) -> Forecast | None:
@@ -102,13 +104,21 @@ class Compiled:
     def readout_nodes(self) -> list[str]:
         return [f"v(x{index})" for index in range(self.circuit.cells)]
 
-    def s_per_lag(self, engine: str) -> float:
-        if engine == "ngspice":
-            return self.plan.ngspice_s_per_lag
-        settlings = self.plan.duration_lags / self.plan.forecast.settling_lags
-        return cost.linear_s_per_lag(self.plan.recipe, self.circuit.cells, bool(self.circuit.amplifier), settlings)
+    @property
+    def signals(self) -> Signals:
+        circuit = self.circuit
+        [sources] = circuit.of_kind(Kind.NOISE)
+        chips = self.plan.total_lags * circuit.chips_per_lag
+        return Signals(circuit.cells, float(sources.values[0]), circuit.chip_s, chips, self.settings.seed)
 
-    def wall_s(self, engine: str) -> float:
+    def s_per_lag(self, engine: cost.Pace) -> float:
+        plan, circuit = self.plan, self.circuit
+        settlings = plan.duration_lags / plan.forecast.settling_lags
+        return engine.s_per_lag(
+            cost.Workload(plan.recipe, circuit.cells, bool(circuit.amplifier), settlings, plan.ngspice_s_per_lag)
+        )
+
+    def wall_s(self, engine: cost.Pace) -> float:
         return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags)
 
     def short_run_warning(self) -> str | None:
@@ -133,12 +143,12 @@ class Compiled:
         steps = {
             "balancing: the circuit holds inv(D) A D for a diagonal D, which the readout undoes": recipe.is_balanced,
             "inverse: the capacitors of the OU array follow inv(A)": recipe.coupling == "capacitive",
-            "cholesky: the noise weights are a Cholesky factor of the noise covariance": recipe.noise == "cholesky",
+            recipe.noise.digital_step: True,
             "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance": (
                 self.settings.start == "equilibrium"
             ),
-            "regression: one linear solve, C(lag) inv(C(0))": recipe.estimator == "regression",
+            recipe.estimator.digital_step: True,
             f"squaring: the circuit measures 1/{2**recipe.squarings} of the time, and its result is squared "
             f"{counted(recipe.squarings, 'time')}": bool(recipe.squarings),
         }
-        return tuple(step for step, taken in steps.items() if taken)
+        return tuple(step for step, taken in steps.items() if step and taken)

@@ -53,7 +53,7 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
     exact_readout = nominal.equations.readout
 
     def planned(equations: Equations) -> tuple[ChipModel, Readout]:
-        return discretise(equations.state_space(), recipe.chips_per_lag, recipe.source), exact_readout
+        return discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps), exact_readout
 
     def parts(circuit: Circuit) -> tuple[ChipModel, Readout]:
         return chip_model(circuit), exact_readout
@@ -66,8 +66,8 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
         yield "chip length", *planned(equations_for(balanced, plain))
         if recipe.leak_ratio:
             yield "leak", *planned(equations_for(balanced, nominal.choice.recipe))
-        if recipe.noise == "direct":
-            yield "missing chopper", *planned(nominal.equations)
+        if recipe.noise.flaw:
+            yield recipe.noise.flaw, *planned(nominal.equations)
     if amplifier:
         centred = replace(amplifier, offset_v=0.0)
         fast = replace(centred, gain_bandwidth_hz=_NEAR_PERFECT * amplifier.gain_bandwidth_hz)
@@ -81,5 +81,5 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
         yield "mismatch", *parts(nominal.built())
     if nominal.readout.converter:
         yield "ADC", chip_model(nominal.built()), nominal.readout
-    if nominal.settings.engine == "ngspice" and nominal.exact.cells <= MOST_CELLS_STEPPED:
+    if nominal.engine.has_step_error and nominal.exact.cells <= MOST_CELLS_STEPPED:
         yield "simulator steps", chip_model(nominal.built(), recipe.steps_per_chip), nominal.readout

@@ -2,38 +2,68 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from thermocircuit.circuit.start import EquilibriumStart
-from thermocircuit.common.numeric import Array
-from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, chip_model
+from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.compiler.compiled import Compiled, chip_model
+from thermocircuit.engines.engine import Engine
+from thermocircuit.engines.sampler import Sampler, StepMap
 from thermocircuit.engines.segments import Segment
-from thermocircuit.model.blocks import Blocks
-from thermocircuit.model.readout import Readout
-from thermocircuit.model.statespace import ChipModel, Step
-from thermocircuit.simulators.process import end_if_called_off
-from thermocircuit.statistics.sums import Accumulator, Sums
+from thermocircuit.model.statespace import ChipModel
+from thermocircuit.netlist.netlist import Netlist
+from thermocircuit.plan.cost import Workload
+from thermocircuit.statistics.sums import Sums
 
 _BURN_INS_PER_CHAIN = 16
-_PIECE_NUMBERS = 2**19
 _LEAST_CELLS_SINGLE = 48
 
 
-class LinearEngine:
+class Linear(Engine):
+    name = "linear"
+    has_step_error = False
+
+    def s_per_lag(self, workload: Workload) -> float:
+        """Random numbers, a few matrix products per chip, and Python's loop.
+
+        The loop is shared by as many chains as the run has room for, and its length in settling times says how many.
+        """
+        recipe, cells = workload.recipe, workload.cells
+        products = (10 if recipe.noise.has_s_units else 4) * (8 if workload.has_amplifiers else 1)
+        loop = 10_000 / min(max(workload.settlings / 32, 1), 100)
+        return 1e-9 * recipe.chips_per_lag * (loop + 10 * products * cells + 0.1 * products * cells**2)
+
+    def require_able(self, netlist: Netlist, run: Compiled) -> None:
+        if netlist.is_edited or run.profile.vendor:
+            what = "a netlist that was edited by hand" if netlist.is_edited else "a vendor's op-amp subcircuit"
+            raise RefusalError(f"The linear engine cannot model {what}. Use --engine ngspice.")
+
+    def warnings(self, netlist: Netlist, run: Compiled) -> Iterator[str]:
+        if run.circuit.amplifier:
+            yield "The linear engine leaves out the amplifiers' rails and slew rate. ngspice includes them."
+
+    def runner(self, netlist: Netlist, run: Compiled, raw_folder: Path | None = None) -> "LinearRunner":
+        if raw_folder:
+            raise InputError("--keep-raw keeps ngspice's raw files, and the linear engine has none. Leave it out.")
+        return LinearRunner(run)
+
+
+class LinearRunner:
     def __init__(self, compiled: Compiled) -> None:
         circuit, plan = compiled.circuit, compiled.plan
         model = chip_model(circuit)
         # Single precision doubles the speed of large products. Its rounding, 1e-7 of a unit per chip, is far below
         # the noise of any run, unless the answer amplifies small errors or the amplifiers make the model stiff.
-        is_robust = compiled.readout.estimator != "regression" and not circuit.amplifier
+        is_robust = not (compiled.readout.estimator.divides_by_covariance or circuit.amplifier)
         precision = np.float32 if is_robust and circuit.cells >= _LEAST_CELLS_SINGLE else np.float64
         chain_lags = math.ceil(_BURN_INS_PER_CHAIN * max(plan.burn_in_lags, plan.forecast.settling_lags, 8))
-        self.sampler = _Sampler(
-            mean=_Map.of(model.mean, model.blocks, precision),
-            chopped=_Map.of(model.chopped, model.blocks, precision) if model.chopped else None,
+        self.sampler = Sampler(
+            mean=StepMap.of(model.mean, model.blocks, precision),
+            chopped=StepMap.of(model.chopped, model.blocks, precision) if model.chopped else None,
             start=EquilibriumStart.of(model) if compiled.settings.start == "equilibrium" else None,
             readout=compiled.readout,
             cells=model.span("x"),
@@ -53,102 +83,15 @@ class LinearEngine:
 
 def _identity(compiled: Compiled, model: ChipModel) -> str:
     circuit = compiled.circuit
-    scalars = (circuit.lag_s, circuit.chips_per_lag, circuit.source, circuit.amplifier, circuit.switch, model.banks)
+    scalars = (
+        circuit.lag_s,
+        circuit.chips_per_lag,
+        circuit.source.name,
+        circuit.amplifier,
+        circuit.switch,
+        model.banks,
+    )
     digest = hashlib.sha256(repr(("linear", scalars, compiled.plan.forecast.settling_lags)).encode())
     for part in circuit.parts:
         digest.update(repr((part.label, part.nodes)).encode() + part.values.tobytes())
     return digest.hexdigest()
-
-
-@dataclass(frozen=True, eq=False)
-class _Map:
-    """A `Step` on row vectors, as the products that it needs: (columns written, columns read, matrix)."""
-
-    from_state: list[tuple[slice, slice, Array]]
-    from_noise: list[tuple[slice, slice, Array]]
-    offset: Array
-
-    @classmethod
-    def of(cls, step: Step, blocks: Blocks, precision: type) -> "_Map":
-        def products(matrix: Array) -> list[tuple[slice, slice, Array]]:
-            if not blocks.apply_to(matrix):
-                return [(slice(None), slice(None), np.ascontiguousarray(matrix.T, precision))] if matrix.any() else []
-            return [
-                (blocks.span(row), blocks.span(column), _flushed(block.T, precision))
-                for (row, column), block in blocks.split(matrix).items()
-            ]
-
-        return cls(products(step.transition), products(step.noise), step.offset.astype(precision))
-
-    def drive(self, noise: Array) -> Array:
-        """What the noise adds over each chip, for a whole piece in one product."""
-        flat = noise.reshape(-1, noise.shape[2])
-        result = np.empty((len(flat), len(self.offset)), noise.dtype)
-        result[:] = self.offset
-        _accumulate(result, flat, self.from_noise)
-        return result.reshape(*noise.shape[:2], -1)
-
-
-def _flushed(block: Array, precision: type) -> Array:
-    """Subnormal numbers would slow every product many times over."""
-    return np.ascontiguousarray(np.where(np.abs(block) < 1e-25, 0, block), precision)
-
-
-def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice, Array]]) -> None:
-    for written, read, matrix in products:
-        result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
-
-
-@dataclass(frozen=True, eq=False)
-class _Sampler:
-    mean: _Map
-    chopped: _Map | None
-    start: EquilibriumStart | None
-    readout: Readout
-    cells: slice
-    integrators: slice | None
-    volts_per_unit: float
-    chips_per_sample: int
-    burn_in_lags: int
-    chain_lags: int
-
-    def run(self, segment: Segment) -> Sums:
-        rng, per_lag, width = segment.rng(), self.readout.samples_per_lag, len(self.mean.offset)
-        # Blocks are stretches of time, and each has to stay long against the circuit's memory.
-        chains = 1 if segment.unbroken else max(1, segment.lags // (self.chain_lags * max(1, segment.blocks // 8)))
-        pairs = -(-segment.lags * per_lag // chains)
-        accumulator = Accumulator(self.readout, segment.block_edges(pairs))
-        state = self.start.draw(rng, chains) if self.start else np.zeros((chains, width))
-        state = state.astype(self.mean.offset.dtype)
-
-        skipped = self.burn_in_lags * per_lag * self.chips_per_sample
-        total = skipped + (pairs + self.readout.lag_samples) * self.chips_per_sample
-        piece = max(16, _PIECE_NUMBERS // (chains * width))
-        for done in range(0, total, piece):
-            states = self.advance(state, min(piece, total - done), rng)
-            state = states[-1]
-            first = skipped - done if done < skipped else -done % self.chips_per_sample
-            samples = states[first :: self.chips_per_sample]
-            noise_volts = (
-                self.integrators and self.volts_per_unit * samples[:, :, self.integrators][:, :, :CORNER_CELLS]
-            )
-            accumulator.add(np.ascontiguousarray(samples[:, :, self.cells]), noise_volts)
-        return accumulator.sums()
-
-    def advance(self, state: Array, chips: int, rng: np.random.Generator, push: Array | None = None) -> Array:
-        """The states after each of the next chips. `push` is added to the state once per chip."""
-        end_if_called_off()
-        noise = rng.standard_normal((chips, len(state), self.cells.stop - self.cells.start), dtype=state.dtype)
-        states = self.mean.drive(noise)
-        if push is not None:
-            states += push
-        if self.chopped:
-            switched = self.chopped.drive(noise)
-            signs = (2 * rng.integers(0, 2, (chips, len(state), 1)) - 1).astype(state.dtype)
-        for chip in range(chips):
-            _accumulate(states[chip], state, self.mean.from_state)
-            if self.chopped:
-                _accumulate(switched[chip], state, self.chopped.from_state)
-                states[chip] += signs[chip] * switched[chip]
-            state = states[chip]
-        return states

@@ -4,13 +4,12 @@ The cut depends on the circuit and the run's length, never on the number of core
 starts with the same segments, which is what lets it reuse checkpoints.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from thermocircuit.statistics.sums import Sums, even_edges
+from thermocircuit.statistics.sums import even_edges
 from thermocircuit.statistics.totals import BUCKETS
 
 _BLOCKS_PER_SEGMENT = 4
@@ -38,16 +37,6 @@ class Segment:
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.run_seed, spawn_key=(self.index,)))
-
-
-class Engine(Protocol):
-    identity: str
-    """Differs whenever two engines could give different sums for one segment."""
-    shortest_segment_lags: int
-    longest_segment_lags: int
-
-    def task(self, segment: Segment) -> Callable[[], Sums]:
-        """A call that can be pickled and run on another machine."""
 
 
 def whole(lags: int, seed: int) -> Iterator[Segment]:

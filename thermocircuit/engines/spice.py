@@ -3,16 +3,22 @@
 import hashlib
 import math
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from thermocircuit.circuit.start import EquilibriumStart, node_voltages
+from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.files import writing
+from thermocircuit.common.units import printable
 from thermocircuit.compiler.compiled import Compiled, chip_model
+from thermocircuit.engines.engine import Engine
 from thermocircuit.engines.segments import Segment
 from thermocircuit.netlist.deck import Deck, ngspice_seed
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.netlist.text import initial_conditions
-from thermocircuit.simulators.process import run_ngspice
+from thermocircuit.plan.cost import Workload
+from thermocircuit.simulators.process import ngspice_version, run_ngspice
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.scratch import scratch_folder, sweep_scratch
 from thermocircuit.statistics.checks import Probes, reduce_recording
@@ -21,11 +27,40 @@ from thermocircuit.statistics.sums import Sums
 _SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
 _BURN_INS_PER_SEGMENT = 30
 _MOST_RAW_BYTES = 48e6
-_MOST_TRNOISE_DRAWS = 6e5  # its generator drifts in variance beyond a million, and a last segment may be longer
-_MOST_TABULATED_CHIPS = 1000  # ngspice searches a PWL table from its start at every step
 
 
-class NgspiceEngine:
+class Spice(Engine):
+    name = "ngspice"
+    has_step_error = True
+
+    def s_per_lag(self, workload: Workload) -> float:
+        return workload.ngspice_s_per_lag
+
+    def require_able(self, netlist: Netlist, run: Compiled) -> None:
+        built, source = netlist.compiled, run.circuit.source
+        if netlist.timed_edit and not source.runs_unbroken:
+            raise RefusalError(
+                f"{printable(netlist.timed_edit)} depends on the time, so the run cannot be cut into segments, which "
+                f"--source {source.name} needs. Build with --source trrandom, and edit that netlist."
+            )
+        is_longer = run.plan.duration_lags > built.plan.duration_lags
+        if source.is_tabulated and (run.settings.seed != built.settings.seed or is_longer):
+            raise RefusalError("This netlist holds its noise as data. For another seed or a longer run, build again.")
+
+    def warnings(self, netlist: Netlist, run: Compiled) -> Iterator[str]:
+        yield from netlist.deck.notes
+        if netlist.timed_edit:
+            yield f"{printable(netlist.timed_edit)} depends on the time, so the run was one piece, on one core."
+        yield from filter(None, [run.circuit.source.run_warning])
+
+    def runner(self, netlist: Netlist, run: Compiled, raw_folder: Path | None = None) -> "SpiceRunner":
+        return SpiceRunner(run, netlist.deck, netlist.is_edited, raw_folder)
+
+    def versions(self) -> dict[str, str]:
+        return {"ngspice": ngspice_version()}
+
+
+class SpiceRunner:
     def __init__(self, compiled: Compiled, deck: Deck, is_edited: bool, raw_folder: Path | None) -> None:
         self._compiled, self._deck, self._raw_folder = compiled, deck, raw_folder
         sweep_scratch()
@@ -40,10 +75,7 @@ class NgspiceEngine:
         self._bytes_per_lag = 8 * (len(self._probes.nodes) + 1) * steps_per_lag
         burn_ins = _BURN_INS_PER_SEGMENT * plan.burn_in_lags
         longest = max(_MOST_RAW_BYTES / self._bytes_per_lag, burn_ins / 6)
-        if circuit.source == "trnoise":
-            longest = min(longest, _MOST_TRNOISE_DRAWS / (circuit.cells * circuit.chips_per_lag))
-        if circuit.source == "pwl":
-            longest = min(longest, max(_MOST_TABULATED_CHIPS / circuit.chips_per_lag, burn_ins / 6))
+        longest = min(longest, circuit.source.longest_segment_lags(circuit.cells, circuit.chips_per_lag, burn_ins / 6))
         shortest = max(burn_ins, _SHORTEST_SEGMENT_S / plan.ngspice_s_per_lag, 256)
         self.longest_segment_lags = max(16, math.ceil(min(longest, 8 * shortest)))
         self.shortest_segment_lags = min(math.ceil(shortest), self.longest_segment_lags)

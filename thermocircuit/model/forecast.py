@@ -90,7 +90,7 @@ class Moments:
         """The covariances from lag 0 until they have died away, stacked."""
         lag, per_lag = self.readout.lag_samples, self.readout.samples_per_lag
         count = 2 * lag + 2
-        if self.readout.estimator != "regression":  # whose residuals are uncorrelated beyond one lag
+        if not self.readout.estimator.divides_by_covariance:  # such residuals are uncorrelated beyond one lag
             small = 2e-3 * np.sum(self.lagged(lag) ** 2)
             most = min(4096, _MOST_STORED_NUMBERS // len(self.rms) ** 2)
             while count < most and np.sum(self.lagged(count) ** 2) > small:
@@ -107,7 +107,7 @@ def floor(model: ChipModel, readout: Readout, ideal: Array) -> float:
 def forecast(model: ChipModel, readout: Readout, ideal: Array) -> Forecast:
     moments = Moments(model, readout)
     covariance = moments.lagged(0)
-    if readout.estimator == "regression":
+    if readout.estimator.divides_by_covariance:
         lowest, highest = np.linalg.eigvalsh(covariance / np.outer(moments.rms, moments.rms))[[0, -1]]
         if not lowest * _WORST_CONDITION > highest:
             raise UnsettledError

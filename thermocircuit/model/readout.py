@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.common.numeric import Array
+from thermocircuit.model.estimator import Estimator
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,7 @@ class Converter:
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    estimator: str
-    """autocovariance, regression, or covariance (the inverse, which is the autocovariance at lag 0)."""
+    estimator: Estimator
     shift: float
     balance: Array
     squarings: int
@@ -47,24 +47,15 @@ class Readout:
 
     @property
     def lag_samples(self) -> int:
-        return 0 if self.estimator == "covariance" else self.samples_per_lag
+        return self.samples_per_lag if self.estimator.uses_lag else 0
 
-    def drift(self, balanced_rates: Array) -> Array:
-        """The matrix F that the circuit holds, for this readout to give the answer."""
-        if self.estimator == "covariance":
-            return math.exp(self.shift) * balanced_rates
-        return balanced_rates / 2**self.squarings + self.shift * np.eye(len(balanced_rates))
-
-    def propagator(self, covariance: Array, lagged: Array) -> Array:
-        """What the circuit measures, exp(−A), from ⟨x(t) x(t)ᵀ⟩ and ⟨x(t + lag) x(t)ᵀ⟩."""
-        if self.estimator != "regression":
-            return lagged
-        rms = np.sqrt(covariance.diagonal())
-        return np.linalg.solve(covariance.T / np.outer(rms, rms), (lagged / rms).T).T / rms
+    def scales(self, log_norm: float) -> tuple[Array, Array]:
+        """The factors on the rows and on the columns that turn the circuit's error into the answer's relative error."""
+        return np.exp(self.shift - log_norm + np.log(self.balance)), 1 / self.balance
 
     def answer(self, covariance: Array, lagged: Array) -> Array:
         root = math.exp(min(self.shift / 2, 700))  # in two halves: e^shift may overflow where the answer does not
-        result = root * self.propagator(covariance, lagged) * root
+        result = root * self.estimator.propagator(covariance, lagged) * root
         for _ in range(self.squarings):
             result = result @ result
         return result * np.outer(self.balance, 1 / self.balance)

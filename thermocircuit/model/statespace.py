@@ -62,9 +62,12 @@ def ngspice_steps(steps_per_chip: int) -> list[tuple[float, int]]:
     return [(length / steps_per_chip, repeats) for length, repeats in pattern if repeats]
 
 
-def discretise(space: StateSpace, chips_per_lag: int, source: str, steps_per_chip: int | None = None) -> ChipModel:
-    """The map over one chip: exact, or as ngspice integrates it if `steps_per_chip` is given."""
-    blocks, ramps = Blocks(space.cells), source == "trnoise"
+def discretise(space: StateSpace, chips_per_lag: int, ramps: bool, steps_per_chip: int | None = None) -> ChipModel:
+    """The map over one chip: exact, or as ngspice integrates it if `steps_per_chip` is given.
+
+    A source that `ramps` moves from one value to the next over a chip. Any other holds its value.
+    """
+    blocks = Blocks(space.cells)
 
     def propagate(generator: Array) -> Array:
         return blocks.expm(generator) if steps_per_chip is None else _integrate(generator, steps_per_chip)

@@ -1,23 +1,10 @@
 """The comment at the top of a netlist: what it computes, how it is scaled, and how it is put together."""
 
-import numpy as np
-
 from thermocircuit.common.units import percent, spice_number
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.text import comment, inert, paragraph
 
 _MOST_ROWS_SHOWN = 8
-_DIAGRAMS = {
-    "two-stage": """
-  white_sources --u--> s_unit_array --q--> chopper_array --> ou_array --> x
-                       s-units and              ^ s
-                       integrators             prbs""",
-    "direct": """
-  white_sources --u--> s_unit_array --q--> link_array --> ou_array --> x
-                       s-units and         no chopper
-                       integrators""",
-}
-_MIXED_DIAGRAM = "\n  white_sources --u--> noise_mixer --> ou_array --> x"
 
 
 def title(compiled: Compiled) -> str:
@@ -30,7 +17,7 @@ def header(compiled: Compiled) -> str:
     sections = {
         "WHAT IT COMPUTES": _purpose(compiled),
         "SCALING": _scaling(compiled),
-        "BLOCKS": _DIAGRAMS.get(compiled.plan.recipe.noise, _MIXED_DIAGRAM).lstrip("\n"),
+        "BLOCKS": compiled.plan.recipe.noise.diagram,
         "FORECAST": _forecast(compiled),
     }
     return comment("".join(f"\n{name}\n{text}\n" for name, text in sections.items())) + "\n"
@@ -38,20 +25,14 @@ def header(compiled: Compiled) -> str:
 
 def _purpose(compiled: Compiled) -> str:
     problem, readout, recipe = compiled.problem, compiled.readout, compiled.plan.recipe
-    given = "A" if problem.function == "inverse" else {1.0: "-A", -1.0: "A"}.get(problem.exponent)
-    given = given or f"{-problem.exponent:.12g} A"
+    given = problem.function.rates_formula(problem.exponent)
     if recipe.is_balanced:
         given = f"inv(D) ({given}) D"
     if readout.squarings:
         given = f"({given})/{2**readout.squarings}"
-    if readout.estimator == "covariance":
-        factor = f"{np.exp(readout.shift):.6g}"
-        drift, estimate = f"{factor} {given}", f"{factor} <x(t) x(t)'>"
-    else:
-        drift = f"{given} {'-' if readout.shift < 0 else '+'} {abs(readout.shift):.12g} I"
-        estimate = f"exp({readout.shift:.12g}) <x(t+lag) x(t)'>"
-        estimate += " inv(<x(t) x(t)'>)" * (readout.estimator == "regression")
-        estimate = f"({estimate})^{2**readout.squarings}" if readout.squarings else estimate
+    drift, estimate = readout.estimator.formulas(given, readout.shift)
+    if readout.squarings:
+        estimate = f"({estimate})^{2**readout.squarings}"
     if recipe.is_balanced:
         estimate = f"D {estimate} inv(D)"
     lines = [

@@ -6,10 +6,10 @@ from typing import Any
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
-from thermocircuit.circuit.parts import CONTROL, GROUND, SOURCES, Cell, Circuit, Kind, Part, Section
+from thermocircuit.circuit.parts import CONTROL, GROUND, Cell, Circuit, Kind, Part, Section
 from thermocircuit.common.units import spice_number
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.netlist import models, sources
+from thermocircuit.netlist import models
 from thermocircuit.netlist.text import comment
 
 _MOST_CELLS_AS_OBJECTS = 48
@@ -24,17 +24,24 @@ def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
     circuit = compiled.circuit
     for model in models.part_models(circuit, compiled.profile.vendor):
         top.subcircuit(model)
+
+    def define(name: str, ports: list[str], text: str, **parameters: str) -> SubCircuit:
+        subcircuit = SubCircuit(name, *ports, **parameters)
+        subcircuit.raw_spice = comment(text)
+        top.subcircuit(subcircuit)
+        return subcircuit
+
     for section in circuit.sections:
         nodes = _nodes(wiring.ports(circuit, section), range(circuit.cells))
-        if circuit.source == "pwl" and any(part.kind is Kind.NOISE for part in section.parts):
-            top.subcircuit(sources.tabulated_noise(compiled, section, _nodes([SOURCES], range(circuit.cells))))
+        if any(part.kind is Kind.NOISE for part in section.parts):
+            circuit.source.define_noise(define, compiled.signals)
         else:
             for cell in section.cells:
-                top.subcircuit(_cell(circuit, cell))
-            top.subcircuit(_section(circuit, section, nodes, as_text))
+                _fill_cell(define(cell.name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, 0)), cell)
+            _fill_section(define(section.name, nodes, section.comment), circuit, section, as_text)
         top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
-        top.subcircuit(sources.random_sign(compiled))
+        circuit.source.define_control(define, compiled.signals)
         top.X("prbs", "prbs", CONTROL)
 
 
@@ -51,21 +58,13 @@ def _varies(part: Part) -> bool:
     return bool((part.values != part.values[0]).any())
 
 
-def _cell(circuit: Circuit, cell: Cell) -> SubCircuit:
-    subcircuit = SubCircuit(cell.name, *wiring.ports(circuit, cell), **_parameters(cell, 0))
-    subcircuit.raw_spice = comment(cell.comment)
+def _fill_cell(subcircuit: SubCircuit, cell: Cell) -> None:
     for part in cell.parts:
         value = f"{{{part.label.lower()}}}" if _varies(part) else spice_number(part.values[0])
-        if part.kind is Kind.NOISE:
-            subcircuit.V(part.name, part.nodes[0], GROUND, sources.noise_waveform(circuit, value))
-        else:
-            _ELEMENTS[part.kind](subcircuit, part.name, part.nodes, value)
-    return subcircuit
+        _ELEMENTS[part.kind](subcircuit, part.name, part.nodes, value)
 
 
-def _section(circuit: Circuit, section: Section, nodes: list[str], as_text: bool) -> SubCircuit:
-    subcircuit = SubCircuit(section.name, *nodes)
-    subcircuit.raw_spice = comment(section.comment)
+def _fill_section(subcircuit: SubCircuit, circuit: Circuit, section: Section, as_text: bool) -> None:
     last = None
     for cell in section.cells:
         ports = wiring.ports(circuit, cell)
@@ -83,7 +82,6 @@ def _section(circuit: Circuit, section: Section, nodes: list[str], as_text: bool
             place = subcircuit.VCCS if part.kind is Kind.CONDUCTANCE else getattr(subcircuit, part.label[0])
             for name, ends, value in _entries(part):
                 place(name, *ends, value)
-    return subcircuit
 
 
 def _entries(coupling: Part) -> Iterator[tuple[str, tuple[str, ...], str]]:

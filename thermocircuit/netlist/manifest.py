@@ -13,14 +13,18 @@ from thermocircuit.circuit.parts import Cell, Circuit, Kind, Part, Section
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import json_text, read_text
+from thermocircuit.common.variant import Variant
 from thermocircuit.common.version import VERSION
 from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.estimators import ESTIMATORS
 from thermocircuit.matrix import as_matrix
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.readout import Converter, Readout
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.problem.problem import pose
 from thermocircuit.problem.settings import Settings
+from thermocircuit.sources import SOURCES
+from thermocircuit.stages import NOISE_STAGES
 
 FORMAT = 1
 Document = dict[str, Any]
@@ -48,7 +52,7 @@ def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
                 "volts_per_unit": circuit.volts_per_unit,
                 "shift": readout.shift,
                 "balance": readout.balance.tolist(),
-                "estimator": readout.estimator,
+                "estimator": readout.estimator.name,
                 "squarings": readout.squarings,
                 "adc": readout.converter and asdict(readout.converter),
             },
@@ -60,7 +64,7 @@ def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
             "matrix_imaginary": matrix.values.imag.tolist() if compiled.problem.is_complex else None,
             "design": {
                 "fingerprint": fingerprint,
-                "plan": asdict(compiled.plan),
+                "plan": asdict(compiled.plan, dict_factory=_in_words),
                 "profile": asdict(compiled.profile),
                 "budget": compiled.floor_by_cause,
                 "noise_target": None if compiled.noise_target is None else compiled.noise_target.tolist(),
@@ -72,6 +76,10 @@ def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
             },
         }
     )
+
+
+def _in_words(fields: list[tuple[str, Any]]) -> Document:
+    return {name: value.name if isinstance(value, Variant) else value for name, value in fields}
 
 
 def is_as_written(netlist: Path) -> bool:
@@ -141,7 +149,10 @@ def _compiled(document: Document) -> Compiled:
     matrix = replace(as_matrix(values), name=str(document["name"]), row_labels=rows, column_labels=columns)
     # JSON has no infinity, so an endless budget or share is stored as null.
     settings = Settings(**document["settings"] | {"budget": document["settings"]["budget"] or math.inf})
-    recipe = Recipe(**design["plan"]["recipe"] | {"balance": tuple(readout["balance"])})
+    words = design["plan"]["recipe"]
+    tables: dict[str, Any] = {"estimator": ESTIMATORS, "noise": NOISE_STAGES, "source": SOURCES}
+    variants = {key: table[words[key]] for key, table in tables.items()}
+    recipe = Recipe(**words | variants | {"balance": tuple(readout["balance"])})
     profile = _profile(design["profile"])
     circuit = Circuit(
         tuple(map(_section, design["stages"])),
@@ -161,7 +172,7 @@ def _compiled(document: Document) -> Compiled:
         circuit=circuit,
         nominal=replace(circuit, sections=nominal_stages) if nominal_stages else circuit,
         readout=Readout(
-            readout["estimator"],
+            ESTIMATORS[readout["estimator"]],
             float(readout["shift"]),
             np.array(readout["balance"], float),
             int(readout["squarings"]),

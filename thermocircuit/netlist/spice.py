@@ -69,8 +69,7 @@ def _analysis(compiled: Compiled) -> str:
             "trtol switches ngspice's step control off, so every chip is stepped alike and the step error is the one",
             "in the forecast. If you add faster parts, halve the maximum step, the last time on the .tran card.",
         ]
-    if circuit.source == "trnoise":
-        notes.append("No seed controls TRNOISE, and its level drifts after a million draws: prefer `simulate`.")
+    notes += filter(None, [circuit.source.netlist_note])
     cards = [_options(compiled), continued(".save " + " ".join(compiled.readout_nodes)), _transient(compiled)]
     if compiled.settings.start == "equilibrium":
         model = chip_model(circuit)

@@ -1,18 +1,17 @@
 """From a matrix and a recipe to the equations of both stages, and to the readout that undoes the recipe."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from thermocircuit.common.numeric import Array, rounded, symmetric_part
+from thermocircuit.common.numeric import Array, symmetric_part
+from thermocircuit.model.drive import Drive
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import StateSpace
 from thermocircuit.model.stationary import UnsettledError
-from thermocircuit.plan.drive import Drive, FilteredNoise
-from thermocircuit.plan.noise import NOISE_STAGES, Demand
 from thermocircuit.plan.recipe import Recipe
+from thermocircuit.stages.stage import Demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +49,26 @@ class Equations:
 
 
 def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
-    if recipe.estimator == "covariance":
-        shift = math.log(rounded(recipe.margin / balanced.lowest_symmetric, 2))
-    else:
-        # White noise only needs a stable array. Correlated noise needs B = (A + Aᵀ)/2 to be a covariance.
-        lowest = balanced.lowest_real if recipe.noise == "white" else balanced.lowest_symmetric
-        shift = round(recipe.margin - lowest, 2) / 2**recipe.squarings + 0.0
-    readout = Readout(recipe.estimator, shift, np.array(recipe.balance), recipe.squarings, recipe.samples_per_lag)
-    drift = readout.drift(balanced.values)
+    estimator = recipe.estimator
+    needs_covariance = recipe.noise.gives_unit_covariance or not estimator.uses_lag
+    lowest = balanced.lowest_symmetric if needs_covariance else balanced.lowest_real
+    shift = estimator.shift(lowest, recipe.margin, recipe.squarings)
+    readout = Readout(estimator, shift, np.array(recipe.balance), recipe.squarings, recipe.samples_per_lag)
+    drift = estimator.drift(balanced.values, readout)
 
-    if recipe.coupling == "capacitive":
-        maxwell = np.linalg.inv(drift)
-        covariance = symmetric_part(maxwell)
-        demand = Demand(drift, covariance, float(np.linalg.eigvalsh(covariance)[0]))
-    else:
-        maxwell, demand = None, Demand(drift, symmetric_part(drift), recipe.margin)
+    maxwell = np.linalg.inv(drift) if recipe.coupling == "capacitive" else None
+    covariance = symmetric_part(drift if maxwell is None else maxwell)
+    demand = Demand(
+        drift=drift,
+        covariance=covariance,
+        lowest=recipe.margin if maxwell is None else float(np.linalg.eigvalsh(covariance)[0]),
+        is_capacitive=maxwell is not None,
+        ramps=recipe.source.ramps,
+        chips_per_lag=recipe.chips_per_lag,
+        noise_speed=recipe.noise_speed,
+        squarings=recipe.squarings,
+        leak_ratio=recipe.leak_ratio,
+    )
     if not demand.lowest > 0:
         raise UnsettledError
-    noise = NOISE_STAGES[recipe.noise](demand, recipe)
-    if isinstance(noise, FilteredNoise) and noise.maxwell.diagonal().min() <= 0:
-        raise UnsettledError
-    return Equations(drift, maxwell, noise, readout)
+    return Equations(drift, maxwell, recipe.noise.drive(demand), readout)

@@ -1,66 +1,28 @@
 """Choosing among the families of recipes: the paper's method, unless a digital step buys a great deal."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from thermocircuit.common.numeric import Array, frobenius, symmetric_part
+from thermocircuit.estimators import ESTIMATORS, Estimator
+from thermocircuit.functions import Function
 from thermocircuit.plan import cost
 from thermocircuit.plan.balance import balancings
 from thermocircuit.plan.equations import BalancedRates
+from thermocircuit.plan.families import Family, families
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import MOST_CELLS_STEPPED, Candidate, Goal, Tuner
 from thermocircuit.problem.problem import Problem
 from thermocircuit.problem.settings import Settings
+from thermocircuit.sources import SOURCES
+from thermocircuit.stages import NOISE_STAGES
 
-# By how much each departure from the paper's method has to shorten the run.
-_REGRESSION_HANDICAP = 20.0
-_BALANCE_HANDICAP = 2.0
-_SQUARING_HANDICAP = 4.0
-
+_BALANCE_HANDICAP = 2.0  # by how much balancing has to shorten the run
 _EASY_CHIPS_PER_CELL = 40  # for unit variance. Wishart matrices take about 11, and nothing digital saves 20×
 _MOST_CELLS_TUNED = 40
 _SKETCH_CELLS = 16
-
-
-@dataclass(frozen=True)
-class Family:
-    estimator: str
-    noise: str
-    handicap: float = 1.0
-    squared: bool = False
-
-    @property
-    def knobs(self) -> tuple[str, ...]:
-        return (
-            *(("squarings",) if self.squared else ()),
-            *(("noise_speed",) if self.noise == "two-stage" else ()),
-            *(() if self.estimator == "covariance" else ("margin",)),
-            "chips_per_lag",
-            "steps_per_chip",
-        )
-
-
-def families(settings: Settings) -> list[Family]:
-    """What the user's options leave open, the most analog first."""
-    if settings.function == "inverse":
-        return [Family("covariance", "white")]
-    # The paper's link is sized as if it had the chopper, since no size makes it right.
-    noise = "cholesky" if settings.noise == "cholesky" else "two-stage"
-    found = []
-    if settings.noise != "white":
-        found.append(Family("regression" if settings.estimator == "regression" else "autocovariance", noise))
-    if settings.estimator == "autocovariance" or settings.noise == "direct":  # regression would hide the link's error
-        return found
-    handicap = _REGRESSION_HANDICAP if found else 1.0
-    if settings.noise in (None, "white") and settings.coupling == "resistive":
-        found.append(Family("regression", "white", handicap))
-        found.append(Family("regression", "white", handicap * _SQUARING_HANDICAP, squared=True))
-    elif settings.estimator == "auto":
-        found.append(Family("regression", noise, handicap))
-    return found
 
 
 def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float | None) -> Candidate | None:
@@ -77,9 +39,9 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
             couplings = int(np.count_nonzero(problem.rates))
             tuners[balance] = Tuner(balanced, problem.real_form(problem.ideal), goal, len(plain), couplings)
         start = Recipe(
-            family.estimator, family.noise, settings.source, settings.coupling, balance, leak_ratio=leak_ratio
+            family.estimator, family.noise, SOURCES[settings.source], settings.coupling, balance, leak_ratio=leak_ratio
         )
-        if found := _tune(tuners[balance], start, family.knobs):
+        if found := _tune(tuners[balance], problem.function, start, family.knobs):
             standing = _standing(found, settings, handicap)
             if best is None or standing < best[0]:
                 best = standing, found
@@ -88,13 +50,13 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
         if best is None or not best[1].feasible:
             return True
         (over_budget, marked_up_s), found = best
-        least_s = least_wall_s(problem, settings)
+        least_s = least_wall_s(problem, settings, goal.engine)
         if over_budget and least_s <= settings.budget:
             return True
         is_easy = found.forecast.variance_lags * found.recipe.chips_per_lag < _EASY_CHIPS_PER_CELL * len(plain)
         return not is_easy and marked_up_s > handicap * least_s
 
-    for family in families(settings):
+    for family in families(problem.function, settings):
         if could_win(family.handicap):
             consider(family, plain, family.handicap)
         if could_win(family.handicap * _BALANCE_HANDICAP):
@@ -104,13 +66,12 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
     return best and best[1]
 
 
-def least_wall_s(problem: Problem, settings: Settings) -> float:
+def least_wall_s(problem: Problem, settings: Settings, engine: cost.Pace) -> float:
     """A floor under every recipe's cost: a regression with one chip to the lag, on the easiest matrix of this size."""
     cells = len(problem.rates)
-    recipe = Recipe("regression", "white", "trrandom", "resistive", ())
-    s_per_lag = cost.linear_s_per_lag(recipe, cells, False, math.inf)
-    if settings.engine == "ngspice":
-        s_per_lag = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), False)
+    recipe = Recipe(ESTIMATORS["regression"], NOISE_STAGES["white"], SOURCES["trrandom"], "resistive", ())
+    ngspice = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), False)
+    s_per_lag = engine.s_per_lag(cost.Workload(recipe, cells, False, math.inf, ngspice))
     return cost.wall_s(s_per_lag, settings.duration or 5 * (cells + 1) / settings.tolerance)
 
 
@@ -132,13 +93,13 @@ def _standing(candidate: Candidate, settings: Settings, handicap: float) -> tupl
     return 1, handicap * candidate.wall_s
 
 
-def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+def _tune(tuner: Tuner, function: Function, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
     """Tune a large matrix on a small sketch, then check the choice at full size."""
     if tuner.cells <= _MOST_CELLS_TUNED:
         return tuner.tune(start, knobs)
     sketch = _sketch(tuner.balanced, start.estimator)
     with np.errstate(all="ignore"):
-        ideal = np.linalg.inv(sketch) if start.estimator == "covariance" else scipy.linalg.expm(-sketch)
+        ideal = function.of(sketch)
     small = replace(tuner, balanced=BalancedRates(sketch), ideal=ideal)
     guess = small.tune(replace(start, balance=(1.0,) * _SKETCH_CELLS), knobs)
     checked = guess and tuner.assess(replace(guess.recipe, balance=start.balance))
@@ -151,11 +112,11 @@ def _tune(tuner: Tuner, start: Recipe, knobs: tuple[str, ...]) -> Candidate | No
     return tuner.tune(checked.recipe if checked else start, knobs)
 
 
-def _sketch(balanced: BalancedRates, estimator: str) -> Array:
+def _sketch(balanced: BalancedRates, estimator: Estimator) -> Array:
     """A small matrix with the same spread of decay rates, and about as much rotation per cell."""
     cells = len(balanced.values)
     picks = np.linspace(0, cells - 1, _SKETCH_CELLS).round().astype(int)
     rates = np.linalg.eigvalsh(symmetric_part(balanced.values))[picks]
     rotation = np.triu(np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH_CELLS, _SKETCH_CELLS)), 1)
     rotation *= frobenius(balanced.values - balanced.values.T) / 2 / math.sqrt(cells * (_SKETCH_CELLS - 1))
-    return np.diag(rates if estimator == "covariance" else rates - rates[0]) + rotation - rotation.T
+    return np.diag(rates - rates[0] if estimator.uses_lag else rates) + rotation - rotation.T

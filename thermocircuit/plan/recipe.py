@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
+from thermocircuit.estimators import Estimator
 from thermocircuit.model.forecast import Forecast
+from thermocircuit.sources import Source
+from thermocircuit.stages import NoiseStage
 
 MOST_SAMPLES_PER_LAG = 8
 
 
 @dataclass(frozen=True)
 class Recipe:
-    estimator: str
-    noise: str
-    source: str
+    estimator: Estimator
+    noise: NoiseStage
+    source: Source
     coupling: str
     balance: tuple[float, ...]
     margin: float = 0.5
@@ -28,6 +31,10 @@ class Recipe:
     @property
     def samples_per_lag(self) -> int:
         return min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
+
+    @property
+    def summary(self) -> str:
+        return f"{self.noise.name} noise, read by {self.estimator.name}"
 
     @property
     def is_balanced(self) -> bool:

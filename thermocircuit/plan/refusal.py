@@ -7,7 +7,6 @@ import numpy as np
 from thermocircuit.common.numeric import frobenius, rounded
 from thermocircuit.common.units import percent, wall_time
 from thermocircuit.plan import cost
-from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.recipe import Plan
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem.problem import Problem
@@ -69,24 +68,12 @@ def _ceiling(value: float) -> float:
 
 def _cause(problem: Problem, settings: Settings) -> str:
     """The properties that multiply the cost most, each by a rough factor over an easy 4×4 matrix at 5%."""
-    balanced, cells = BalancedRates(problem.rates), len(problem.rates)
-    eigenvalues = np.linalg.eigvals(problem.rates)
+    cells = len(problem.rates)
     causes = {
         _dimension(cells): (cells / 4) ** 3,
         f"the tolerance: the run grows as 1/{settings.tolerance:g} squared": (0.05 / settings.tolerance) ** 2.5,
+        **problem.function.difficulties(problem.rates, _is_analog(settings)),
     }
-    if problem.function == "inverse":
-        ratio = float(eigenvalues.real.max() / eigenvalues.real.min())
-        causes[f"stiffness: the condition number is {ratio:.3g}"] = min(ratio, 100)
-    else:
-        spread, turning = float(np.ptp(eigenvalues.real)), float(np.abs(eigenvalues.imag).max())
-        gap = balanced.lowest_real - balanced.lowest_symmetric
-        causes |= {
-            f"stiffness: the decay rates span {spread:.3g} per lag, and the steps must follow the fastest": spread,
-            f"stiffness: a mode turns {turning:.3g} radians per lag, and the steps must follow it": turning**1.5,
-            f"non-normality: the shift has to be {gap:.3g} more than the eigenvalues need, which multiplies the noise "
-            f"by e^{gap:.3g}": math.exp(min(2 * gap, 600)) if _is_analog(settings) else gap,
-        }
     ranked = sorted(causes, key=causes.__getitem__, reverse=True)
     if causes[ranked[0]] < 3:
         return "the budget is small even for an easy matrix"
@@ -98,7 +85,7 @@ def _is_analog(settings: Settings) -> bool:
 
 
 def _other_methods(problem: Problem, settings: Settings) -> list[str]:
-    if problem.function == "inverse":
+    if not problem.function.takes_tau:
         return []
     options = ["--estimator regression --noise white"] if _is_analog(settings) else []
     size = frobenius(problem.rates - np.eye(len(problem.rates)) * problem.rates.diagonal().mean())

@@ -35,7 +35,7 @@ _EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, coun
 @dataclass(frozen=True)
 class Goal:
     tolerance: float
-    engine: str
+    engine: cost.Pace
     has_amplifiers: bool
     has_real_parts: bool
 
@@ -76,10 +76,10 @@ class Tuner:
     def _forecast(self, recipe: Recipe) -> Forecast:
         equations = equations_for(self.balanced, recipe)
         space = equations.state_space()
-        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source), equations.readout, self.ideal)
+        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source.ramps), equations.readout, self.ideal)
         if space.cells <= MOST_CELLS_STEPPED:
             # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
-            stepped = discretise(space, recipe.chips_per_lag, recipe.source, recipe.steps_per_chip)
+            stepped = discretise(space, recipe.chips_per_lag, recipe.source.ramps, recipe.steps_per_chip)
             result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
         growth = self.cells / space.cells
         return replace(result, variance_lags=result.variance_lags * growth, freedom=result.freedom * growth**2)
@@ -88,18 +88,16 @@ class Tuner:
         tolerance = self.goal.tolerance
         most_bias = _MOST_BIAS_SHARE * tolerance
         bearable = replace(outlook, bias=min(outlook.bias, most_bias))
-        lags = max(bearable.lags_for(tolerance), shortest_run(recipe, outlook, self.cells, tolerance))
+        shortest = recipe.estimator.shortest_run_lags(outlook.settling_lags, self.cells, recipe.squarings, tolerance)
+        lags = max(bearable.lags_for(tolerance), shortest)
         ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, self.goal.has_amplifiers)
-        s_per_lag = ngspice
-        if self.goal.engine == "linear":
-            s_per_lag = cost.linear_s_per_lag(
-                recipe, self.cells, self.goal.has_amplifiers, lags / outlook.settling_lags
-            )
+        workload = cost.Workload(recipe, self.cells, self.goal.has_amplifiers, lags / outlook.settling_lags, ngspice)
+        s_per_lag = self.goal.engine.s_per_lag(workload)
 
         # The score is the cost, marked up for what the cost does not show.
         score = lags * s_per_lag * (1 + 0.02 * math.log2(recipe.steps_per_chip))
         score *= max(1.0, bearable.bias / (_BIAS_OVER_NOISE * bearable.spread(bearable.lags_for(tolerance)))) ** 4
-        if recipe.estimator == "autocovariance":  # a covariance near I is the user's check on the circuit
+        if recipe.estimator.is_the_papers:
             score *= min(max(1.0, outlook.covariance_bias / max(tolerance, 0.05)) ** 2, 4.0)
         feasible = outlook.bias <= most_bias
         if not feasible:
@@ -139,7 +137,8 @@ class Tuner:
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         # A very non-normal matrix may only have a usable equilibrium at a wide margin.
         is_non_normal = self.balanced.lowest_real - self.balanced.lowest_symmetric > 1
-        for margin in (start.margin, 2.0, 6.0) if start.noise == "white" and is_non_normal else (start.margin,):
+        needs_room = is_non_normal and not start.noise.gives_unit_covariance
+        for margin in (start.margin, 2.0, 6.0) if needs_room else (start.margin,):
             if "squarings" in knobs:
                 most = int(np.clip(math.log2(1 + np.abs(self.balanced.values).sum(axis=1).max()), 1, 20))
                 for squarings in sorted({most, max(1, most - 3), max(1, most // 2)}):
@@ -151,7 +150,7 @@ class Tuner:
 
     @staticmethod
     def _finer(recipe: Recipe) -> Recipe | None:
-        if recipe.estimator == "regression" and recipe.source != "trnoise":  # only ngspice's steps bias it
+        if recipe.estimator.divides_by_covariance and not recipe.source.ramps:  # only ngspice's steps bias it
             return _moved(recipe, steps_per_chip=2)
         return _moved(recipe, chips_per_lag=1, noise_speed=-1) or _moved(recipe, chips_per_lag=1)
 
@@ -161,17 +160,12 @@ class Tuner:
         pairs += [("margin", "noise_speed", -1), ("chips_per_lag", "noise_speed", -1)]
         moves += [{a: way, b: way * sense} for a, b, sense in pairs if a in knobs and b in knobs for way in (-1, 1)]
         # A regression's noise falls with the margin, but its memory and its sensitivity to the parts grow.
-        least_margin = 0.5 if self.goal.has_real_parts or (recipe.noise == "white" and not recipe.squarings) else 0
+        least_margin = (
+            0.5 if self.goal.has_real_parts or not (recipe.noise.gives_unit_covariance or recipe.squarings) else 0
+        )
         for move in moves:
             if (moved := _moved(recipe, **move)) and moved.margin >= least_margin:
                 yield moved
-
-
-def shortest_run(recipe: Recipe, outlook: Forecast, cells: int, tolerance: float) -> float:
-    """Below this the error is not yet Gaussian, and a regression's own bias, about (d + 1)/lags, shows."""
-    if recipe.estimator == "regression":
-        return max(50 * outlook.settling_lags, 2**recipe.squarings * 5 * (cells + 1) / tolerance)
-    return 100 * outlook.settling_lags
 
 
 def _moved(recipe: Recipe, **moves: int) -> Recipe | None:

@@ -4,25 +4,23 @@ import difflib
 import math
 import numbers
 import os
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from thermocircuit.common.errors import InputError
+from thermocircuit.problem.options import DesignOptions, RunOverrides
 
-CHOICES: dict[str, tuple[str, ...]] = {
-    "sign": ("minus", "plus"),
-    "function": ("expm", "inverse"),
-    "estimator": ("auto", "autocovariance", "regression"),
-    "noise": ("two-stage", "cholesky", "direct", "white"),
-    "source": ("trrandom", "trnoise", "pwl"),
-    "coupling": ("resistive", "capacitive"),
-    "engine": ("ngspice", "linear"),
-    "series": ("E24", "E96", "E192"),
-    "start": ("burn-in", "equilibrium"),
-}
+
+def _words(annotation: Any) -> tuple[str, ...]:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return tuple(word for inner in get_args(annotation) for word in _words(inner))
+
+
+CHOICES = {name: words for name, kind in DesignOptions.__annotations__.items() if (words := _words(kind))}
 MIN_DURATION_LAGS = 16
-RUN_OVERRIDES = ("tolerance", "duration", "budget", "seed", "engine")
-"""The settings that can change without changing the circuit."""
+RUN_OVERRIDES = tuple(RunOverrides.__annotations__)
 
 # name: (type, lowest, highest, what a valid value is)
 _RANGES: dict[str, tuple[type, float, float, str]] = {
@@ -61,7 +59,7 @@ def checked(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """What the user asked for. `None` leaves a choice to the planner or to the hardware profile."""
+    """What the user asked for, in words. `None` leaves a choice to the planner or to the hardware profile."""
 
     tau: float = 1.0
     sign: str = "minus"
@@ -90,10 +88,8 @@ class Settings:
             raise InputError(conflict)
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
-        known = [field.name for field in fields(cls)]
-        for name in keywords.keys() - known:
-            raise InputError(f"Unknown option {name!r}. {suggestion(name, known)}")
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Settings":
+        require_known(keywords, [field.name for field in fields(cls)])
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def _conflict(self) -> str | None:
@@ -112,6 +108,11 @@ class Settings:
         if self.coupling == "capacitive" and self.noise == "white":
             return "--coupling capacitive needs correlated noise. Use --noise two-stage or cholesky."
         return None
+
+
+def require_known(keywords: Mapping[str, Any], known: Collection[str]) -> None:
+    for name in keywords.keys() - known:
+        raise InputError(f"Unknown option {name!r}. {suggestion(name, list(known))}")
 
 
 def suggestion(name: str, known: list[str]) -> str:

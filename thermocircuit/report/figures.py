@@ -166,9 +166,9 @@ def _expected_by_lag(run: FinishedRun) -> Array:
     compiled = run.compiled
     recipe, readout = compiled.plan.recipe, compiled.readout
     rates = BalancedRates.of(compiled.problem.rates, recipe.balance).values
-    drift = readout.drift(rates)
+    drift = readout.estimator.drift(rates, readout)
     step = scipy.linalg.expm(-drift * (len(run.measurement.glimpse.by_lag) - 1) / readout.samples_per_lag / 48)
-    columns = [(run.measurement.covariance if recipe.noise == "white" else np.eye(len(rates)))[:, :2]]
+    columns = [(np.eye(len(rates)) if recipe.noise.gives_unit_covariance else run.measurement.covariance)[:, :2]]
     for _ in range(48):
         columns.append(step @ columns[-1])
     return np.array(columns)[:, :2]
@@ -184,7 +184,7 @@ def covariances(run: FinishedRun) -> Figure:
         limit = np.abs(target).max()
         title = f"noise stage, measured: {percent(relative_error(measured, target))} off"
         panels += [(measured, limit, title, False), (target, limit, "noise stage, target (V²)", True)]
-    if run.compiled.plan.recipe.noise != "white":
+    if run.compiled.plan.recipe.noise.gives_unit_covariance:
         covariance, title = covariance - np.eye(len(covariance)), "covariance of x, minus I"
     else:
         title = "covariance of x"

@@ -46,7 +46,7 @@ def summary(run: FinishedRun, picture: bytes) -> str:
 
 
 def _lines_note(run: FinishedRun) -> str:
-    factor = " times the measured covariance" * (run.compiled.plan.recipe.noise == "white")
+    factor = " times the measured covariance" * (not run.compiled.plan.recipe.noise.gives_unit_covariance)
     return (
         f"The lines are exp(−F t){factor}, where F is the shifted matrix that the circuit holds. "
         "The dots come from the start of each segment."
@@ -95,7 +95,7 @@ def _verdict(run: FinishedRun) -> str:
     origin = "a waveform file" if run.engine == "file" else f"the {run.engine} engine"
     rows = [
         ("Done digitally", "; ".join(compiled.digital_steps) or "nothing but the averaging and scalar factors"),
-        ("Circuit", f"{cells}, {recipe.noise} noise, read by {recipe.estimator}, from {origin}"),
+        ("Circuit", f"{cells}, {recipe.summary}, from {origin}"),
         ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {measurement.lags:,.0f} lags"),
         ("Energy", f"roughly {quantity(cost['energy_j'], 'J', 2)}. {cost['energy_assumptions']}"),
     ]

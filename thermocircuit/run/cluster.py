@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -9,15 +10,16 @@ from typing import Any
 from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.units import printable
 from thermocircuit.common.version import VERSION
+from thermocircuit.engines import Engine
 from thermocircuit.run.harness import Workers
-from thermocircuit.simulators.process import ngspice_version, stall_limit_s
+from thermocircuit.simulators.process import stall_limit_s
 
 _CONNECT_S = 8
 
 
 @contextmanager
-def cluster_workers(address: str, needs_ngspice: bool) -> Iterator[tuple[Workers, set[str]]]:
-    """The workers, and the versions of ngspice that they have."""
+def cluster_workers(address: str, engine: Engine) -> Iterator[tuple[Workers, dict[str, str]]]:
+    """The workers, and the versions of the engine's programs that they have."""
     try:
         from distributed import Client
     except ImportError:
@@ -35,7 +37,7 @@ def cluster_workers(address: str, needs_ngspice: bool) -> Iterator[tuple[Workers
         pulse = _Pulse(client, address)
         while not (threads := pulse.check()):
             time.sleep(0.2)
-        versions = _inspect_workers(client, needs_ngspice)
+        versions = _inspect_workers(client, engine)
         yield Workers(client.get_executor(pure=False), threads, pulse.require), versions
     finally:
         with suppress(Exception):
@@ -65,14 +67,14 @@ class _Pulse:
         self.check()
 
 
-def _report(needs_ngspice: bool) -> tuple[str, str]:
-    return VERSION, ngspice_version() if needs_ngspice else ""
+def _report(engine: Engine) -> tuple[str, dict[str, str]]:
+    return VERSION, engine.versions()
 
 
-def _inspect_workers(client: Any, needs_ngspice: bool) -> set[str]:
-    versions = set()
+def _inspect_workers(client: Any, engine: Engine) -> dict[str, str]:
+    versions = defaultdict(set)
     try:
-        reports = client.run(_report, needs_ngspice, on_error="return", callback_timeout=_CONNECT_S + stall_limit_s())
+        reports = client.run(_report, engine, on_error="return", callback_timeout=_CONNECT_S + stall_limit_s())
     except OSError:
         raise SimulatorError("The Dask cluster stopped answering. Check its scheduler and workers.") from None
     for worker, report in reports.items():
@@ -82,5 +84,6 @@ def _inspect_workers(client: Any, needs_ngspice: bool) -> set[str]:
             continue
         if isinstance(report, BaseException) or report[0] != VERSION:
             raise SimulatorError(f"The Dask worker {worker} lacks thermocircuit {VERSION}. Install it there.")
-        versions.add(report[1])
-    return versions
+        for program, version in report[1].items():
+            versions[program].add(version)
+    return {program: ", ".join(sorted(found)) for program, found in versions.items()}

@@ -18,7 +18,8 @@ from dataclasses import dataclass
 
 from thermocircuit.common.errors import SimulatorError, ThermocircuitError
 from thermocircuit.common.units import printable
-from thermocircuit.engines.segments import Engine, Segment
+from thermocircuit.engines.engine import Runner
+from thermocircuit.engines.segments import Segment
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.simulators.process import this_thread
 from thermocircuit.statistics.sums import Sums
@@ -54,13 +55,13 @@ def local_workers(jobs: int) -> Iterator[Workers]:
 class Harness:
     def __init__(
         self,
-        engine: Engine,
+        runner: Runner,
         workers: Workers,
         checkpoints: Checkpoints | None,
         reuse: bool,
         done: Callable[[int], None],
     ) -> None:
-        self._engine, self._workers, self._checkpoints, self._done = engine, workers, checkpoints, done
+        self._runner, self._workers, self._checkpoints, self._done = runner, workers, checkpoints, done
         self._reusable = checkpoints if reuse else None
         self._running: dict[Future[Sums], Segment] = {}
         self._noise_prints: set[float] = set()
@@ -91,7 +92,7 @@ class Harness:
         return future
 
     def _submit(self, segment: Segment) -> Future[Sums]:
-        task = self._engine.task(segment)
+        task = self._runner.task(segment)
         with _worker_failures():
             future = self._workers.executor.submit(task)
         self._running[future] = segment

@@ -63,8 +63,8 @@ class Probes:
             period_s=compiled.sample_period_s,
             volts_per_unit=circuit.volts_per_unit,
             peak_rms=plan.forecast.peak_rms,
-            is_unseeded=circuit.source == "trnoise",
-            steps_per_chip=plan.recipe.steps_per_chip if checks_steps and circuit.source != "pwl" else None,
+            is_unseeded=not circuit.source.is_seeded,
+            steps_per_chip=plan.recipe.steps_per_chip if checks_steps and not circuit.source.is_tabulated else None,
         )
 
     @property

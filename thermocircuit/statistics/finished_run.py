@@ -1,6 +1,7 @@
 """A finished run: the design, what was measured, and how to repeat it."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 from thermocircuit.compiler.compiled import Compiled
@@ -19,10 +20,12 @@ class FinishedRun:
     is_edited: bool
     warnings: tuple[str, ...]
     wall_time_s: float
-    segments: int
-    segments_reused: int
     command: str
     versions: dict[str, str]
+    inputs: tuple[Path, ...]
+    """The files that it was made from, which no output may replace."""
+    segments: int = 1
+    segments_reused: int = 0
 
     @property
     def passed(self) -> bool:
@@ -39,13 +42,13 @@ class FinishedRun:
         return {
             "format": FORMAT,
             "name": problem.matrix.name,
-            "function": problem.function,
+            "function": problem.function.name,
             "formula": problem.formula,
             "dimension": problem.dimension,
             "engine": self.engine,
-            "estimator": plan.recipe.estimator,
-            "noise": plan.recipe.noise,
-            "source": plan.recipe.source,
+            "estimator": plan.recipe.estimator.name,
+            "noise": plan.recipe.noise.name,
+            "source": plan.recipe.source.name,
             "seed": settings.seed,
             "tolerance": settings.tolerance,
             "relative_error": measurement.relative_error,

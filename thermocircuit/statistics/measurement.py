@@ -76,7 +76,7 @@ def score(compiled: Compiled, segments: Iterable[Sums]) -> Measurement:
 
 
 def _covariance_warning(compiled: Compiled, covariance: Array, errors: Array) -> list[str]:
-    if compiled.plan.recipe.noise == "white":  # then the covariance is not meant to be the identity
+    if not compiled.plan.recipe.noise.gives_unit_covariance:
         return []
     cells = len(covariance)
     distance, noise = relative_error(covariance, np.eye(cells)), frobenius(errors) / math.sqrt(cells)

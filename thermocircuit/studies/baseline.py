@@ -13,7 +13,7 @@ from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.numeric import Array
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.engines.linear import LinearEngine
+from thermocircuit.engines.linear import LinearRunner
 from thermocircuit.model.statespace import discretise
 from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.simulators.process import run_ngspice
@@ -32,7 +32,7 @@ class Baseline:
 
     @property
     def is_inverse(self) -> bool:
-        return self.compiled.problem.function == "inverse"
+        return not self.compiled.readout.estimator.uses_lag
 
     @property
     def lags_per_reading(self) -> int:
@@ -44,14 +44,14 @@ class Baseline:
         return math.exp(self.compiled.readout.shift) * means
 
     def read_linear(
-        self, engine: LinearEngine, columns: list[int], repeats: int, rng: np.random.Generator
+        self, runner: LinearRunner, columns: list[int], repeats: int, rng: np.random.Generator
     ) -> list[Array]:
         """For each column, one row per repeat."""
-        sampler, circuit = engine.sampler, self.compiled.circuit
+        sampler, circuit = runner.sampler, self.compiled.circuit
         pushes = None
         if self.is_inverse:  # what a steady unit current into each cell adds over a chip
             space = replace(state_space(circuit), inputs=np.eye(circuit.cells)[None])
-            pushes = discretise(space, circuit.chips_per_lag, "trrandom").mean.noise.T
+            pushes = discretise(space, circuit.chips_per_lag, ramps=False).mean.noise.T
         chains = min(repeats, _MOST_CHAINS)
         state = np.zeros((chains, len(sampler.mean.offset)), sampler.mean.offset.dtype)
         state = sampler.advance(state, self.compiled.plan.burn_in_lags * circuit.chips_per_lag, rng)[-1]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius
-from thermocircuit.engines.linear import LinearEngine
+from thermocircuit.engines import ENGINES
+from thermocircuit.engines.engine import Runner
+from thermocircuit.engines.linear import LinearRunner
 from thermocircuit.engines.segments import Segment
-from thermocircuit.engines.spice import NgspiceEngine
-from thermocircuit.netlist.design import Design
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.studies.baseline import Baseline
 
 _POINTS = 36
@@ -33,54 +34,49 @@ class Curve:
         return math.exp(np.interp(-math.log(threshold), -np.log(self.errors[pair]), np.log(self.times[pair])))
 
 
-def measure(design: Design, lowest_error: float, seed: int) -> dict[str, Curve]:
+def measure(netlist: Netlist, lowest_error: float, seed: int) -> dict[str, Curve]:
     """Both methods' curves, each run until it is well below an absolute error."""
-    compiled = design._compiled
-    engine: LinearEngine | NgspiceEngine
-    if compiled.settings.engine == "linear":
-        engine = LinearEngine(compiled)
-    else:
-        engine = NgspiceEngine(compiled, design._deck, is_edited=False, raw_folder=None)
+    runner = ENGINES[netlist.compiled.settings.engine].runner(netlist, netlist.compiled)
     return {
-        "thermodynamic": _thermodynamic(design, engine, lowest_error, seed),
-        "baseline": _baseline(design, engine, lowest_error, seed),
+        "thermodynamic": _thermodynamic(netlist, runner, lowest_error, seed),
+        "baseline": _baseline(netlist, runner, lowest_error, seed),
     }
 
 
-def _time_unit(design: Design) -> float:
+def _time_unit(netlist: Netlist) -> float:
     """The inverse's circuit runs a rescaled matrix, so its lag is not the matrix's unit of time."""
-    compiled = design._compiled
-    return math.exp(compiled.readout.shift) if compiled.problem.function == "inverse" else 1.0
+    compiled = netlist.compiled
+    return 1.0 if compiled.readout.estimator.uses_lag else math.exp(compiled.readout.shift)
 
 
-def _thermodynamic(design: Design, engine: LinearEngine | NgspiceEngine, lowest_error: float, seed: int) -> Curve:
-    compiled = design._compiled
+def _thermodynamic(netlist: Netlist, runner: Runner, lowest_error: float, seed: int) -> Curve:
+    compiled = netlist.compiled
     ideal, readout = compiled.problem.ideal, compiled.readout
     lags = max(200, math.ceil(_OVERRUN * compiled.plan.forecast.variance_lags * (frobenius(ideal) / lowest_error) ** 2))
     squares = []
     for index in range(int(np.clip(256 // len(ideal), 1, 8))):
-        sums = engine.task(Segment(seed, index, 0, lags, _POINTS, unbroken=True))()
+        sums = runner.task(Segment(seed, index, 0, lags, _POINTS, unbroken=True))()
         pairs = np.cumsum(sums.pairs)
         running = zip(np.cumsum(sums.products, axis=0), pairs, strict=True)
         squares.append([frobenius(readout.answer(*products / count) - ideal) ** 2 for products, count in running])
-    return Curve(pairs / readout.samples_per_lag * _time_unit(design), np.sqrt(np.mean(squares, axis=0)))
+    return Curve(pairs / readout.samples_per_lag * _time_unit(netlist), np.sqrt(np.mean(squares, axis=0)))
 
 
-def _baseline(design: Design, engine: LinearEngine | NgspiceEngine, lowest_error: float, seed: int) -> Curve:
+def _baseline(netlist: Netlist, runner: Runner, lowest_error: float, seed: int) -> Curve:
     """Every column has the same noise, so at large d a few columns are solved and their error is scaled up."""
-    compiled, rng = design._compiled, np.random.default_rng([seed, 3])
+    compiled, rng = netlist.compiled, np.random.default_rng([seed, 3])
     baseline, ideal = Baseline(compiled), compiled.problem.ideal
     d = len(ideal)
     columns = list(range(min(d, max(1, _ENTRIES_PER_BASELINE // d))))
     variance = (d * compiled.plan.forecast.peak_rms * math.exp(compiled.readout.shift)) ** 2
     repeats = max(16, math.ceil(_OVERRUN * variance / lowest_error**2))
-    if isinstance(engine, LinearEngine):
-        readings = baseline.read_linear(engine, columns, repeats, rng)
+    if isinstance(runner, LinearRunner):
+        readings = baseline.read_linear(runner, columns, repeats, rng)
     else:
-        readings = [baseline.read_ngspice(design._deck, column, repeats, rng) for column in columns]
+        readings = [baseline.read_ngspice(netlist.deck, column, repeats, rng) for column in columns]
     counts = np.unique(np.geomspace(1, repeats, _POINTS).round().astype(int))
     squares = [
         np.sum((baseline.columns(rows)[counts - 1] - ideal[:, column]) ** 2, axis=1)
         for column, rows in zip(columns, readings, strict=True)
     ]
-    return Curve(counts * d * baseline.lags_per_reading * _time_unit(design), np.sqrt(d * np.mean(squares, axis=0)))
+    return Curve(counts * d * baseline.lags_per_reading * _time_unit(netlist), np.sqrt(d * np.mean(squares, axis=0)))

@@ -5,10 +5,11 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from thermocircuit import api
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.units import percent
 from thermocircuit.common.version import VERSION
+from thermocircuit.run.prepare import build_netlist
+from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.simulators.process import find_ngspice, ngspice_version
 
 _EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
@@ -17,8 +18,8 @@ _EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
 def examine() -> Iterator[tuple[str, str]]:
     yield "thermocircuit", VERSION
     yield "ngspice", f"{find_ngspice()}, version {ngspice_version()}"
-    design = api.build([[1, 1], [0, 1]], tolerance=0.2)
-    first, second = api.simulate(design), api.simulate(design)
+    netlist = build_netlist([[1, 1], [0, 1]], {"tolerance": 0.2})
+    first, second = (simulate_netlist(netlist, netlist.compiled, RunOptions()).measurement for _ in range(2))
     if first.relative_error > 0.02 + 4 * first.standard_error:
         raise SimulatorError(
             f"ngspice ran a 2x2 test, but was {percent(first.relative_error)} off. Try another version."

@@ -7,6 +7,7 @@ from thermocircuit.common.numeric import relative_error
 from thermocircuit.compiler.compile import finish, instability, nominal_design, planning_threads
 from thermocircuit.compiler.compiled import Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import floor_by_cause
+from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import Matrix
 from thermocircuit.plan import cost
 from thermocircuit.problem.settings import Settings, checked
@@ -25,15 +26,15 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
     """The document that `predict --json` prints. What cannot be reached is None."""
     trials = trials if trials is None else checked("trials", trials)
     with planning_threads(matrix):
-        nominal = nominal_design(matrix, settings)
+        nominal = nominal_design(matrix, settings, ENGINES[settings.engine])
         circuit, recipe = nominal.built(), nominal.recipe
         answer = nominal.answer(chip_model(circuit))
         document: dict[str, Any] = {
             "format": FORMAT,
             "formula": nominal.problem.formula,
             "dimension": nominal.problem.dimension,
-            "estimator": recipe.estimator,
-            "noise": recipe.noise,
+            "estimator": recipe.estimator.name,
+            "noise": recipe.noise.name,
             "tolerance": settings.tolerance,
             "seed": settings.seed,
             "stable": answer is not None,
@@ -54,7 +55,7 @@ def _stable(compiled: Compiled) -> dict[str, Any]:
         "duration_lags": needed,
         "integration_time_s": needed * compiled.circuit.lag_s,
         **compiled.cost_to_solution(needed),
-        "forecast_wall_time_s": cost.wall_s(compiled.s_per_lag(settings.engine), needed),
+        "forecast_wall_time_s": cost.wall_s(compiled.s_per_lag(ENGINES[settings.engine]), needed),
     }
     return {
         "error_budget": {cause: _finite(share) for cause, share in compiled.floor_by_cause.items()},

@@ -17,12 +17,13 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import json_text, write_together
 from thermocircuit.common.numeric import blas_threads, frobenius
 from thermocircuit.compiler.compile import finish, nominal_design
+from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import as_matrix
 from thermocircuit.matrix.examples import example
-from thermocircuit.netlist.design import Design
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import Settings, checked
+from thermocircuit.run.folder import claimed
 from thermocircuit.run.harness import available_cores, local_workers
-from thermocircuit.run.result import claimed
 from thermocircuit.simulators.process import ngspice_version
 from thermocircuit.studies.curves import measure
 
@@ -86,14 +87,14 @@ def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run
     fixed = {"engine": engine, "tolerance": _TOLERANCE, "estimator": "autocovariance"}
     settings = Settings.from_keywords(options | fixed)
     seed = int(np.random.default_rng([settings.seed, d, repeat]).integers(2**62))
-    compiled = finish(nominal_design(as_matrix(example(ensemble, d, seed)), settings))
+    compiled = finish(nominal_design(as_matrix(example(ensemble, d, seed)), settings, ENGINES[engine]))
     norm, plan = frobenius(compiled.problem.ideal), compiled.plan
     thresholds = {"absolute": ABSOLUTE_THRESHOLDS[ensemble], "relative": RELATIVE_THRESHOLD * norm}
     run: Run = {"ensemble": ensemble, "dimension": d, "engine": engine, "repeat": repeat, "norm": norm}
     run["thresholds"] = thresholds
     # The bound is T = constant / error², so one constant describes it.
     run["bound_constant"] = plan.paper_bound_at_one_lag and (plan.paper_bound_at_one_lag * norm) ** 2
-    for method, curve in measure(Design(compiled), min(thresholds.values()), seed).items():
+    for method, curve in measure(Netlist(compiled), min(thresholds.values()), seed).items():
         crossings = {name: curve.crossing(threshold) for name, threshold in thresholds.items()}
         run[method] = {"crossing": crossings, "time": curve.times.tolist(), "absolute_error": curve.errors.tolist()}
     return run

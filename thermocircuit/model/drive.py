@@ -37,12 +37,12 @@ class FilteredNoise:
         inputs[:, :d] = self.sigma * identity
         return StateSpace(equations, inputs, np.zeros(inputs.shape[:2]), banks)
 
-    def output_covariance(self, chips_per_lag: int, source: str) -> Array:
+    def output_covariance(self, chips_per_lag: int, ramps: bool) -> Array:
         """The covariance of q at a chip boundary. Each mode of the s-units is on its own, so a few lone ones tell."""
         times, modes = np.linalg.eigh(self.maxwell)
         grid = np.geomspace(times[0], 1.001 * times[-1], 24)
         lone = replace(self, maxwell=np.diag(grid), chopped=False)
-        model = discretise(lone.driving(np.eye(len(grid)), np.eye(len(grid))), chips_per_lag, source)
+        model = discretise(lone.driving(np.eye(len(grid)), np.eye(len(grid))), chips_per_lag, ramps)
         covariance = equilibrium(model).covariance
         output = np.eye(len(covariance))[model.span("charge")]
         if self.leak_lags:

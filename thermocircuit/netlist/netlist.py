@@ -1,17 +1,15 @@
-"""A design as the user holds it: the compiled circuit, and its netlist as text or as a file."""
+"""A compiled circuit with its text, as just built or as read from a file, and the files that it is saved as."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import as_path, protect, read_text, write_together
+from thermocircuit.common.files import protect, read_text, safe_stem, write_together
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.deck import Deck, parse_deck
 from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
-from thermocircuit.plan.refusal import over_budget
 
 _EXTRAS = {"parts_list": ".parts.csv", "schematic": ".svg", "subckt": ".lib"}
 
@@ -25,67 +23,53 @@ class Stored:
     built_fingerprint: str
 
 
-class Design:
-    """A compiled circuit. `thermocircuit.build` makes one."""
-
-    def __init__(self, compiled: Compiled, inputs: tuple[Path, ...] = (), stored: Stored | None = None) -> None:
-        self._compiled, self._inputs, self._stored = compiled, inputs, stored
+@dataclass(frozen=True, eq=False)
+class Netlist:
+    compiled: Compiled
+    inputs: tuple[Path, ...] = ()
+    """The files that it was made from, which no output may replace."""
+    stored: Stored | None = None
 
     @cached_property
-    def netlist(self) -> str:
-        """The netlist's text."""
-        if self._stored:
-            return self._stored.text
+    def text(self) -> str:
+        if self.stored:
+            return self.stored.text
         from thermocircuit.netlist.spice import netlist_text
 
-        return netlist_text(self._compiled)
+        return netlist_text(self.compiled)
+
+    @cached_property
+    def deck(self) -> Deck:
+        circuit, origin = self.compiled.circuit, self.stored.path if self.stored else Path("the netlist")
+        redraws_start = self.compiled.settings.start == "equilibrium"
+        return parse_deck(self.text, origin, circuit.chip_s, circuit.source.is_tabulated, redraws_start)
 
     @property
-    def warnings(self) -> list[str]:
-        """What to know before running or building the circuit."""
-        compiled = self._compiled
-        return [*compiled.warnings, *filter(None, (compiled.short_run_warning(), budget_refusal(compiled)))]
+    def is_edited(self) -> bool:
+        return bool(self.stored and self.stored.built_fingerprint != self.deck.fingerprint)
 
-    def to_pyspice(self) -> Any:
-        """The circuit as a PySpice `Circuit`, without the analysis cards."""
-        from thermocircuit.netlist.spice import to_pyspice
+    @property
+    def timed_edit(self) -> str | None:
+        """An added element that depends on the time. Segments would each restart its clock."""
+        return self.deck.timed_element if self.is_edited else None
 
-        return to_pyspice(self._compiled)
+    @property
+    def stem(self) -> str:
+        return safe_stem(self.compiled.problem.matrix.name)
 
-    def save(
-        self, path: str | Path, *, parts_list: bool = False, schematic: bool = False, subckt: bool = False
-    ) -> list[Path]:
-        """Write the netlist and its manifest, and beside them what else is asked for. Gives the files written."""
-        wanted = {"parts_list": parts_list, "schematic": schematic, "subckt": subckt}
-        files = self._files(as_path(path, "path"), [extra for extra in _EXTRAS if wanted[extra]])
-        protect(self._inputs, files)
+    def save(self, path: Path, **extras: bool) -> list[Path]:
+        files = self.files(path, [extra for extra in _EXTRAS if extras.get(extra)])
+        protect(self.inputs, files)
         write_together(files)
         return list(files)
 
-    def __repr__(self) -> str:
-        problem, recipe = self._compiled.problem, self._compiled.plan.recipe
-        return f"<Design for {problem.formula}, d = {problem.dimension}, {recipe.noise} noise, {recipe.estimator}>"
-
-    @cached_property
-    def _deck(self) -> Deck:
-        return _parse(self.netlist, self._stored.path if self._stored else Path("the netlist"), self._compiled)
-
-    @property
-    def _is_edited(self) -> bool:
-        return bool(self._stored and self._stored.built_fingerprint != self._deck.fingerprint)
-
-    @property
-    def _timed_edit(self) -> str | None:
-        """An added element that depends on the time. Segments would each restart its clock."""
-        return self._deck.timed_element if self._is_edited else None
-
-    def _files(self, path: Path, extras: list[str]) -> dict[Path, bytes | str]:
-        compiled = self._compiled
+    def files(self, path: Path, extras: list[str]) -> dict[Path, bytes | str]:
+        compiled = self.compiled
         if not path.name or path.is_dir():
             raise InputError(f"{path} is a folder. Name the netlist itself, such as {path / 'A.cir'}.")
         files: dict[Path, bytes | str] = {
-            path: self.netlist,
-            manifest_path(path): manifest_text(compiled, self.netlist, self._deck.fingerprint),
+            path: self.text,
+            manifest_path(path): manifest_text(compiled, self.text, self.deck.fingerprint),
         }
         for extra in extras:
             if (beside := path.with_suffix(_EXTRAS[extra])) == path:
@@ -96,23 +80,10 @@ class Design:
         return (_backup(path) if _holds_other_work(path) else {}) | files
 
 
-def load_design(path: Path) -> Design:
+def load_netlist(path: Path) -> Netlist:
     text = read_text(path)
     compiled, fingerprint = read_manifest(path)
-    return Design(compiled, (path, manifest_path(path)), Stored(path, text, fingerprint))
-
-
-def budget_refusal(compiled: Compiled) -> str | None:
-    settings = compiled.settings
-    wall_s = compiled.wall_s(settings.engine)
-    if wall_s <= settings.budget:
-        return None
-    return over_budget(compiled.problem, settings, compiled.plan, wall_s, compiled.wall_s("linear"))
-
-
-def _parse(text: str, origin: Path, compiled: Compiled) -> Deck:
-    circuit = compiled.circuit
-    return parse_deck(text, origin, circuit.chip_s, circuit.source == "pwl", compiled.settings.start == "equilibrium")
+    return Netlist(compiled, (path, manifest_path(path)), Stored(path, text, fingerprint))
 
 
 def stale_extras(written: list[Path], netlist: Path) -> list[Path]:

@@ -1,0 +1,128 @@
+"""The Python calls. Keywords are the command line's options, and nothing is written unless `output` is given."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any, TypeVar, Unpack, get_args
+
+from thermocircuit.api.design import Design, netlist_of
+from thermocircuit.api.result import Result
+from thermocircuit.common.errors import InputError, ThermocircuitWarning
+from thermocircuit.common.files import as_path
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import percent
+from thermocircuit.netlist.netlist import Netlist
+from thermocircuit.problem.options import (
+    DesignOptions,
+    MeasureOptions,
+    OutputOptions,
+    PathLike,
+    SimulateOptions,
+    WorkerOptions,
+)
+from thermocircuit.problem.settings import Settings, require_known
+from thermocircuit.run.prepare import build_netlist, prepare, read_request
+from thermocircuit.run.simulation import RunOptions, analyze_file, simulate_netlist
+
+_Call = TypeVar("_Call", bound=Callable[..., Any])
+
+
+def _spelt_out(call: _Call) -> _Call:
+    """Show each keyword to `help` and to notebooks, which do not look inside `Unpack`."""
+    signature = inspect.signature(call)
+    *named, rest = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, rest.KEYWORD_ONLY, default=..., annotation=kind)
+        for name, kind in get_args(rest.annotation)[0].__annotations__.items()
+    ]
+    vars(call)["__signature__"] = signature.replace(parameters=[*named, *keywords])
+    return call
+
+
+@_spelt_out
+def build(A: Any, **options: Unpack[DesignOptions]) -> Design:
+    """Compile a matrix, or the path of a matrix file, into a circuit."""
+    return Design(build_netlist(A, options))
+
+
+@_spelt_out
+def simulate(design: Design | PathLike, **options: Unpack[SimulateOptions]) -> Result:
+    """Run a design, or a netlist file as it stands."""
+    return _simulate(netlist_of(design), *_split(options))
+
+
+@_spelt_out
+def analyze(
+    design: Design | PathLike, waveform: PathLike, *, tolerance: float | None = None, **options: Unpack[OutputOptions]
+) -> Result:
+    """Estimate and score from a raw file or an oscilloscope's CSV file."""
+    require_known(options, OutputOptions.__annotations__)
+    netlist = netlist_of(design)
+    command = _repeating_call(netlist, "analyze", {"waveform": str(waveform), "tolerance": tolerance})
+    return Result(analyze_file(netlist, as_path(waveform, "waveform"), tolerance, _run_options(options, command)))
+
+
+@_spelt_out
+def predict(A: Any, *, trials: int | None = None, **options: Unpack[DesignOptions]) -> dict[str, Any]:
+    """The error floor, its causes and the time needed, with no sampling; with `trials`, the yield under mismatch."""
+    from thermocircuit.studies.prediction import prediction
+
+    return prediction(*read_request(A, options), trials)
+
+
+@_spelt_out
+def expm(A: Any, **options: Unpack[MeasureOptions]) -> Array:
+    """exp(+A), measured from a simulated circuit."""
+    return _measure(A, options, function="expm", sign="plus")
+
+
+@_spelt_out
+def expnegm(A: Any, **options: Unpack[MeasureOptions]) -> Array:
+    """exp(−A), measured from a simulated circuit."""
+    return _measure(A, options, function="expm", sign="minus")
+
+
+@_spelt_out
+def inv(A: Any, **options: Unpack[MeasureOptions]) -> Array:
+    """The inverse of a symmetric positive definite matrix, measured from a simulated circuit."""
+    return _measure(A, options, function="inverse")
+
+
+def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
+    for name, value in fixed.items():
+        if options.get(name, value) != value:
+            raise InputError(f"This call means {name}={value!r}. For {options[name]!r}, use build and simulate.")
+    settings, workers = _split(options)
+    result = _simulate(build_netlist(A, settings | fixed, to_run=True), {}, workers)
+    missed = [] if result.passed else [f"The estimate is {percent(result.relative_error)} off, beyond the tolerance."]
+    for message in result.warnings + missed:
+        warnings.warn(message, ThermocircuitWarning, stacklevel=3)
+    return result.estimate
+
+
+def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that decide the estimate, and those that only say how and where to run."""
+    workers = {name: value for name, value in options.items() if name in WorkerOptions.__annotations__}
+    return {name: value for name, value in options.items() if name not in workers}, workers
+
+
+def _simulate(netlist: Netlist, overrides: dict[str, Any], workers: dict[str, Any]) -> Result:
+    options = _run_options(workers, _repeating_call(netlist, "simulate", overrides))
+    return Result(simulate_netlist(netlist, prepare(netlist, overrides), options))
+
+
+def _run_options(given: Mapping[str, Any], command: str) -> RunOptions:
+    output = given.get("output")
+    folder: dict[str, Any] = {"output": None if output is None else as_path(output, "output")}
+    return RunOptions(**{**given, **folder}, command=command)
+
+
+def _repeating_call(netlist: Netlist, function: str, keywords: dict[str, Any]) -> str:
+    def arguments(given: dict[str, Any]) -> str:
+        return "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
+
+    defaults = asdict(Settings())
+    changed = {name: value for name, value in asdict(netlist.compiled.settings).items() if value != defaults[name]}
+    source = repr(str(netlist.stored.path)) if netlist.stored else f"thermocircuit.build(A{arguments(changed)})"
+    return f"thermocircuit.{function}({source}{arguments(keywords)})"

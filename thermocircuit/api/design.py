@@ -1,0 +1,54 @@
+"""A design as the user holds it."""
+
+from pathlib import Path
+from typing import Any
+
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import as_path
+from thermocircuit.netlist.netlist import Netlist, load_netlist
+from thermocircuit.problem.options import PathLike
+from thermocircuit.run.prepare import advance_warnings
+
+
+class Design:
+    """A compiled circuit. `thermocircuit.build` makes one."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self._netlist = netlist
+
+    @property
+    def netlist(self) -> str:
+        """The netlist's text."""
+        return self._netlist.text
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before running or building the circuit."""
+        return advance_warnings(self._netlist.compiled)
+
+    def to_pyspice(self) -> Any:
+        """The circuit as a PySpice `Circuit`, without the analysis cards."""
+        from thermocircuit.netlist.spice import to_pyspice
+
+        return to_pyspice(self._netlist.compiled)
+
+    def save(
+        self, path: PathLike, *, parts_list: bool = False, schematic: bool = False, subckt: bool = False
+    ) -> list[Path]:
+        """Write the netlist and its manifest, and beside them what else is asked for. Gives the files written."""
+        return self._netlist.save(as_path(path, "path"), parts_list=parts_list, schematic=schematic, subckt=subckt)
+
+    def __repr__(self) -> str:
+        problem, recipe = self._netlist.compiled.problem, self._netlist.compiled.plan.recipe
+        return f"<Design for {problem.formula}, d = {problem.dimension}, {recipe.summary}>"
+
+
+def netlist_of(design: Design | PathLike) -> Netlist:
+    if isinstance(design, Design):
+        return design._netlist
+    try:
+        path = Path(design)
+    except TypeError:
+        kind = type(design).__name__
+        raise InputError(f"Expected a Design or a netlist's path, not a {kind}. Call build first.") from None
+    return load_netlist(path)

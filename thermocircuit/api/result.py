@@ -1,0 +1,49 @@
+"""A result as the user holds it."""
+
+import json
+from typing import Any
+
+from thermocircuit.common.files import as_path, json_text
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import percent
+from thermocircuit.problem.options import PathLike
+from thermocircuit.run.folder import save_result
+from thermocircuit.statistics.finished_run import FinishedRun
+
+
+class Result:
+    """An estimate with its errors. `thermocircuit.simulate` and `thermocircuit.analyze` make one."""
+
+    def __init__(self, run: FinishedRun) -> None:
+        self._run, measurement = run, run.measurement
+        self.estimate: Array = measurement.estimate
+        self.entry_standard_error: Array = measurement.entry_standard_error
+        """For each entry, in the estimate's units, from the waveforms alone."""
+        self.standard_error: float = measurement.standard_error
+        """Relative, in the Frobenius norm, from the waveforms alone."""
+        self.relative_error: float = measurement.relative_error
+        self.absolute_error: float = measurement.absolute_error
+        """Against scipy, in the Frobenius norm."""
+        self.passed: bool = run.passed
+        self.digital_steps: list[str] = list(run.compiled.digital_steps)
+        self.warnings: list[str] = list(run.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What result.json holds."""
+        return json.loads(json_text(self._run.document()))
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Write the result's files. The folder's previous result stays whole if that fails."""
+        save_result(self._run, as_path(folder, "folder"), report)
+
+    def __repr__(self) -> str:
+        problem = self._run.compiled.problem
+        return (
+            f"<Result for {problem.formula}, d = {problem.dimension}: error {percent(self.relative_error)}, "
+            f"standard error {percent(self.standard_error)}, {'passed' if self.passed else 'failed'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from thermocircuit.report import notebook_html
+
+        return notebook_html(self._run)

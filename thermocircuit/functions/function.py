@@ -1,0 +1,39 @@
+"""What the rest of the package needs to know about a function of a matrix."""
+
+from abc import abstractmethod
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.variant import Variant
+
+
+class Function(Variant):
+    only_method: tuple[str, str] | None = None
+    """The estimator and the noise stage, where the function leaves no choice of them."""
+    takes_tau: bool
+
+    @abstractmethod
+    def formula(self, exponent: float) -> str:
+        """The target, in terms of A."""
+
+    @abstractmethod
+    def rates(self, values: Array, exponent: float) -> Array:
+        """The matrix M that the circuit is built from."""
+
+    @abstractmethod
+    def rates_formula(self, exponent: float) -> str:
+        """M, in terms of A."""
+
+    @abstractmethod
+    def of(self, rates: Array) -> Array:
+        """scipy's answer for M."""
+
+    def require_domain(self, rates: Array) -> None:
+        """Refuse a matrix for which no circuit would settle on the answer."""
+
+    @abstractmethod
+    def out_of_range(self, rates: Array, peak: float) -> str:
+        """What to say after the formula when the answer's largest entry, `peak`, does not fit in float64."""
+
+    @abstractmethod
+    def difficulties(self, rates: Array, is_analog: bool) -> dict[str, float]:
+        """The properties of M that make a run dear, each with a rough factor on the cost."""

@@ -1,0 +1,52 @@
+"""The inverse, which is the covariance of an array under white noise."""
+
+import numpy as np
+import scipy.linalg
+
+from thermocircuit.common.errors import RefusalError
+from thermocircuit.common.numeric import Array, symmetric_part
+from thermocircuit.functions.function import Function
+
+
+class Inverse(Function):
+    name = "inverse"
+    only_method = ("covariance", "white")
+    takes_tau = False
+
+    def formula(self, exponent: float) -> str:
+        return "inv(A)"
+
+    def rates(self, values: Array, exponent: float) -> Array:
+        return values
+
+    def rates_formula(self, exponent: float) -> str:
+        return "A"
+
+    def of(self, rates: Array) -> Array:
+        return scipy.linalg.inv(rates)
+
+    def require_domain(self, rates: Array) -> None:
+        need = "The inverse needs a symmetric positive definite matrix"
+        asymmetry = np.abs(rates - rates.T)
+        if asymmetry.max() > 1e-6 * np.abs(rates).max():  # float32 products are symmetric to about 1e-7
+            row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+            raise RefusalError(
+                f"{need}, but row {row + 1}, column {column + 1} is {rates[row, column]:.8g} and its mirror image "
+                f"is {rates[column, row]:.8g}. For another matrix, invert A^T A and multiply the result by A^T."
+            )
+        lowest, highest = np.linalg.eigvalsh(symmetric_part(rates))[[0, -1]]
+        if lowest <= 1e-14 * abs(highest):
+            kind = (
+                "it is singular to rounding" if abs(lowest) <= 1e-14 * abs(highest) else "it has a negative eigenvalue"
+            )
+            raise RefusalError(
+                f"{need}, but {kind} (eigenvalues from {lowest:.3g} to {highest:.3g}), so the circuit would never "
+                "settle. Add a multiple of the identity if a regularised inverse will do."
+            )
+
+    def out_of_range(self, rates: Array, peak: float) -> str:
+        return f"{'underflows' if peak < 1 else 'overflows'} float64. Rescale the matrix."
+
+    def difficulties(self, rates: Array, is_analog: bool) -> dict[str, float]:
+        lowest, highest = np.linalg.eigvalsh(symmetric_part(rates))[[0, -1]]
+        return {f"stiffness: the condition number is {highest / lowest:.3g}": min(highest / lowest, 100)}

@@ -1,0 +1,53 @@
+"""What the rest of the package needs to know about an estimator."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.variant import Variant
+
+if TYPE_CHECKING:
+    from thermocircuit.model.readout import Readout
+
+
+class Estimator(Variant):
+    """The defaults are those of an estimator for exp(−M), where the circuit holds M plus a multiple of I."""
+
+    uses_lag = True
+    divides_by_covariance = False
+    """If so, it is right under any noise covariance, but that covariance has to be well conditioned."""
+    is_the_papers = False
+    """If so, the paper's bound applies, and ⟨x xᵀ⟩ = I is the user's check on the circuit."""
+    digital_step: str | None = None
+
+    def shift(self, lowest_rate: float, margin: float, squarings: int) -> float:
+        """The logarithm of the factor on the estimate, such that the slowest mode decays at `margin`."""
+        return round(margin - lowest_rate, 2) / 2**squarings + 0.0
+
+    def drift(self, rates: Array, readout: Readout) -> Array:
+        """The matrix F that the circuit holds."""
+        return rates / 2**readout.squarings + readout.shift * np.eye(len(rates))
+
+    def formulas(self, rates: str, shift: float) -> tuple[str, str]:
+        """F and the estimate, as the netlist's header gives them."""
+        return f"{rates} {'-' if shift < 0 else '+'} {abs(shift):.12g} I", f"exp({shift:.12g}) <x(t+lag) x(t)'>"
+
+    @abstractmethod
+    def propagator(self, covariance: Array, lagged: Array) -> Array:
+        """What the circuit measures, from ⟨x(t) x(t)ᵀ⟩ and ⟨x(t + lag) x(t)ᵀ⟩."""
+
+    @abstractmethod
+    def variance(self, lagged: Array, readout: Readout, log_norm: float) -> tuple[float, Array, Array]:
+        """Under Gaussian noise, per sample; and the covariances of the error's rows and of its columns."""
+
+    def burn_in_lags(self, settling_lags: float, margin: float) -> int:
+        return math.ceil(max(1.5 * settling_lags, 3 / margin))
+
+    def shortest_run_lags(self, settling_lags: float, cells: int, squarings: int, tolerance: float) -> float:
+        """Below this the error is not yet Gaussian."""
+        return 100 * settling_lags

@@ -1,0 +1,83 @@
+"""The keywords of the Python calls, with their types and meanings. They are the command line's options."""
+
+import os
+from concurrent.futures import Executor
+from typing import Literal, TypedDict
+
+PathLike = str | os.PathLike[str]
+
+
+class RunOverrides(TypedDict, total=False):
+    """What can change without changing the circuit."""
+
+    tolerance: float
+    """The relative Frobenius error that at least 95% of seeds stay within; 0.05 by default."""
+    duration: float | None
+    """Integrate for this many lags instead."""
+    budget: float
+    """Refuse a run that is forecast to take more seconds than this on two cores; 1800 by default."""
+    seed: int
+    """Seeds the noise and, when building, the mismatch."""
+    engine: Literal["ngspice", "linear"]
+    """linear steps the circuit's state equations digitally, and needs no simulator."""
+
+
+class DesignOptions(RunOverrides, total=False):
+    """What shapes the circuit."""
+
+    key: str | None
+    """Which array, variable or sheet, in a file that holds several."""
+    tau: float
+    """The target is exp(−tau·A), or exp(+tau·A)."""
+    sign: Literal["minus", "plus"]
+    """The sign in the exponent."""
+    function: Literal["expm", "inverse"]
+    """The inverse needs a symmetric positive definite matrix."""
+    estimator: Literal["auto", "autocovariance", "regression"]
+    """auto is the paper's autocovariance, unless that is over budget or 20 times dearer."""
+    noise: Literal["two-stage", "cholesky", "direct", "white"] | None
+    """The noise stage: two-stage by default, and white where only regression will do."""
+    source: Literal["trrandom", "trnoise", "pwl"]
+    """trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."""
+    coupling: Literal["resistive", "capacitive"]
+    """Of the OU array."""
+    start: Literal["burn-in", "equilibrium"]
+    """Wait for equilibrium, or start from a draw of it."""
+    hardware: PathLike
+    """ideal, the name of a shipped profile, or the path of a TOML profile."""
+    series: Literal["E24", "E96", "E192"] | None
+    """Round resistors and capacitors to this series."""
+    mismatch: float | None
+    """The standard deviation of each part's seeded relative error, such as 0.01."""
+    adc_bits: int | None
+    """Quantise and clip the readout."""
+
+
+class OutputOptions(TypedDict, total=False):
+    """Where a result goes."""
+
+    output: PathLike | None
+    """The result folder. Without it nothing is written."""
+    report: bool
+    """Whether the folder gets report.html and the figures, as it does by default."""
+
+
+class WorkerOptions(OutputOptions, total=False):
+    """Who runs the segments. None of it changes the estimate."""
+
+    jobs: int | None
+    """How many segments to run at once; all cores by default."""
+    executor: Executor | None
+    """Run the segments on this."""
+    scheduler: str | None
+    """Run the segments on the Dask cluster at this address."""
+    keep_raw: bool
+    """Keep each segment's deck and waveform in the result folder, under raw/."""
+
+
+class SimulateOptions(RunOverrides, WorkerOptions, total=False):
+    pass
+
+
+class MeasureOptions(DesignOptions, WorkerOptions, total=False):
+    pass

@@ -1,0 +1,95 @@
+"""Before a run: compiling for its engine, settling its seed and length, and refusing what is out of reach."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compile import compile_design, refuse_if_hopeless
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.compiler.floor import advice
+from thermocircuit.engines import ENGINES
+from thermocircuit.matrix import Matrix, as_matrix, read_matrix
+from thermocircuit.netlist.deck import ngspice_seed
+from thermocircuit.netlist.netlist import Netlist
+from thermocircuit.plan.refusal import over_budget
+from thermocircuit.problem.settings import MIN_DURATION_LAGS, RUN_OVERRIDES, Settings
+
+
+def read_request(A: Any, options: Mapping[str, Any]) -> tuple[Matrix, Settings]:
+    """`A` is a matrix, or the path of a file that holds one."""
+    key = options.get("key")
+    settings = Settings.from_keywords({name: value for name, value in options.items() if name != "key"})
+    if isinstance(A, str | os.PathLike):
+        return read_matrix(os.fspath(A), key), settings
+    if key is not None:
+        raise InputError("key picks among the arrays in a file. Leave it out when passing the matrix itself.")
+    return as_matrix(A), settings
+
+
+def build_netlist(A: Any, options: Mapping[str, Any], to_run: bool = False) -> Netlist:
+    matrix, settings = read_request(A, options)
+    engine = ENGINES[settings.engine]
+    if to_run:
+        refuse_if_hopeless(matrix, settings, engine)
+    inputs = tuple(Path(path) for path in (A, settings.hardware) if isinstance(path, str | os.PathLike))
+    return Netlist(compile_design(matrix, settings, engine), inputs)
+
+
+def advance_warnings(compiled: Compiled) -> list[str]:
+    """What to know before running or building the circuit."""
+    return [*compiled.warnings, *filter(None, (compiled.short_run_warning(), _budget_refusal(compiled)))]
+
+
+def forecast_wall_s(compiled: Compiled) -> float:
+    return compiled.wall_s(ENGINES[compiled.settings.engine])
+
+
+def _budget_refusal(compiled: Compiled) -> str | None:
+    if (wall_s := forecast_wall_s(compiled)) <= compiled.settings.budget:
+        return None
+    return over_budget(compiled.problem, compiled.settings, compiled.plan, wall_s, compiled.wall_s(ENGINES["linear"]))
+
+
+def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
+    """The design with this run's seed, length and engine, or a refusal."""
+    built = netlist.compiled
+    given = {name: value for name, value in overrides.items() if value is not None}
+    for name in given.keys() - RUN_OVERRIDES:
+        raise InputError(f"{name!r} is not an option of a run. Options that shape the circuit belong to `build`.")
+    settings, lags = replace(built.settings, **given), built.plan.duration_lags
+    if netlist.stored:
+        deck = netlist.deck
+        if "seed" not in given and deck.seed not in (None, ngspice_seed(settings.seed)):
+            settings = replace(settings, seed=(deck.seed or 1) - 1)
+        lags = round(deck.stop_s / built.circuit.lag_s) - built.plan.burn_in_lags - 1
+    if "duration" in given:
+        lags = math.ceil(given["duration"])
+    elif settings.tolerance != built.settings.tolerance:
+        lags, settings = _lags_for(built, settings.tolerance), replace(settings, duration=None)
+    if lags < MIN_DURATION_LAGS:
+        raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")
+    if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
+        settings = replace(settings, duration=lags)  # an edited .tran card counts as --duration
+
+    run = replace(built, settings=settings, plan=replace(built.plan, duration_lags=lags))
+    ENGINES[settings.engine].require_able(netlist, run)
+    if refusal := _budget_refusal(run):
+        raise RefusalError(refusal)
+    return run
+
+
+def _lags_for(built: Compiled, tolerance: float) -> int:
+    outlook = built.plan.forecast
+    if outlook.bias >= tolerance:
+        if outlook.bias >= built.settings.tolerance:  # it never made a promise, so only the verdict changes
+            return built.plan.duration_lags
+        raise RefusalError(
+            f"This circuit has an error floor of {percent(outlook.bias)}, so no run reaches {percent(tolerance)}. "
+            f"{advice(built.floor_by_cause)} Build it again with --tolerance {tolerance:g}."
+        )
+    return math.ceil(max(outlook.lags_for(tolerance), min(built.plan.duration_lags, 100 * outlook.settling_lags)))

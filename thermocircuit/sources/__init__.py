@@ -1,0 +1,11 @@
+"""The sources of noise, and of the chopper's sign."""
+
+from thermocircuit.common.variant import by_name
+from thermocircuit.sources.pwl import Pwl
+from thermocircuit.sources.source import Source
+from thermocircuit.sources.trnoise import TrNoise
+from thermocircuit.sources.trrandom import TrRandom
+
+__all__ = ["SOURCES", "Source"]
+
+SOURCES: dict[str, Source] = by_name(TrRandom(), TrNoise(), Pwl())

@@ -1,0 +1,58 @@
+"""What the rest of the package needs to know about a source of noise."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from thermocircuit.common.variant import Variant
+
+Define = Callable[..., Any]
+"""Adds a subcircuit to the netlist, from its name, its ports, its comment and any parameters; gives it to be filled."""
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What the sources of one netlist have to give."""
+
+    cells: int
+    rms_v: float
+    chip_s: float
+    chips: int
+    seed: int
+
+    @property
+    def nodes(self) -> list[str]:
+        return [f"u{cell}" for cell in range(self.cells)]
+
+
+class Source(Variant):
+    ramps = False
+    """Whether it moves from one value to the next over a chip, and does not hold it."""
+    is_seeded = True
+    is_tabulated = False
+    """Whether the netlist holds its values, for one seed and one length."""
+    runs_unbroken = False
+    """Whether one process can simulate a run of any length."""
+    netlist_note: str | None = None
+    build_warning: str | None = None
+    run_warning: str | None = None
+
+    @abstractmethod
+    def define_noise(self, define: Define, signals: Signals) -> None:
+        """Define `white_sources`, with a port for each cell."""
+
+    @abstractmethod
+    def define_control(self, define: Define, signals: Signals) -> None:
+        """Define `prbs`, whose port s is the chopper's control."""
+
+    def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
+        """The steps in a chip and the cost of each, given those for a source that costs nothing."""
+        return steps, step_us
+
+    def longest_segment_lags(self, cells: int, chips_per_lag: int, least_worthwhile_lags: float) -> float:
+        return math.inf
+
+
+CONTROL_COMMENT = "The chopper's control: +1 V or -1 V, redrawn every chip."
