@@ -10,7 +10,7 @@ import time
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.simulators.process import find_ngspice
+from thermocircuit.simulators.ngspice import find_ngspice
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.recording import Grid
 

@@ -22,8 +22,9 @@ from thermocircuit.problem.options import (
     WorkerOptions,
 )
 from thermocircuit.problem.settings import Settings, require_known
+from thermocircuit.run.analysis import analyze_file
 from thermocircuit.run.prepare import build_netlist, prepare, read_request
-from thermocircuit.run.simulation import RunOptions, analyze_file, simulate_netlist
+from thermocircuit.run.simulation import RunOptions, simulate_netlist
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
 

@@ -132,7 +132,8 @@ def analyze(
 ) -> None:
     """Estimate and score from a raw file or an oscilloscope's CSV."""
     from thermocircuit.netlist.netlist import load_netlist
-    from thermocircuit.run.simulation import RunOptions, analyze_file
+    from thermocircuit.run.analysis import analyze_file
+    from thermocircuit.run.simulation import RunOptions
 
     folder = output or _result_folder(netlist.stem)
     run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)

@@ -18,7 +18,7 @@ from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.netlist.text import initial_conditions
 from thermocircuit.plan.cost import Workload
-from thermocircuit.simulators.process import ngspice_version, run_ngspice
+from thermocircuit.simulators.ngspice import ngspice_version, run_ngspice
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.scratch import scratch_folder, sweep_scratch
 from thermocircuit.statistics.checks import Probes, reduce_recording

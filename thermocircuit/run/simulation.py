@@ -1,4 +1,4 @@
-"""From a design to a result: by an engine, or from a waveform file."""
+"""From a netlist to a result, by an engine."""
 
 import platform
 import time
@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from thermocircuit.captures.measured import reduce_file
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import protect
 from thermocircuit.common.numeric import blas_threads
@@ -24,7 +23,7 @@ from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import checked
 from thermocircuit.run.checkpoint import Checkpoints
-from thermocircuit.run.folder import RESULT_FILES, claimed, save_result, write_result
+from thermocircuit.run.folder import RESULT_FILES, claimed, write_result
 from thermocircuit.run.harness import Harness, Workers, available_cores, local_workers
 from thermocircuit.statistics.checks import gather_notes
 from thermocircuit.statistics.finished_run import FinishedRun
@@ -80,7 +79,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
             with closing(harness.run(segments)) as sums:
                 measurement = score(run, sums)
         warnings = [*engine.warnings(netlist, run), *filter(None, [run.short_run_warning()])]
-        finished = _finish(netlist, run, measurement, engine.name, warnings, options, versions)
+        finished = finish_run(netlist, run, measurement, engine.name, warnings, options, versions)
         finished = replace(finished, segments=harness.segments, segments_reused=harness.reused)
         if folder:
             write_result(finished, folder, options.report, netlist.files(netlist_path, []) if netlist_path else {})
@@ -100,17 +99,6 @@ def _check_folder(netlist: Netlist, folder: Path) -> Path | None:
     return path
 
 
-def analyze_file(netlist: Netlist, waveform: Path, tolerance: float | None, options: RunOptions) -> FinishedRun:
-    run = netlist.compiled
-    if tolerance is not None:
-        run = replace(run, settings=replace(run.settings, tolerance=tolerance))
-    finished = _finish(netlist, run, score(run, [reduce_file(waveform, run)]), "file", [], options, {})
-    finished = replace(finished, inputs=(*netlist.inputs, waveform))
-    if options.output:
-        save_result(finished, options.output, options.report)
-    return finished
-
-
 @contextmanager
 def _workers(options: RunOptions, engine: Engine) -> Iterator[tuple[Workers, dict[str, str]]]:
     if options.scheduler is not None:
@@ -126,7 +114,7 @@ def _workers(options: RunOptions, engine: Engine) -> Iterator[tuple[Workers, dic
             yield workers, versions
 
 
-def _finish(
+def finish_run(
     netlist: Netlist,
     run: Compiled,
     measurement: Measurement,

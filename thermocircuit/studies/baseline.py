@@ -16,7 +16,7 @@ from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines.linear import LinearRunner
 from thermocircuit.model.statespace import discretise
 from thermocircuit.netlist.deck import Deck, ngspice_seed
-from thermocircuit.simulators.process import run_ngspice
+from thermocircuit.simulators.ngspice import run_ngspice
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.recording import Grid
 from thermocircuit.simulators.scratch import scratch_folder

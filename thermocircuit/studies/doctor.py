@@ -10,7 +10,7 @@ from thermocircuit.common.units import percent
 from thermocircuit.common.version import VERSION
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
-from thermocircuit.simulators.process import find_ngspice, ngspice_version
+from thermocircuit.simulators.ngspice import find_ngspice, ngspice_version
 
 _EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
 

@@ -24,7 +24,7 @@ from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import Settings, checked
 from thermocircuit.run.folder import claimed
 from thermocircuit.run.harness import available_cores, local_workers
-from thermocircuit.simulators.process import ngspice_version
+from thermocircuit.simulators.ngspice import ngspice_version
 from thermocircuit.studies.curves import measure
 
 FORMAT = 1
