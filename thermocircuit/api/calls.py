@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypeVar, Unpack, get_args
 
@@ -55,13 +55,24 @@ def simulate(design: Design | PathLike, **options: Unpack[SimulateOptions]) -> R
 
 @_spelt_out
 def analyze(
-    design: Design | PathLike, waveform: PathLike, *, tolerance: float | None = None, **options: Unpack[OutputOptions]
+    design: Design | PathLike,
+    waveform: PathLike | Sequence[PathLike],
+    *,
+    tolerance: float | None = None,
+    calibrate: bool = False,
+    **options: Unpack[OutputOptions],
 ) -> Result:
-    """Estimate and score from a raw file or an oscilloscope's CSV file."""
+    """Estimate and score from a raw file or an instrument's capture, which may be a file for each channel.
+
+    `calibrate` takes the channels' offsets and gains out.
+    """
     require_known(options, OutputOptions.__annotations__)
     netlist = netlist_of(design)
-    command = _repeating_call(netlist, "analyze", {"waveform": str(waveform), "tolerance": tolerance})
-    return Result(analyze_file(netlist, as_path(waveform, "waveform"), tolerance, _run_options(options, command)))
+    paths = [as_path(path, "waveform") for path in (waveform if isinstance(waveform, list | tuple) else [waveform])]
+    names = str(paths[0]) if len(paths) == 1 else list(map(str, paths))
+    keywords = {"waveform": names, "tolerance": tolerance, "calibrate": calibrate or None}
+    command = _repeating_call(netlist, "analyze", keywords)
+    return Result(analyze_file(netlist, paths, tolerance, calibrate, _run_options(options, command)))
 
 
 @_spelt_out

@@ -25,7 +25,7 @@ class Result:
         self.absolute_error: float = measurement.absolute_error
         """Against scipy, in the Frobenius norm."""
         self.passed: bool = run.passed
-        self.digital_steps: list[str] = list(run.compiled.digital_steps)
+        self.digital_steps: list[str] = list(run.digital_steps)
         self.warnings: list[str] = list(run.warnings)
 
     def to_dict(self) -> dict[str, Any]:

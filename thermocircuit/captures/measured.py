@@ -36,9 +36,11 @@ def reduce_file(path: Path, compiled: Compiled) -> Sums:
     # The circuit may have been switched on at time zero or, if the record starts earlier, when the record does.
     settled_s = max(start_s, min(start_s, 0) + compiled.plan.burn_in_lags * circuit.lag_s)
     first_s = probes.period_s * math.ceil(settled_s / probes.period_s - 1e-6)
-    pairs = Grid(first_s, probes.period_s).count_until(stop_s) - probes.readout.lag_samples
+    pairs = Grid(first_s, probes.period_s).count_until(stop_s) - probes.readout.tail_samples
+    if period_lags := compiled.plan.period_lags:
+        pairs -= pairs % (period_lags * probes.readout.samples_per_lag)
     lags = pairs / probes.readout.samples_per_lag
-    if lags < MIN_DURATION_LAGS:
+    if lags < (period_lags or MIN_DURATION_LAGS):
         raise InputError(
             f"{path} is too short: it spans {quantity(stop_s - start_s, 's')}, and the design asks for "
             f"{quantity(compiled.plan.total_lags * circuit.lag_s, 's')}. Record for longer, with time in seconds."

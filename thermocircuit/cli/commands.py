@@ -118,26 +118,30 @@ def run(matrix: str, output: Path | None, **given: Any) -> None:
 
 @cli.command()
 @options.file("netlist")
-@options.file("waveform")
+@click.argument("waveforms", metavar="WAVEFORM...", type=click.Path(path_type=Path), nargs=-1, required=True)
+@click.option("--calibrate", is_flag=True, help="Take the channels' offsets and gains out.")
 @options.result
 @options.settings("tolerance", from_netlist=True)
 def analyze(
     netlist: Path,
-    waveform: Path,
+    waveforms: tuple[Path, ...],
+    calibrate: bool,
     output: Path | None,
     check: bool,
     report: bool,
     as_json: bool,
     tolerance: float | None,
 ) -> None:
-    """Estimate and score from a raw file or an oscilloscope's CSV."""
+    """Estimate and score from a raw file or an instrument's capture."""
     from thermocircuit.netlist.netlist import load_netlist
     from thermocircuit.run.analysis import analyze_file
     from thermocircuit.run.simulation import RunOptions
 
     folder = output or _result_folder(netlist.stem)
     run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)
-    _conclude(analyze_file(load_netlist(netlist), waveform, tolerance, run_options), folder, check, as_json)
+    _conclude(
+        analyze_file(load_netlist(netlist), list(waveforms), tolerance, calibrate, run_options), folder, check, as_json
+    )
 
 
 @cli.command()

@@ -23,6 +23,8 @@ _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "source": (None, "", "trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."),
     "coupling": (None, "", "Of the OU array."),
     "engine": (None, "", "linear samples the circuit's own state equations, and needs no ngspice."),
+    "simulator": (None, "", "Which SPICE runs the netlist.  [default: the one that it is written for]"),
+    "dialect": (None, "", "Which SPICE the netlist is written for.  [default: the simulator, or ngspice]"),
     "start": (None, "", "Wait for equilibrium, or start from a draw of it."),
     "hardware": (str, "NAME|FILE.toml", "ideal, opamp, lowcost, or a profile of your own."),
     "series": (None, "", "Round resistors and capacitors to this series."),

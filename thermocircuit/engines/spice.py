@@ -82,10 +82,13 @@ class SpiceRunner:
 
     def task(self, segment: Segment) -> "_Run":
         circuit, burn_in, rng = self._compiled.circuit, self._compiled.plan.burn_in_lags, segment.rng()
-        seed, start = ngspice_seed(int(rng.integers(2**62))), ""
+        seed, start = (
+            ngspice_seed(int(rng.integers(2**62))),
+            circuit.source.starting_at(segment.start_lags * circuit.chips_per_lag),
+        )
         if self._model and self._start:
-            start = initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
-        lags = burn_in + segment.lags + 1
+            start += initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
+        lags = burn_in + segment.lags + self._compiled.plan.tail_lags
         start_s, length_s = segment.start_lags * circuit.lag_s, lags * circuit.lag_s
         return _Run(
             deck=self._deck.segment(seed, start_s, length_s, self._probes.nodes, start),

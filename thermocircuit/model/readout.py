@@ -49,6 +49,11 @@ class Readout:
     def lag_samples(self) -> int:
         return self.samples_per_lag if self.estimator.uses_lag else 0
 
+    @property
+    def tail_samples(self) -> int:
+        """How far the last product reaches beyond the averaging."""
+        return self.lag_samples
+
     def scales(self, log_norm: float) -> tuple[Array, Array]:
         """The factors on the rows and on the columns that turn the circuit's error into the answer's relative error."""
         return np.exp(self.shift - log_norm + np.log(self.balance)), 1 / self.balance

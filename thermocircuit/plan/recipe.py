@@ -55,6 +55,15 @@ class Plan:
     """The paper bounds the relative RMS error by this over √lags. That holds for the plain autocovariance only."""
 
     @property
+    def period_lags(self) -> int | None:
+        """If the noise repeats, only whole periods of it may be averaged."""
+        return None
+
+    @property
+    def tail_lags(self) -> int:
+        """The last pair of samples ends this long after the averaging does."""
+        return 1
+
+    @property
     def total_lags(self) -> int:
-        """The last pair of samples ends one lag after the averaging does."""
-        return self.burn_in_lags + self.duration_lags + 1
+        return self.burn_in_lags + self.duration_lags + self.tail_lags

@@ -20,6 +20,8 @@ class RunOverrides(TypedDict, total=False):
     """Seeds the noise and, when building, the mismatch."""
     engine: Literal["ngspice", "linear"]
     """linear steps the circuit's state equations digitally, and needs no simulator."""
+    simulator: Literal["ngspice", "gnucap"] | None
+    """Which SPICE runs the netlist: by default, the one that it is written for."""
 
 
 class DesignOptions(RunOverrides, total=False):
@@ -39,6 +41,8 @@ class DesignOptions(RunOverrides, total=False):
     """The noise stage: two-stage by default, and white where only regression will do."""
     source: Literal["trrandom", "trnoise", "pwl"]
     """trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."""
+    dialect: Literal["ngspice", "gnucap"] | None
+    """Which SPICE the netlist is written for: by default, the simulator, or else ngspice."""
     coupling: Literal["resistive", "capacitive"]
     """Of the OU array."""
     start: Literal["burn-in", "equilibrium"]

@@ -78,6 +78,8 @@ class Settings:
     series: str | None = None
     mismatch: float | None = None
     adc_bits: int | None = None
+    simulator: str | None = None
+    dialect: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -90,7 +92,18 @@ class Settings:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Settings":
         require_known(keywords, [field.name for field in fields(cls)])
-        return cls(**{name: value for name, value in keywords.items() if value is not None})
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if given.setdefault("dialect", given.get("simulator")) not in (None, "ngspice"):
+            given.setdefault("source", "pwl")  # only ngspice draws noise by itself
+        return cls(**given)
+
+    @property
+    def written_for(self) -> str:
+        return self.dialect or "ngspice"
+
+    @property
+    def run_by(self) -> str:
+        return self.simulator or self.written_for
 
     def _conflict(self) -> str | None:
         if self.function == "inverse":

@@ -94,7 +94,7 @@ def _verdict(run: FinishedRun) -> str:
     cells = counted(compiled.circuit.cells, "cell")
     origin = "a waveform file" if run.engine == "file" else f"the {run.engine} engine"
     rows = [
-        ("Done digitally", "; ".join(compiled.digital_steps) or "nothing but the averaging and scalar factors"),
+        ("Done digitally", "; ".join(run.digital_steps) or "nothing but the averaging and scalar factors"),
         ("Circuit", f"{cells}, {recipe.summary}, from {origin}"),
         ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {measurement.lags:,.0f} lags"),
         ("Energy", f"roughly {quantity(cost['energy_j'], 'J', 2)}. {cost['energy_assumptions']}"),

@@ -11,8 +11,10 @@ from thermocircuit.statistics.finished_run import FinishedRun
 from thermocircuit.statistics.measurement import score
 
 
-def analyze_file(netlist: Netlist, waveform: Path, tolerance: float | None, options: RunOptions) -> FinishedRun:
-    run = netlist.compiled
+def analyze_file(
+    netlist: Netlist, waveforms: list[Path], tolerance: float | None, calibrate: bool, options: RunOptions
+) -> FinishedRun:
+    run, [waveform] = netlist.compiled, waveforms
     if tolerance is not None:
         run = replace(run, settings=replace(run.settings, tolerance=tolerance))
     finished = finish_run(netlist, run, score(run, [reduce_file(waveform, run)]), "file", [], options, {})

@@ -19,7 +19,7 @@ _ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance")
 class Checkpoints:
     """One file per segment. Each names all that its sums depend on, and zip's checksums show any damage."""
 
-    def __init__(self, folder: Path, compiled: Compiled, engine_identity: str) -> None:
+    def __init__(self, folder: Path, compiled: Compiled, engine_identity: str, versions: dict[str, str]) -> None:
         readout, circuit = compiled.readout, compiled.circuit
         sampling = (compiled.sample_period_s, readout.lag_samples, readout.converter, circuit.volts_per_unit)
         run = (FORMAT, engine_identity, sampling, compiled.plan.burn_in_lags, compiled.settings.start)

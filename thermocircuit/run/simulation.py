@@ -70,7 +70,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
     runner = engine.runner(netlist, run, raw_folder)
 
     with _workers(options, engine) as (workers, versions), claimed(folder) if folder else nullcontext():
-        checkpoints = Checkpoints(folder / "checkpoints", run, runner.identity) if folder else None
+        checkpoints = Checkpoints(folder / "checkpoints", run, runner.identity, versions) if folder else None
         lags, seed = run.plan.duration_lags, run.settings.seed
         lengths = runner.shortest_segment_lags, runner.longest_segment_lags
         segments = whole(lags, seed) if netlist.timed_edit else cut(lags, seed, *lengths)
@@ -136,4 +136,5 @@ def finish_run(
         command=options.command,
         versions={"thermocircuit": VERSION, **versions, **libraries},
         inputs=netlist.inputs,
+        digital_steps=run.digital_steps,
     )

@@ -16,20 +16,24 @@ class Pwl(Source):
     is_tabulated = True
     build_warning = "ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces."
 
-    def define_noise(self, define: Define, signals: Signals) -> None:
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
         if (count := signals.chips * signals.cells) > _MOST_VALUES:
             raise RefusalError(
                 f"--source pwl would write {count:,} noise values, and the limit is {_MOST_VALUES:,}. Use a shorter "
                 "--duration, a larger --tolerance, or --source trrandom."
             )
+        draws = np.random.default_rng([signals.seed, 0]).standard_normal((first_chip + chips, signals.cells))
+        signs = np.random.default_rng([signals.seed, 1]).choice([-1.0, 1.0], first_chip + chips)
+        return signals.rms_v * draws[first_chip:], signs[first_chip:]
+
+    def define_noise(self, define: Define, signals: Signals) -> None:
         comment = "Seeded Gaussian noise as data: one value per chip and cell, held between edges."
-        array = define("white_sources", signals.nodes, comment)
-        draws = np.random.default_rng([signals.seed, 0]).standard_normal((signals.chips, signals.cells))
+        array, (volts, _) = define("white_sources", signals.nodes, comment), self.values(signals, 0, signals.chips)
         for index, node in enumerate(signals.nodes):
-            array.V(f"n{index}", node, 0, _table(signals.rms_v * draws[:, index], signals.chip_s))
+            array.V(f"n{index}", node, 0, _table(volts[:, index], signals.chip_s))
 
     def define_control(self, define: Define, signals: Signals) -> None:
-        signs = np.random.default_rng([signals.seed, 1]).choice([-1.0, 1.0], signals.chips)
+        _, signs = self.values(signals, 0, signals.chips)
         define("prbs", ["s"], CONTROL_COMMENT).V("s", "s", 0, _table(signs, signals.chip_s))
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
 
 Define = Callable[..., Any]
@@ -46,6 +47,14 @@ class Source(Variant):
     @abstractmethod
     def define_control(self, define: Define, signals: Signals) -> None:
         """Define `prbs`, whose port s is the chopper's control."""
+
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array] | None:
+        """The sources' volts, as (chips, cells), and the chopper's signs; None if the simulator draws them."""
+        return None
+
+    def starting_at(self, first_chip: int) -> str:
+        """Cards that make a segment's time zero fall on this chip of the whole run."""
+        return ""
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
         """The steps in a chip and the cost of each, given those for a source that costs nothing."""

@@ -89,7 +89,7 @@ def reduce_recording(recording: Recording, probes: Probes, first_s: float, block
     if not accumulator.is_full:
         raise SimulatorError(
             f"{recording.label} is cut off: it ends at {quantity(watch.time_s, 's')}, and should run to "
-            f"{quantity(first_s + (block_edges[-1] + probes.readout.lag_samples - 1) * probes.period_s, 's')}. "
+            f"{quantity(first_s + (block_edges[-1] + probes.readout.tail_samples - 1) * probes.period_s, 's')}. "
             "Check for a full disk or a killed simulator, and run again."
         )
     return replace(accumulator.sums(), notes=watch.verdict(), noise_print=watch.noise_print)

@@ -24,6 +24,8 @@ class FinishedRun:
     versions: dict[str, str]
     inputs: tuple[Path, ...]
     """The files that it was made from, which no output may replace."""
+    digital_steps: tuple[str, ...]
+    """The design's, and any that this run added."""
     segments: int = 1
     segments_reused: int = 0
 
@@ -65,7 +67,7 @@ class FinishedRun:
             "segments": self.segments,
             "segments_reused": self.segments_reused,
             "netlist_edited": self.is_edited,
-            "digital_steps": list(compiled.digital_steps),
+            "digital_steps": list(self.digital_steps),
             "warnings": list(self.warnings),
             "row_labels": problem.matrix.row_labels and list(problem.matrix.row_labels),
             "column_labels": problem.matrix.column_labels and list(problem.matrix.column_labels),

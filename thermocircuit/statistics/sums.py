@@ -31,6 +31,8 @@ class Sums:
     notes: tuple[str, ...] = ()
     noise_print: float = 0.0
     """The first draw of a source that no seed controls, to tell whether two segments got the same noise; else 0."""
+    ends: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """Under noise that repeats: x at the start of the averaging, and x at its end."""
 
 
 @dataclass
