@@ -1,8 +1,10 @@
 """A result as the user holds it."""
 
 import json
+import warnings
 from typing import Any
 
+from thermocircuit.common.errors import ThermocircuitWarning
 from thermocircuit.common.files import as_path, json_text
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import percent
@@ -32,9 +34,11 @@ class Result:
         """What result.json holds."""
         return json.loads(json_text(self._run.document()))
 
-    def save(self, folder: PathLike, *, report: bool = True) -> None:
+    def save(self, folder: PathLike, *, report: bool = True, force: bool = False) -> None:
         """Write the result's files. The folder's previous result stays whole if that fails."""
-        save_result(self._run, as_path(folder, "folder"), report)
+        written = save_result(self._run, as_path(folder, "folder"), report, force)
+        for message in written.warnings[len(self._run.warnings) :]:
+            warnings.warn(message, ThermocircuitWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         problem = self._run.compiled.problem

@@ -12,6 +12,7 @@ import numpy as np
 
 from thermocircuit.circuit.profile import Amplifier, Switch
 from thermocircuit.common.numeric import Array
+from thermocircuit.common.ranges import Name
 from thermocircuit.sources import Source
 
 GROUND = "0"
@@ -45,8 +46,8 @@ class Part:
     """
 
     kind: Kind
-    name: str
-    nodes: tuple[str, ...]
+    name: Name
+    nodes: tuple[Name, ...]
     values: Array
     role: str
     toleranced: bool = False
@@ -55,6 +56,12 @@ class Part:
     @property
     def is_coupling(self) -> bool:
         return self.values.ndim == 2
+
+    @property
+    def node_count(self) -> int:
+        if self.is_coupling:
+            return 2 if self.kind is Kind.CONDUCTANCE else 3
+        return {Kind.NOISE: 1, Kind.CONDUCTANCE: 3, Kind.CHANGEOVER: 3, Kind.AMPLIFIER: 3}.get(self.kind, 2)
 
     @property
     def label(self) -> str:
@@ -81,14 +88,14 @@ def capacitors(name: str, a: str, b: str, farads: Array, role: str) -> Part:
 class Cell:
     """A subcircuit that is placed once for each row of the matrix."""
 
-    name: str
+    name: Name
     comment: str
     parts: tuple[Part, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    name: str
+    name: Name
     comment: str
     cells: tuple[Cell, ...]
     couplings: tuple[Part, ...] = ()

@@ -59,8 +59,8 @@ def cli() -> None:
 
 
 def main() -> None:
-    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind as for Ctrl-C, so that no ngspice is left running
-        if signal.getsignal(number) is not signal.SIG_IGN:
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # unwind as for Ctrl-C, so that no simulator is left running
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -111,7 +111,9 @@ def run(matrix: str, output: Path | None, **given: Any) -> None:
     """Build, then simulate."""
     from thermocircuit.run.prepare import build_netlist
 
-    running = {name: given.pop(name) for name in ("check", "report", "as_json", "jobs", "scheduler", "keep_raw")}
+    running = {
+        name: given.pop(name) for name in ("force", "check", "report", "as_json", "jobs", "scheduler", "keep_raw")
+    }
     netlist = build_netlist(matrix, given, to_run=True)
     _simulate(netlist, {}, output or _result_folder(netlist.stem), **running)
 
@@ -127,6 +129,7 @@ def analyze(
     waveforms: tuple[Path, ...],
     calibrate: bool,
     output: Path | None,
+    force: bool,
     check: bool,
     report: bool,
     as_json: bool,
@@ -138,7 +141,7 @@ def analyze(
     from thermocircuit.run.simulation import RunOptions
 
     folder = output or _result_folder(netlist.stem)
-    run_options = RunOptions(folder, report=report, command=_command_line(), started=_STARTED)
+    run_options = RunOptions(folder, report=report, force=force, command=_command_line(), started=_STARTED)
     _conclude(
         analyze_file(load_netlist(netlist), list(waveforms), tolerance, calibrate, run_options), folder, check, as_json
     )
@@ -160,33 +163,41 @@ def predict(matrix: str, trials: int | None, as_json: bool, **given: Any) -> Non
 
 @cli.command()
 @options.output("DIR", "Where the figures and their data go.", default="sim_results/scaling", show_default=True)
+@options.force
 @click.option("--dimensions", default="64,128,256,512", show_default=True, help="For the linear engine.")
 @click.option("--ngspice-dimensions", default="4,8,16", show_default=True, help="Leave empty to do without ngspice.")
 @click.option("--repeats", type=click.IntRange(1, 100), default=3, show_default=True, help="Matrices of each size.")
 @options.settings("function", "noise", "seed")
 @options.jobs
 def scaling(
-    output: Path, dimensions: str, ngspice_dimensions: str, repeats: int, jobs: int | None, **given: Any
+    output: Path, force: bool, dimensions: str, ngspice_dimensions: str, repeats: int, jobs: int | None, **given: Any
 ) -> None:
     """Draw error against time and dimension, as in the paper."""
     from thermocircuit.cli import printing
     from thermocircuit.studies.scaling import Study, parse_dimensions, run_study
 
     study = Study(parse_dimensions(dimensions), parse_dimensions(ngspice_dimensions), repeats, jobs, given)
-    printing.scaling(run_study(study, output, printing.step), output)
+    printing.scaling(run_study(study, output, force, printing.step), output)
 
 
 @cli.command()
 @click.argument("kind", type=click.Choice(("wishart", "haar", "ginibre", "defective", "markov")))
 @click.argument("dimension", metavar="D", type=click.IntRange(1, 1024))
 @options.output("FILE", "Ending in .npy, .csv, .tsv, .txt or .json.", required=True)
+@options.force
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def example(kind: str, dimension: int, output: Path, seed: int) -> None:
+def example(kind: str, dimension: int, output: Path, force: bool, seed: int) -> None:
     """Write a D×D test matrix."""
-    from thermocircuit.common.files import write_together
+    from thermocircuit.common.files import backup_path, write_together
     from thermocircuit.matrix import examples
 
-    write_together({output: examples.file_contents(examples.example(kind, dimension, seed), output.suffix)})
+    contents = examples.file_contents(examples.example(kind, dimension, seed), output.suffix)
+    files = {output: contents.encode() if isinstance(contents, str) else contents}
+    if output.is_file() and not force and output.read_bytes() != files[output]:
+        files = {backup_path(output): output.read_bytes()} | files
+    write_together(files)
+    for copy in files.keys() - {output}:
+        click.echo(f"Kept the earlier file as {click.format_filename(copy)}")
     click.echo(f"Wrote {click.format_filename(output)}")
 
 

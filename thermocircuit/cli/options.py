@@ -68,8 +68,10 @@ matrix = together(
     click.option("--key", help="Which array, variable or sheet, in a file that holds several."),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON on standard output.")
+force = click.option("--force", is_flag=True, help="Let -o replace files that this program did not write.")
 result = together(
     output("DIR", "The result folder.  [default: sim_results/NAME]"),
+    force,
     click.option("--check", is_flag=True, help="Exit with 1 if the error is over the tolerance."),
     click.option("--report/--no-report", default=True, help="Draw report.html and the figures.  [default: on]"),
     as_json,

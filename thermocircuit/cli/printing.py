@@ -15,7 +15,7 @@ from thermocircuit.common.numeric import rounded
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.netlist import stale_extras
-from thermocircuit.run.prepare import advance_warnings, forecast_wall_s
+from thermocircuit.run.prepare import advance_warnings, digital_steps, forecast_wall_s
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _QUIET_PROGRESS_S = 20
@@ -67,7 +67,7 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     else:
         yield "paper's bound", "does not apply to this estimator"
     errors = f"bias {percent(plan.forecast.bias)}, noise {percent(noise)} RMS"
-    yield "forecast", f"{errors}, about {wall} on {engine} with two cores"
+    yield "forecast", f"{errors}, about {wall} on {engine} with {'one core' if compiled.cores == 1 else 'two cores'}"
 
 
 def built(compiled: Compiled, netlist: Path, written: list[Path], as_json: bool) -> None:
@@ -79,13 +79,13 @@ def built(compiled: Compiled, netlist: Path, written: list[Path], as_json: bool)
             "error_floor": compiled.plan.forecast.bias,
             "duration_lags": compiled.plan.duration_lags,
             "forecast_wall_time_s": forecast_wall_s(compiled),
-            "digital_steps": compiled.digital_steps,
+            "digital_steps": digital_steps(compiled),
             "warnings": warnings,
         }
         click.echo(json_text(document), nl=False)
     else:
         plan(compiled)
-        rows(_digital_rows(compiled.digital_steps))
+        rows(_digital_rows(digital_steps(compiled)))
         rows(
             ("kept a copy" if path in written[: written.index(netlist)] else "wrote", printable(str(path), 400))
             for path in written

@@ -6,8 +6,9 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
 
 
-def write_together(contents: dict[Path, bytes | str], durable: bool = True) -> None:
+def write_together(contents: Mapping[Path, bytes | str], durable: bool = True) -> None:
     """Write every file in full under a temporary name, and only then move them all into place, in order."""
     staged: dict[Path, Path] = {}
     try:
@@ -72,6 +73,19 @@ def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     for output in outputs:
         if any(same_file(output, source) for source in sources):
             raise InputError(f"{output} is an input, and would be overwritten. Choose another place with -o.")
+
+
+def foreign_file(path: Path) -> InputError:
+    return InputError(
+        f"{path} would be replaced, and thermocircuit did not write it as it stands. Choose another place with -o, "
+        "or give --force."
+    )
+
+
+def backup_path(path: Path, suffix: str = "") -> Path:
+    """The first free name of NAME.bak.X, NAME.bak1.X, …"""
+    names = (path.with_suffix(f".bak{number or ''}{path.suffix or suffix}") for number in count())
+    return next(name for name in names if not name.exists())
 
 
 @contextmanager

@@ -1,19 +1,12 @@
 """Small numerical helpers that several steps share."""
 
 import math
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 Array = NDArray[Any]
-
-
-def blas_threads(count: int | None) -> AbstractContextManager[Any]:
-    """Limit BLAS. Small matrices are faster on one thread, and segments bring their own parallelism."""
-    return threadpool_limits(count, user_api="blas")
 
 
 def frobenius(values: Array) -> float:

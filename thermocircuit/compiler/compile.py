@@ -1,7 +1,7 @@
 """The compiler: problem → plan → circuit, as a list of passes."""
 
 import math
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -14,21 +14,23 @@ from thermocircuit.circuit.opamp import opamp_circuit
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.profile_file import load_profile
 from thermocircuit.common.errors import InputError, RefusalError
-from thermocircuit.common.numeric import Array, blas_threads, frobenius, relative_error, rounded
+from thermocircuit.common.numeric import Array, frobenius, rounded
+from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import advice, floor_by_cause
 from thermocircuit.functions import FUNCTIONS
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
-from thermocircuit.model.forecast import Forecast
-from thermocircuit.model.readout import Converter
+from thermocircuit.model.forecast import Forecast, floor
+from thermocircuit.model.readout import Converter, Readout
+from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import refusal
 from thermocircuit.plan.cost import Pace
 from thermocircuit.plan.equations import BalancedRates, equations_for
-from thermocircuit.plan.planner import choose, least_wall_s
+from thermocircuit.plan.planner import LARGE_CELLS, choose, least_wall_s
 from thermocircuit.plan.recipe import Plan
-from thermocircuit.plan.search import MOST_CELLS_STEPPED, Goal
+from thermocircuit.plan.search import Goal
 from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
 from thermocircuit.stages import NOISE_STAGES
@@ -47,16 +49,13 @@ def compile_design(matrix: Matrix, settings: Settings, engine: Pace) -> Compiled
 def refuse_if_hopeless(matrix: Matrix, settings: Settings, engine: Pace) -> None:
     """Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out."""
     problem = Problem(matrix, FUNCTIONS[settings.function], -1.0)
-    if (
-        len(problem.rates) > MOST_CELLS_STEPPED
-        and (least_s := least_wall_s(problem, settings, engine)) > settings.budget
-    ):
+    if len(problem.rates) > LARGE_CELLS and (least_s := least_wall_s(problem, settings, engine)) > settings.budget:
         raise RefusalError(refusal.too_large(problem, settings, least_s))
 
 
 def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
     """On a busy machine, several threads make small problems many times slower."""
-    return blas_threads(1 if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else None)
+    return one_blas_thread() if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else nullcontext()
 
 
 def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalDesign:
@@ -99,8 +98,10 @@ def finish(nominal: NominalDesign) -> Compiled:
     outlook, lags = choice.forecast, choice.lags
     if not nominal.is_as_planned or circuit.cells <= _MOST_CELLS_RECHECKED:
         outlook = _as_built(nominal, circuit)
-        if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
-            lags = max(lags, outlook.lags_for(settings.tolerance))
+    if nominal.engine.has_step_error:
+        outlook = _stepped(outlook, nominal.problem, circuit, nominal.readout, recipe.steps_per_chip)
+    if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
+        lags = max(lags, outlook.lags_for(settings.tolerance))
     duration = math.ceil(settings.duration or _two_digits_up(lags))
     burn_in = recipe.estimator.burn_in_lags(outlook.settling_lags, recipe.margin)
     plan = Plan(
@@ -132,12 +133,32 @@ def _as_built(nominal: NominalDesign, circuit: Circuit) -> Forecast:
     outlook = nominal.forecast(circuit)
     if outlook is None:
         raise RefusalError(f"The circuit is unstable: {instability(nominal)}")
-    if nominal.engine.has_step_error and circuit.cells <= MOST_CELLS_STEPPED:
-        stepped = nominal.answer(chip_model(circuit, nominal.recipe.steps_per_chip))
-        if stepped is None:
-            raise RefusalError("The circuit is too near instability for ngspice's steps. Use better parts.")
-        outlook = replace(outlook, bias=max(outlook.bias, relative_error(stepped, nominal.problem.ideal)))
     return outlook
+
+
+def _stepped(outlook: Forecast, problem: Problem, circuit: Circuit, readout: Readout, steps_per_chip: int) -> Forecast:
+    """With the worst floor of the real circuit and of each way in which ngspice integrates it."""
+    try:
+        with np.errstate(all="ignore"):
+            models = (chip_model(circuit, stepping) for stepping in steppings(steps_per_chip))
+            floors = [floor(model, readout, problem.real_form(problem.ideal)) for model in models]
+    except (ArithmeticError, ValueError):
+        floors = [math.inf]
+    if not math.isfinite(sum(floors)):
+        raise RefusalError("The circuit is too near instability for ngspice's steps. Use better parts.")
+    return replace(outlook, bias=max(outlook.bias, *floors))
+
+
+def with_step_error(compiled: Compiled) -> Compiled:
+    """For a design that was made for an engine without steps, and is to run on one with them."""
+    plan, tolerance = compiled.plan, compiled.settings.tolerance
+    outlook = _stepped(plan.forecast, compiled.problem, compiled.circuit, compiled.readout, plan.recipe.steps_per_chip)
+    warning = (
+        f"ngspice's steps raise the error floor to {percent(outlook.bias)}, so no run keeps the tolerance of "
+        f"{percent(tolerance)}. Build the design again with --engine ngspice."
+    )
+    warnings = (*compiled.warnings, *[warning] * (outlook.bias >= tolerance > plan.forecast.bias))
+    return replace(compiled, plan=replace(plan, forecast=outlook), warnings=warnings)
 
 
 def instability(nominal: NominalDesign) -> str:

@@ -15,6 +15,7 @@ from thermocircuit.common.units import counted, percent
 from thermocircuit.model.forecast import Forecast, Moments, forecast
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
+from thermocircuit.model.stepping import Stepping
 from thermocircuit.plan import cost
 from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.recipe import Plan, Recipe
@@ -27,9 +28,9 @@ CORNER_CELLS = 16
 """The noise stage's covariance is checked on this many cells."""
 
 
-def chip_model(circuit: Circuit, steps_per_chip: int | None = None) -> ChipModel:
+def chip_model(circuit: Circuit, stepping: Stepping | None = None) -> ChipModel:
     """The circuit from one chip boundary to the next, from its parts alone."""
-    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, steps_per_chip)
+    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, stepping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,8 @@ class Compiled:
     noise_target: Array | None
     """The covariance that the integrators' outputs should have at a chip boundary, in V², for the first few cells."""
     warnings: tuple[str, ...]
+    cores: int = cost.REFERENCE_CORES
+    """That the forecast counts on. It is not stored."""
 
     @property
     def sample_period_s(self) -> float:
@@ -119,7 +122,7 @@ class Compiled:
         )
 
     def wall_s(self, engine: cost.Pace) -> float:
-        return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags)
+        return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags, self.cores)
 
     def short_run_warning(self) -> str | None:
         outlook, lags, tolerance = self.plan.forecast, self.plan.duration_lags, self.settings.tolerance

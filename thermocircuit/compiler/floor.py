@@ -12,8 +12,9 @@ from thermocircuit.common.numeric import frobenius
 from thermocircuit.compiler.compiled import NominalDesign, chip_model
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
+from thermocircuit.model.stepping import steppings
 from thermocircuit.plan.equations import BalancedRates, Equations, equations_for
-from thermocircuit.plan.search import MOST_CELLS_STEPPED
+from thermocircuit.plan.planner import LARGE_CELLS
 
 _NEAR_PERFECT = 1e4
 _REMEDIES = {
@@ -35,7 +36,7 @@ def advice(shares: dict[str, float]) -> str:
 
 
 def floor_by_cause(nominal: NominalDesign, floor: float) -> dict[str, float]:
-    if nominal.is_as_planned and nominal.exact.cells > MOST_CELLS_STEPPED:
+    if nominal.is_as_planned and nominal.exact.cells > LARGE_CELLS and not nominal.engine.has_step_error:
         return {"chip length": floor}
     shares, previous = {}, nominal.problem.ideal
     for cause, model, readout in _steps(nominal):
@@ -81,5 +82,5 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
         yield "mismatch", *parts(nominal.built())
     if nominal.readout.converter:
         yield "ADC", chip_model(nominal.built()), nominal.readout
-    if nominal.engine.has_step_error and nominal.exact.cells <= MOST_CELLS_STEPPED:
-        yield "simulator steps", chip_model(nominal.built(), recipe.steps_per_chip), nominal.readout
+    if nominal.engine.has_step_error:
+        yield "simulator steps", chip_model(nominal.built(), steppings(recipe.steps_per_chip)[0]), nominal.readout

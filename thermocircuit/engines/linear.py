@@ -26,6 +26,10 @@ _LEAST_CELLS_SINGLE = 48
 class Linear(Engine):
     name = "linear"
     has_step_error = False
+    digital_step = (
+        "linear engine: no SPICE runs; the circuit's state equations are stepped digitally, with a matrix exponential "
+        "over each chip"
+    )
 
     def s_per_lag(self, workload: Workload) -> float:
         """Random numbers, a few matrix products per chip, and Python's loop.

@@ -52,15 +52,30 @@ class Blocks:
                     result[self.span(row), self.span(column)] += _block_product(a, b)
         return result
 
+    def power(self, matrix: Array, exponent: int) -> Array:
+        if exponent < 2 or not self.apply_to(matrix):
+            return np.linalg.matrix_power(matrix, exponent)
+        half = self.power(matrix, exponent // 2)
+        return self.dot(half, half, *[matrix] * (exponent % 2))
+
+    def inverse(self, matrix: Array) -> Array:
+        """Gauss-Jordan by blocks, without pivoting: for the matrices of a stable circuit."""
+        if not self.apply_to(matrix):
+            return np.linalg.inv(matrix)
+        result, spans = matrix.copy(), [self.span(index) for index in range(len(matrix) // self.size)]
+        for k in spans:
+            is_diagonal = np.count_nonzero(result[k, k]) == self.size == np.count_nonzero(result[k, k].diagonal())
+            pivot = np.diag(1 / result[k, k].diagonal()) if is_diagonal else np.linalg.inv(result[k, k])
+            result[k, k] = np.eye(self.size)
+            result[k] = self.dot(pivot, result[k])
+            for row in spans:
+                if row != k and result[row, k].any():
+                    factor, result[row, k] = result[row, k].copy(), 0
+                    result[row] -= self.dot(factor, result[k])
+        return result
+
     def solve(self, matrix: Array, right: Array) -> Array:
-        if not self.apply_to(matrix) or any(row != column for row, column in self.split(matrix)):
-            return np.linalg.solve(matrix, right)
-        inverse = np.zeros_like(matrix)
-        for span in map(self.span, range(len(matrix) // self.size)):
-            block = matrix[span, span]
-            is_diagonal = np.count_nonzero(block) == self.size == np.count_nonzero(block.diagonal())
-            inverse[span, span] = np.diag(1 / block.diagonal()) if is_diagonal else np.linalg.inv(block)
-        return self.dot(inverse, right)
+        return self.dot(self.inverse(matrix), right) if self.apply_to(matrix) else np.linalg.solve(matrix, right)
 
     def expm(self, matrix: Array) -> Array:
         if not self.apply_to(matrix):

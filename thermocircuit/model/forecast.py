@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
+from thermocircuit.common.ranges import NotNegative, Positive
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import Equilibrium, Lyapunov, UnsettledError, equilibrium
@@ -22,15 +23,15 @@ _MOST_STORED_NUMBERS = 2 * 10**7
 class Forecast:
     """Errors are relative, in the Frobenius norm."""
 
-    bias: float
-    variance_lags: float
+    bias: NotNegative
+    variance_lags: Positive
     """The variance of the estimate times the length of the run."""
-    freedom: float
+    freedom: Positive
     """Over how many independent directions that variance is spread."""
-    covariance_bias: float
+    covariance_bias: NotNegative
     """The RMS distance of the eigenvalues of ⟨x xᵀ⟩ from 1."""
-    peak_rms: float
-    settling_lags: float
+    peak_rms: Positive
+    settling_lags: Positive
 
     def spread(self, lags: float) -> float:
         return math.sqrt(self.variance_lags / lags)

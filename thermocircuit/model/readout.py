@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from thermocircuit.common.numeric import Array
+from thermocircuit.common.ranges import Positive
 from thermocircuit.model.estimator import Estimator
 
 
@@ -13,8 +16,8 @@ from thermocircuit.model.estimator import Estimator
 class Converter:
     """An ADC with evenly spaced levels between ±full_scale, in the readout's units, and no level at zero."""
 
-    bits: int
-    full_scale: float
+    bits: Annotated[int, Meta(ge=2, le=32)]
+    full_scale: Positive
 
     @property
     def step(self) -> float:

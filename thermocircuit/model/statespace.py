@@ -6,6 +6,7 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
+from thermocircuit.model.stepping import Stepping, integrate
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +53,15 @@ class ChipModel:
         return self.blocks.span(self.banks.index(bank))
 
 
-def ngspice_steps(steps_per_chip: int) -> list[tuple[float, int]]:
-    """The steps that ngspice takes through a chip, as (share of the chip, repeats).
-
-    After a breakpoint it starts at a tenth of the maximum step, chip / steps_per_chip, and doubles. With truncation
-    control switched off and at least two steps to the chip, every chip is stepped in the same way.
-    """
-    pattern = [(0.1, 1), (0.2, 1), (0.4, 1), (0.8, 1), (1.0, steps_per_chip - 2), (0.5, 1)]
-    return [(length / steps_per_chip, repeats) for length, repeats in pattern if repeats]
-
-
-def discretise(space: StateSpace, chips_per_lag: int, ramps: bool, steps_per_chip: int | None = None) -> ChipModel:
-    """The map over one chip: exact, or as ngspice integrates it if `steps_per_chip` is given.
+def discretise(space: StateSpace, chips_per_lag: int, ramps: bool, stepping: Stepping | None = None) -> ChipModel:
+    """The map over one chip: exact, or as ngspice integrates it if its `stepping` is given.
 
     A source that `ramps` moves from one value to the next over a chip. Any other holds its value.
     """
     blocks = Blocks(space.cells)
 
     def propagate(generator: Array) -> Array:
-        return blocks.expm(generator) if steps_per_chip is None else _integrate(generator, steps_per_chip)
+        return blocks.expm(generator) if stepping is None else integrate(generator, stepping, blocks)
 
     generators = [_generator(space, position, 1 / chips_per_lag, ramps) for position in range(len(space.drift))]
     maps = [propagate(generators[0])]
@@ -106,17 +97,6 @@ def _negate_readout(matrix: Array, space: StateSpace) -> Array:
     result = matrix.copy()
     result[readout] *= -1
     result[:, readout] *= -1
-    return result
-
-
-def _integrate(generator: Array, steps_per_chip: int) -> Array:
-    """Backward Euler for the first step after the breakpoint, then the trapezoidal rule."""
-    identity = np.eye(len(generator))
-    (first, _), *rest = ngspice_steps(steps_per_chip)
-    result = np.linalg.inv(identity - first * generator)
-    for length, repeats in rest:
-        half = length / 2 * generator
-        result = np.linalg.matrix_power(np.linalg.solve(identity - half, identity + half), repeats) @ result
     return result
 
 

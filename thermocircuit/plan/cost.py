@@ -42,6 +42,6 @@ def ngspice_s_per_lag(recipe: Recipe, cells: int, couplings: int, has_amplifiers
     return 1e-6 * step_us * steps * recipe.chips_per_lag
 
 
-def wall_s(s_per_lag: float, lags: float) -> float:
+def wall_s(s_per_lag: float, lags: float, cores: int = REFERENCE_CORES) -> float:
     """The burn-in and the start-up of each segment add about a tenth."""
-    return START_UP_S + 1.1 * s_per_lag * lags / REFERENCE_CORES
+    return START_UP_S + 1.1 * s_per_lag * lags / cores

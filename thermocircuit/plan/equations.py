@@ -52,8 +52,7 @@ def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
     estimator = recipe.estimator
     needs_covariance = recipe.noise.gives_unit_covariance or not estimator.uses_lag
     lowest = balanced.lowest_symmetric if needs_covariance else balanced.lowest_real
-    shift = estimator.shift(lowest, recipe.margin, recipe.squarings)
-    readout = Readout(estimator, shift, np.array(recipe.balance), recipe.squarings, recipe.samples_per_lag)
+    readout = recipe.readout(estimator.shift(lowest, recipe.margin, recipe.squarings))
     drift = estimator.drift(balanced.values, readout)
 
     maxwell = np.linalg.inv(drift) if recipe.coupling == "capacitive" else None

@@ -13,7 +13,7 @@ from thermocircuit.plan.balance import balancings
 from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.families import Family, families
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.search import MOST_CELLS_STEPPED, Candidate, Goal, Tuner
+from thermocircuit.plan.search import Candidate, Goal, Tuner
 from thermocircuit.problem.problem import Problem
 from thermocircuit.problem.settings import Settings
 from thermocircuit.sources import SOURCES
@@ -23,6 +23,8 @@ _BALANCE_HANDICAP = 2.0  # by how much balancing has to shorten the run
 _EASY_CHIPS_PER_CELL = 40  # for unit variance. Wishart matrices take about 11, and nothing digital saves 20×
 _MOST_CELLS_TUNED = 40
 _SKETCH_CELLS = 16
+LARGE_CELLS = 128
+"""Above this, a single forecast at full size takes a noticeable time."""
 
 
 def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float | None) -> Candidate | None:
@@ -107,7 +109,7 @@ def _tune(tuner: Tuner, function: Function, start: Recipe, knobs: tuple[str, ...
         return checked
     if guess and checked and checked.feasible:
         is_as_guessed = checked.score < 3 * guess.score
-        if is_as_guessed or tuner.cells > MOST_CELLS_STEPPED:
+        if is_as_guessed or tuner.cells > LARGE_CELLS:
             return checked
     return tuner.tune(checked.recipe if checked else start, knobs)
 

@@ -1,9 +1,15 @@
 """The planner's choices. Together with the matrix's entries they fix every part value."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
+import numpy as np
+from msgspec import Meta
+
+from thermocircuit.common.ranges import Count, NotNegative, Positive, PositiveCount
 from thermocircuit.estimators import Estimator
 from thermocircuit.model.forecast import Forecast
+from thermocircuit.model.readout import Readout
 from thermocircuit.sources import Source
 from thermocircuit.stages import NoiseStage
 
@@ -16,21 +22,24 @@ class Recipe:
     noise: NoiseStage
     source: Source
     coupling: str
-    balance: tuple[float, ...]
-    margin: float = 0.5
+    balance: tuple[Positive, ...]
+    margin: Positive = 0.5
     """The decay rate, per lag, that the shift leaves to the slowest mode."""
-    chips_per_lag: int = 1
-    steps_per_chip: int = 2
+    chips_per_lag: Annotated[int, Meta(ge=1, le=2**12)] = 1
+    steps_per_chip: Annotated[int, Meta(ge=2, le=2**16)] = 2
     """The chip over ngspice's maximum step."""
-    noise_speed: float = 1.0
+    noise_speed: Positive = 1.0
     """The chip over the noise stage's fastest time constant."""
-    squarings: int = 0
-    leak_ratio: float | None = None
+    squarings: Annotated[int, Meta(ge=0, le=40)] = 0
+    leak_ratio: Positive | None = None
     """The integrators' leak time over the noise stage's mean time constant; None for ideal integrators."""
 
     @property
     def samples_per_lag(self) -> int:
         return min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
+
+    def readout(self, shift: float) -> Readout:
+        return Readout(self.estimator, shift, np.array(self.balance), self.squarings, self.samples_per_lag)
 
     @property
     def summary(self) -> str:
@@ -45,13 +54,13 @@ class Recipe:
 class Plan:
     recipe: Recipe
     forecast: Forecast
-    duration_lags: int
-    burn_in_lags: int
-    ngspice_s_per_lag: float
+    duration_lags: PositiveCount
+    burn_in_lags: Count
+    ngspice_s_per_lag: Positive
     """From the cost model, on one core."""
-    covariance_allowance: float
+    covariance_allowance: NotNegative
     """How far ⟨x xᵀ⟩ departs from the identity by design, with ideal parts."""
-    paper_bound_at_one_lag: float | None
+    paper_bound_at_one_lag: NotNegative | None
     """The paper bounds the relative RMS error by this over √lags. That holds for the plain autocovariance only."""
 
     @property

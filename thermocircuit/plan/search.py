@@ -10,12 +10,13 @@ import numpy as np
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.forecast import Forecast, floor, forecast
 from thermocircuit.model.statespace import discretise
+from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import cost
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
 
-MOST_CELLS_STEPPED = 128
-"""ngspice cannot run anything larger, so its step error is not worked out at full size above this."""
+MOST_CELLS_FOR_BOTH_ENGINES = 128
+"""Up to here, even a circuit that is planned for the linear engine allows for ngspice's steps."""
 
 _POWERS_OF_TWO = tuple(2**power for power in range(17))
 _GRIDS: dict[str, tuple[float, ...]] = {
@@ -77,9 +78,9 @@ class Tuner:
         equations = equations_for(self.balanced, recipe)
         space = equations.state_space()
         result = forecast(discretise(space, recipe.chips_per_lag, recipe.source.ramps), equations.readout, self.ideal)
-        if space.cells <= MOST_CELLS_STEPPED:
+        if self.goal.engine.has_step_error or space.cells <= MOST_CELLS_FOR_BOTH_ENGINES:
             # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
-            stepped = discretise(space, recipe.chips_per_lag, recipe.source.ramps, recipe.steps_per_chip)
+            stepped = discretise(space, recipe.chips_per_lag, recipe.source.ramps, steppings(recipe.steps_per_chip)[0])
             result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
         growth = self.cells / space.cells
         return replace(result, variance_lags=result.variance_lags * growth, freedom=result.freedom * growth**2)

@@ -64,6 +64,8 @@ class OutputOptions(TypedDict, total=False):
     """The result folder. Without it nothing is written."""
     report: bool
     """Whether the folder gets report.html and the figures, as it does by default."""
+    force: bool
+    """Also replace files that this program did not write."""
 
 
 class WorkerOptions(OutputOptions, total=False):

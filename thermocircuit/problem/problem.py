@@ -1,6 +1,5 @@
 """The function of a matrix that a run is to compute, and scipy's answer to it."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
+from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.functions import FUNCTIONS, Function
 from thermocircuit.matrix import Matrix
 from thermocircuit.problem.settings import Settings
@@ -43,8 +43,7 @@ class Problem:
     @cached_property
     def ideal(self) -> Array:
         """scipy's answer. It ranks the planner's scalars, and sizes and scores a run."""
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"), ignoring_warnings():
             return self.function.of(self.function.rates(self.matrix.values, self.exponent))
 
     def real_form(self, values: Array) -> Array:

@@ -1,7 +1,6 @@
 """The figures of a run. Their layouts are fixed, since matplotlib's automatic ones would double the drawing time."""
 
 import io
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from thermocircuit.common.numeric import Array, relative_error
+from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.common.units import percent, printable
 from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.statistics.finished_run import FinishedRun
@@ -34,8 +34,8 @@ _MOST_CELLS_ANNOTATED = 4
 
 def png(draw: Callable[[FinishedRun], Figure], run: FinishedRun) -> bytes:
     buffer = io.BytesIO()
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the page's tables carry every label as text
+    # A font may lack a label's letters. The page's tables carry every label as text.
+    with ignoring_warnings("Glyph|Matplotlib currently"), rc_context(_STYLE):
         draw(run).savefig(buffer, format="png", dpi=120, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 

@@ -1,30 +1,48 @@
 """A result's folder."""
 
-import fcntl
+import hashlib
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import json
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import json_text, protect, write_together, writing
+from thermocircuit.common.files import json_text, protect, safe_stem
+from thermocircuit.common.folder import Folder
 from thermocircuit.common.numeric import Array
+from thermocircuit.matrix import Matrix
+from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _DRAWN = ("report.html", "error.png", "matrices.png")
-RESULT_FILES = ("estimate.npy", "standard_error.npy", *_DRAWN, "result.json")
+_ALWAYS = ("estimate.npy", "standard_error.npy", "result.json")
 
 
-def save_result(run: FinishedRun, folder: Path, report: bool) -> None:
-    protect(run.inputs, (folder / name for name in RESULT_FILES))
-    with claimed(folder):
-        write_result(run, folder, report, {})
+def result_folder(path: Path, inputs: tuple[Path, ...], report: bool, force: bool) -> Folder:
+    """Refuses now what could not be written after the run."""
+    protect(inputs, (path / name for name in (*_ALWAYS, *_DRAWN)))
+    folder = Folder(path, "result.json", force)
+    folder.require_ours((*_ALWAYS, *_DRAWN) if report else _ALWAYS)
+    return folder
 
 
-def write_result(run: FinishedRun, folder: Path, report: bool, beside: dict[Path, bytes | str]) -> None:
-    """Into a folder that is claimed. Its previous result stays whole if that fails."""
+def save_result(run: FinishedRun, path: Path, report: bool, force: bool = False) -> FinishedRun:
+    folder = result_folder(path, run.inputs, report, force)
+    with folder.claimed():
+        return write_result(run, folder, report)
+
+
+def write_result(
+    run: FinishedRun, folder: Folder, report: bool, beside: dict[Path, bytes | str] | None = None
+) -> FinishedRun:
+    """Into a folder that is claimed; its previous result stays whole if that fails. Gives the run as written."""
+    matrix = run.compiled.problem.matrix
+    subject = _digest(matrix.values)
+    if (folder.subject or _manifests_subject(folder, matrix) or subject) != subject:
+        replaced = f"Replaced the result of a different matrix in {folder.path}. Use -o to keep each matrix's result."
+        run = replace(run, warnings=(*run.warnings, replaced))
     contents: dict[str, bytes | str] = {
         "estimate.npy": _npy(run.measurement.estimate),
         "standard_error.npy": _npy(run.measurement.entry_standard_error),
@@ -34,36 +52,24 @@ def write_result(run: FinishedRun, folder: Path, report: bool, beside: dict[Path
 
         contents |= report_files(run)
     contents["result.json"] = json_text(run.document())
-    write_together(beside | {folder / name: content for name, content in contents.items()})
-    with writing(folder):
-        for name in set(_DRAWN) - set(contents):  # they would describe an earlier run
-            (folder / name).unlink(missing_ok=True)
+    folder.write(contents, _DRAWN, subject, beside or {})
+    return run
+
+
+def _manifests_subject(folder: Folder, matrix: Matrix) -> str | None:
+    """For a folder that release 0.1.0 wrote."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        stored = json.loads(manifest_path(folder.path / f"{safe_stem(matrix.name)}.cir").read_bytes())
+        if (folder.path / folder.document).exists():
+            return _digest(np.array(stored["matrix"]) + 1j * np.array(stored["matrix_imaginary"] or 0))
+    return None
+
+
+def _digest(values: Array) -> str:
+    return hashlib.sha256(np.asarray(values + 0j).tobytes()).hexdigest()
 
 
 def _npy(values: Array) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, values)
     return buffer.getvalue()
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Hold a folder against other runs. The system frees the lock however this process ends."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and the result needs a folder. Choose another with -o.")
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("ab")
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is writing to {folder}. Wait for it, or choose another folder with -o."
-            ) from None
-        except OSError:  # some network file systems have no locks; every write is still atomic
-            pass
-        with suppress(OSError):
-            for leftover in [*folder.glob(".*.partial"), *folder.glob("checkpoints/*/.*.partial")]:
-                leftover.unlink()
-        yield

@@ -9,7 +9,7 @@ from typing import Any
 
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.units import percent
-from thermocircuit.compiler.compile import compile_design, refuse_if_hopeless
+from thermocircuit.compiler.compile import compile_design, refuse_if_hopeless, with_step_error
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.compiler.floor import advice
 from thermocircuit.engines import ENGINES
@@ -45,6 +45,11 @@ def advance_warnings(compiled: Compiled) -> list[str]:
     return [*compiled.warnings, *filter(None, (compiled.short_run_warning(), _budget_refusal(compiled)))]
 
 
+def digital_steps(compiled: Compiled) -> tuple[str, ...]:
+    """The design's, and its engine's."""
+    return (*compiled.digital_steps, *filter(None, [getattr(ENGINES[compiled.settings.engine], "digital_step", None)]))
+
+
 def forecast_wall_s(compiled: Compiled) -> float:
     return compiled.wall_s(ENGINES[compiled.settings.engine])
 
@@ -62,6 +67,8 @@ def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
     for name in given.keys() - RUN_OVERRIDES:
         raise InputError(f"{name!r} is not an option of a run. Options that shape the circuit belong to `build`.")
     settings, lags = replace(built.settings, **given), built.plan.duration_lags
+    if ENGINES[settings.engine].has_step_error and not ENGINES[built.settings.engine].has_step_error:
+        built = with_step_error(built)
     if netlist.stored:
         deck = netlist.deck
         if "seed" not in given and deck.seed not in (None, ngspice_seed(settings.seed)):
@@ -76,7 +83,8 @@ def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
     if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
         settings = replace(settings, duration=lags)  # an edited .tran card counts as --duration
 
-    run = replace(built, settings=settings, plan=replace(built.plan, duration_lags=lags))
+    cores = 1 if netlist.timed_edit else built.cores
+    run = replace(built, settings=settings, plan=replace(built.plan, duration_lags=lags), cores=cores)
     ENGINES[settings.engine].require_able(netlist, run)
     if refusal := _budget_refusal(run):
         raise RefusalError(refusal)

@@ -13,18 +13,21 @@ import scipy
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import protect
-from thermocircuit.common.numeric import blas_threads
+from thermocircuit.common.folder import Folder
+from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.version import VERSION
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines import ENGINES, Engine
 from thermocircuit.engines.segments import cut, whole
 from thermocircuit.engines.spice import remove_raw_files
+from thermocircuit.netlist.companions import require_own_files
 from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import checked
 from thermocircuit.run.checkpoint import Checkpoints
-from thermocircuit.run.folder import RESULT_FILES, claimed, write_result
+from thermocircuit.run.folder import result_folder, write_result
 from thermocircuit.run.harness import Harness, Workers, available_cores, local_workers
+from thermocircuit.run.prepare import digital_steps
 from thermocircuit.statistics.checks import gather_notes
 from thermocircuit.statistics.finished_run import FinishedRun
 from thermocircuit.statistics.measurement import Measurement, score
@@ -45,6 +48,7 @@ class RunOptions:
     scheduler: str | None = None
     keep_raw: bool = False
     report: bool = True
+    force: bool = False
     progress: Progress = lambda total: nullcontext(lambda lags: None)
     command: str = ""
     started: float = field(default_factory=time.perf_counter)
@@ -64,17 +68,18 @@ class RunOptions:
 
 def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> FinishedRun:
     """`run` is what `prepare` made of the netlist."""
-    folder, engine = options.output, ENGINES[run.settings.engine]
-    netlist_path = _check_folder(netlist, folder) if folder else None
-    raw_folder = folder.absolute() / "raw" if folder and options.keep_raw else None
+    engine = ENGINES[run.settings.engine]
+    folder = result_folder(options.output, netlist.inputs, options.report, options.force) if options.output else None
+    netlist_path = _netlist_path(netlist, folder) if folder else None
+    raw_folder = folder.path.absolute() / "raw" if folder and options.keep_raw else None
     runner = engine.runner(netlist, run, raw_folder)
 
-    with _workers(options, engine) as (workers, versions), claimed(folder) if folder else nullcontext():
-        checkpoints = Checkpoints(folder / "checkpoints", run, runner.identity, versions) if folder else None
+    with _workers(options, engine) as (workers, versions), folder.claimed() if folder else nullcontext():
+        checkpoints = Checkpoints(folder.path / "checkpoints", run, runner.identity, versions) if folder else None
         lags, seed = run.plan.duration_lags, run.settings.seed
         lengths = runner.shortest_segment_lags, runner.longest_segment_lags
         segments = whole(lags, seed) if netlist.timed_edit else cut(lags, seed, *lengths)
-        with blas_threads(1), options.progress(lags) as advance:
+        with one_blas_thread(), options.progress(lags) as advance:
             harness = Harness(runner, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
                 measurement = score(run, sums)
@@ -82,19 +87,22 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
         finished = finish_run(netlist, run, measurement, engine.name, warnings, options, versions)
         finished = replace(finished, segments=harness.segments, segments_reused=harness.reused)
         if folder:
-            write_result(finished, folder, options.report, netlist.files(netlist_path, []) if netlist_path else {})
+            finished = write_result(
+                finished, folder, options.report, netlist.files(netlist_path, []) if netlist_path else {}
+            )
         if raw_folder:
             remove_raw_files(raw_folder, first=harness.segments)
     return finished
 
 
-def _check_folder(netlist: Netlist, folder: Path) -> Path | None:
-    """Refuse now what could not be written after the run. Gives the netlist's path, unless it has a file already."""
-    protect(netlist.inputs, (folder / name for name in RESULT_FILES))
+def _netlist_path(netlist: Netlist, folder: Folder) -> Path | None:
+    """None if it has a file already. Refuses now what could not be written after the run."""
     if netlist.stored:
         return None
-    path = folder / f"{netlist.stem}.cir"
+    path = folder.path / f"{netlist.stem}.cir"
     protect(netlist.inputs, (path, manifest_path(path)))
+    if not folder.force:
+        require_own_files(path)
     _ = netlist.text  # too long a table of noise is refused here
     return path
 
@@ -136,5 +144,5 @@ def finish_run(
         command=options.command,
         versions={"thermocircuit": VERSION, **versions, **libraries},
         inputs=netlist.inputs,
-        digital_steps=run.digital_steps,
+        digital_steps=digital_steps(run) if engine in ENGINES else run.digital_steps,
     )

@@ -12,13 +12,14 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import quantity
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled
 from thermocircuit.model.readout import Readout
-from thermocircuit.model.statespace import ngspice_steps
+from thermocircuit.model.stepping import steppings
 from thermocircuit.simulators.recording import Grid, Recording
 from thermocircuit.statistics.sums import Accumulator, Sums
 
 _RUNAWAY_FACTOR = 50  # times the design's RMS
 _FROZEN_CHIPS = 48  # a fair sign stays the same for this long once in 10¹⁴ times
-_QUIET_FACTOR = 1e-3
+_QUIET_FACTOR = 1e-3  # of a cell's liveliest stretch
+_SILENT_SHARE = 1e-6  # of its own level: a cell that is stuck from the start has only rounding noise to compare with
 _CLIPPED, _SLEWED = "clipped: ", "slewed: "
 
 
@@ -137,7 +138,7 @@ class _Watch:
     def _check_steps(self, time: Array, steps_per_chip: int) -> None:
         """The trapezoidal rule's error goes with the cubes of the steps, which differ between versions of ngspice."""
         steps = np.diff(time) / self._probes.chip_s
-        assumed = sum(repeats * length**3 for length, repeats in ngspice_steps(steps_per_chip))
+        assumed = sum(repeats * length**3 for length, repeats in steppings(steps_per_chip)[0])
         if np.sum(steps**3) > 1.5 * assumed * np.sum(steps):
             self._notes[
                 "The simulator took longer steps than the forecast assumes, so its step error may be larger than "
@@ -157,7 +158,8 @@ class _Watch:
 
     def verdict(self) -> tuple[str, ...]:
         frozen = [n for n, s in self._changed_s.items() if self.time_s - s > _FROZEN_CHIPS * self._probes.chip_s]
-        quiet = _roughness(self._tail) <= _QUIET_FACTOR * self._liveliest
+        levels = np.abs(self._tail).max(axis=0, initial=0)
+        quiet = _roughness(self._tail) <= np.maximum(_QUIET_FACTOR * self._liveliest, _SILENT_SHARE * levels)
         frozen += [node for node, is_quiet in zip(self._probes.cells, quiet, strict=True) if is_quiet]
         if frozen and (clipping := gather_notes(tuple(n for n in self._notes if n.startswith(_CLIPPED)))):
             raise SimulatorError(f"The circuit latched up: an edit may have made it unstable. {clipping[0]}")

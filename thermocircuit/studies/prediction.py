@@ -11,6 +11,7 @@ from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import Matrix
 from thermocircuit.plan import cost
 from thermocircuit.problem.settings import Settings, checked
+from thermocircuit.run.prepare import digital_steps
 from thermocircuit.studies.tolerancing import monte_carlo
 
 FORMAT = 1
@@ -60,7 +61,7 @@ def _stable(compiled: Compiled) -> dict[str, Any]:
     return {
         "error_budget": {cause: _finite(share) for cause, share in compiled.floor_by_cause.items()},
         **{key: _finite(value) for key, value in timing.items()},
-        "digital_steps": list(compiled.digital_steps),
+        "digital_steps": list(digital_steps(compiled)),
         "warnings": list(compiled.warnings),
     }
 

@@ -14,15 +14,16 @@ import numpy as np
 import scipy.special
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import json_text, write_together
-from thermocircuit.common.numeric import blas_threads, frobenius
+from thermocircuit.common.files import json_text
+from thermocircuit.common.folder import Folder
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.compiler.compile import finish, nominal_design
 from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import as_matrix
 from thermocircuit.matrix.examples import example
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import Settings, checked
-from thermocircuit.run.folder import claimed
 from thermocircuit.run.harness import available_cores, local_workers
 from thermocircuit.simulators.ngspice import ngspice_version
 from thermocircuit.studies.curves import measure
@@ -54,7 +55,7 @@ def parse_dimensions(text: str) -> tuple[int, ...]:
     return tuple(sorted(set(map(int, words))))
 
 
-def run_study(study: Study, folder: Path, say: Callable[[str], None]) -> list[dict[str, Any]]:
+def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None]) -> list[dict[str, Any]]:
     """Write the figures and their data, and give the fitted exponents."""
     from thermocircuit.studies.scaling_figures import scaling_figure
 
@@ -70,7 +71,9 @@ def run_study(study: Study, folder: Path, say: Callable[[str], None]) -> list[di
     cases = list(product(sizes, ensembles, range(study.repeats)))
     jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), 4)
     runs = []
-    with claimed(folder), blas_threads(1), local_workers(jobs) as workers:
+    folder = Folder(path, "scaling.json", force)
+    folder.require_ours([folder.document, "curves.csv", *(f"{m}_error.png" for m in MEASURES)])
+    with folder.claimed(), one_blas_thread(), local_workers(jobs) as workers:
         for run in workers.executor.map(partial(_run, study.options), cases):
             runs.append(run)
             say(f"  {len(runs)}/{len(cases)}  {run['ensemble']}, d = {run['dimension']}, on {run['engine']}")
@@ -78,7 +81,7 @@ def run_study(study: Study, folder: Path, say: Callable[[str], None]) -> list[di
         document = {"format": FORMAT, "function": settings.function, "seed": settings.seed, "fits": fits, "runs": runs}
         files: dict[str, bytes | str] = {f"{m}_error.png": scaling_figure(runs, fits, m) for m in MEASURES}
         files |= {"curves.csv": _curves_csv(runs), "scaling.json": json_text(document)}
-        write_together({folder / name: content for name, content in files.items()})
+        folder.write(files)
     return fits
 
 

@@ -1,0 +1,35 @@
+"""How ngspice crosses a chip. With truncation control off and two steps or more to the chip, every chip is alike.
+
+After a breakpoint it starts at a tenth of the maximum step and doubles. Version 39 then cuts its last step short,
+while 46 splits what remains in two once less than 1.9 steps are left.
+"""
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.model.blocks import Blocks
+
+Stepping = tuple[tuple[float, int], ...]
+"""The steps through a chip, as (share of the chip, repeats)."""
+
+
+def steppings(steps_per_chip: int) -> list[Stepping]:
+    """For a maximum step of chip / steps_per_chip. The first has the longest steps, and mostly the worst error."""
+    doubling = [(0.1, 1), (0.2, 1), (0.4, 1)]
+    cut_short = [(0.8, 1), (1.0, steps_per_chip - 2), (0.5, 1)]
+    split = [(0.65, 2)] if steps_per_chip == 2 else [(0.8, 1), (1.0, steps_per_chip - 3), (0.75, 2)]
+    return [
+        tuple((length / steps_per_chip, repeats) for length, repeats in doubling + ending if repeats)
+        for ending in (cut_short, split)
+    ]
+
+
+def integrate(generator: Array, stepping: Stepping, blocks: Blocks) -> Array:
+    """Backward Euler for the first step after the breakpoint, then the trapezoidal rule."""
+    identity = np.eye(len(generator))
+    (first, _), *rest = stepping
+    result = blocks.inverse(identity - first * generator)
+    for length, repeats in rest:
+        step = 2 * blocks.inverse(identity - length / 2 * generator) - identity
+        result = blocks.dot(blocks.power(step, repeats), result)
+    return result
