@@ -31,15 +31,17 @@ class Levels:
 
 
 def choose_levels(
-    equations: Equations, profile: Profile, chips_per_lag: int, peak_rms: float, tolerance: float
+    equations: Equations, likeness: Equations, profile: Profile, chips_per_lag: int, peak_rms: float, tolerance: float
 ) -> Levels:
+    """Whatever takes a decomposition comes from `likeness`, which a blind plan makes up."""
     amplifier, scaling, noise = profile.opamp, profile.scaling, equations.noise
     assert amplifier
     swing = amplifier.rail_v / _HEADROOM_SIGMAS
     x_volts = scaling.volts_per_unit or rounded(amplifier.rail_v / _CELL_HEADROOM_SIGMAS / peak_rms, 2)
     if isinstance(noise, FilteredNoise):
+        assert isinstance(likeness.noise, FilteredNoise)
         # A held source of unit variance gives a mode with time constant τ the variance tanh(h/2τ).
-        times, modes = np.linalg.eigh(noise.maxwell)
+        times, modes = np.linalg.eigh(likeness.noise.maxwell)
         variances = np.tanh(0.5 / chips_per_lag / times)
         n_rms, q_rms = (math.sqrt((modes**2 @ v).max()) for v in (variances, noise.sigma**2 * times**2 * variances))
         gain = buffer_gain(noise.maxwell)
@@ -56,7 +58,7 @@ def choose_levels(
         noise_stage_rate = 0.0
 
     # An amplifier delays its signal by (noise gain)/(2π·GBW), which matters in proportion to the rate that it carries.
-    rate = float(np.linalg.norm(equations.drift, 2)) + strongest_input
+    rate = float(np.linalg.norm(likeness.drift, 2)) + strongest_input
     needed_lags = 2**equations.readout.squarings * (rate + 2) * rate + noise_stage_rate
     for_bandwidth = needed_lags / (2 * math.pi * amplifier.gain_bandwidth_hz * _BANDWIDTH_SHARE * tolerance)
     steepest = max((drive + rate * peak_rms) * x_volts, noise_stage_rate * source_volts)

@@ -18,6 +18,7 @@ _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "duration": (float, "N", "Integrate for N lags instead."),
     "budget": (float, "SECONDS", "Refuse a run that is forecast to take longer on two cores."),
     "seed": (int, "N", "Seeds the noise and the mismatch."),
+    "plan": (None, "", "fitted ranks circuits against scipy's answer. blind chooses one from bounds, and runs longer."),
     "estimator": (None, "", "auto is the paper's autocovariance, unless that is over budget or 20 times dearer."),
     "noise": (None, "", "The noise stage.  [default: two-stage; white where only regression will do]"),
     "source": (None, "", "trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."),

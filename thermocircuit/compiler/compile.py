@@ -27,10 +27,10 @@ from thermocircuit.model.readout import Converter, Readout
 from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import refusal
 from thermocircuit.plan.cost import Pace
-from thermocircuit.plan.equations import BalancedRates, equations_for
-from thermocircuit.plan.planner import LARGE_CELLS, choose, least_wall_s
+from thermocircuit.plan.equations import equations_for
+from thermocircuit.plan.planner import SIGHTS, choose, least_wall_s
 from thermocircuit.plan.recipe import Plan
-from thermocircuit.plan.search import Goal
+from thermocircuit.plan.search import LARGE_CELLS, Goal
 from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
 from thermocircuit.stages import NOISE_STAGES
@@ -72,10 +72,13 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
         raise RefusalError(refusal.no_circuit(problem, settings, choice))
 
     recipe = replace(choice.recipe, noise=NOISE_STAGES[settings.noise]) if settings.noise else choice.recipe
-    equations = equations_for(BalancedRates.of(problem.rates, recipe.balance), recipe)
+    sight = SIGHTS[settings.plan]
+    balanced = sight.rates(problem, recipe.balance)
+    equations = equations_for(balanced, recipe)
     peak_rms, stock = choice.forecast.peak_rms, profile.parts
     if profile.opamp:
-        levels = choose_levels(equations, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
+        likeness = equations_for(sight.likeness(balanced), recipe)
+        levels = choose_levels(equations, likeness, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
         q_volts = levels.q_volts
         exact = opamp_circuit(equations, recipe, profile, levels)
         pruned = passes.drop_weak_couplings(exact, stock)
@@ -87,7 +90,7 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     converter = Converter(stock.adc_bits, rounded(_ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
     readout = replace(equations.readout, converter=converter)
     return NominalDesign(
-        problem, settings, profile, engine, choice, recipe, equations, readout, exact, pruned, bought, q_volts
+        problem, settings, profile, engine, choice, recipe, balanced, equations, readout, exact, pruned, bought, q_volts
     )
 
 
@@ -95,22 +98,25 @@ def finish(nominal: NominalDesign) -> Compiled:
     """Draw the mismatch, forecast the circuit as built, and size its run."""
     settings, choice, recipe = nominal.settings, nominal.choice, nominal.recipe
     circuit = nominal.built()
-    outlook, lags = choice.forecast, choice.lags
-    if not nominal.is_as_planned or circuit.cells <= _MOST_CELLS_RECHECKED:
+    outlook, lags, sees_answer = choice.forecast, choice.lags, SIGHTS[settings.plan].sees_answer
+    if not (nominal.is_as_planned and sees_answer) or circuit.cells <= _MOST_CELLS_RECHECKED:
         outlook = _as_built(nominal, circuit)
     if nominal.engine.has_step_error:
         outlook = _stepped(outlook, nominal.problem, circuit, nominal.readout, recipe.steps_per_chip)
-    if outlook.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
-        lags = max(lags, outlook.lags_for(settings.tolerance))
+    # Under a blind plan this forecast only checks the finished circuit, and reaches nothing in the netlist.
+    sizing = outlook if sees_answer else choice.forecast
+    if sizing.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
+        lags = max(lags, sizing.lags_for(settings.tolerance))
     duration = math.ceil(settings.duration or _two_digits_up(lags))
-    burn_in = recipe.estimator.burn_in_lags(outlook.settling_lags, recipe.margin)
+    burn_in = recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin)
+    by_design = outlook if nominal.is_as_planned else choice.forecast
     plan = Plan(
         recipe=recipe,
         forecast=outlook,
         duration_lags=duration,
         burn_in_lags=0 if settings.start == "equilibrium" else burn_in,
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
-        covariance_allowance=choice.forecast.covariance_bias,
+        covariance_allowance=by_design.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(nominal),
     )
     shares = floor_by_cause(nominal, outlook.bias)

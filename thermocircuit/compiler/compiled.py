@@ -17,7 +17,7 @@ from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.plan import cost
-from thermocircuit.plan.equations import Equations
+from thermocircuit.plan.equations import BalancedRates, Equations
 from thermocircuit.plan.recipe import Plan, Recipe
 from thermocircuit.plan.search import Candidate
 from thermocircuit.problem.problem import Problem
@@ -43,6 +43,7 @@ class NominalDesign:
     engine: cost.Pace
     choice: Candidate
     recipe: Recipe
+    balanced: BalancedRates
     equations: Equations
     readout: Readout
     exact: Circuit

@@ -13,8 +13,8 @@ from thermocircuit.compiler.compiled import NominalDesign, chip_model
 from thermocircuit.model.readout import Readout
 from thermocircuit.model.statespace import ChipModel, discretise
 from thermocircuit.model.stepping import steppings
-from thermocircuit.plan.equations import BalancedRates, Equations, equations_for
-from thermocircuit.plan.planner import LARGE_CELLS
+from thermocircuit.plan.equations import Equations, equations_for
+from thermocircuit.plan.search import LARGE_CELLS
 
 _NEAR_PERFECT = 1e4
 _REMEDIES = {
@@ -63,10 +63,9 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
     if plain == recipe:
         yield "chip length", *planned(nominal.equations)
     else:
-        balanced = BalancedRates.of(nominal.problem.rates, recipe.balance)
-        yield "chip length", *planned(equations_for(balanced, plain))
+        yield "chip length", *planned(equations_for(nominal.balanced, plain))
         if recipe.leak_ratio:
-            yield "leak", *planned(equations_for(balanced, nominal.choice.recipe))
+            yield "leak", *planned(equations_for(nominal.balanced, nominal.choice.recipe))
         if recipe.noise.flaw:
             yield recipe.noise.flaw, *planned(nominal.equations)
     if amplifier:

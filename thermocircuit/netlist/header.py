@@ -3,6 +3,7 @@
 from thermocircuit.common.units import percent, spice_number
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.text import comment, inert, paragraph
+from thermocircuit.plan.planner import SIGHTS
 
 _MOST_ROWS_SHOWN = 8
 
@@ -71,9 +72,11 @@ def _scaling(compiled: Compiled) -> str:
 
 def _forecast(compiled: Compiled) -> str:
     plan = compiled.plan
+    errors = f"bias {percent(plan.forecast.bias)}, noise {percent(plan.forecast.spread(plan.duration_lags))} RMS"
+    if not SIGHTS[compiled.settings.plan].sees_answer:
+        errors = "planned blind, from bounds, so nothing in this file depends on the answer"
     lines = [
-        f"Relative error in the Frobenius norm: bias {percent(plan.forecast.bias)}, noise "
-        f"{percent(plan.forecast.spread(plan.duration_lags))} RMS. Tolerance {percent(compiled.settings.tolerance)}.",
+        f"Relative error in the Frobenius norm: {errors}. Tolerance {percent(compiled.settings.tolerance)}.",
         *(f"Done digitally - {step}." for step in compiled.digital_steps),
     ]
     stock = compiled.profile.parts

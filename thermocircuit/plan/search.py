@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from thermocircuit.plan import cost
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
 
-MOST_CELLS_FOR_BOTH_ENGINES = 128
-"""Up to here, even a circuit that is planned for the linear engine allows for ngspice's steps."""
+LARGE_CELLS = 128
+"""Above this a single forecast takes a noticeable time. Up to it, every plan allows for ngspice's steps."""
 
 _POWERS_OF_TWO = tuple(2**power for power in range(17))
 _GRIDS: dict[str, tuple[float, ...]] = {
@@ -60,11 +60,14 @@ class Candidate:
 @dataclass(frozen=True, eq=False)
 class Tuner:
     balanced: BalancedRates
-    ideal: Array
     goal: Goal
     cells: int
     couplings: int
     """The counts are the real circuit's, even where the matrix is a small sketch of it."""
+    ideal: Array = field(default_factory=lambda: np.zeros(0))
+    """What the forecasts are held against. The planner's sight fills it in."""
+    caution: float = 1.0
+    most_cells_tuned: ClassVar[int] = 40
 
     def assess(self, recipe: Recipe) -> Candidate | None:
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
@@ -78,12 +81,13 @@ class Tuner:
         equations = equations_for(self.balanced, recipe)
         space = equations.state_space()
         result = forecast(discretise(space, recipe.chips_per_lag, recipe.source.ramps), equations.readout, self.ideal)
-        if self.goal.engine.has_step_error or space.cells <= MOST_CELLS_FOR_BOTH_ENGINES:
+        if self.goal.engine.has_step_error or space.cells <= LARGE_CELLS:
             # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
             stepped = discretise(space, recipe.chips_per_lag, recipe.source.ramps, steppings(recipe.steps_per_chip)[0])
             result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
         growth = self.cells / space.cells
-        return replace(result, variance_lags=result.variance_lags * growth, freedom=result.freedom * growth**2)
+        variance, freedom = self.caution * result.variance_lags * growth, result.freedom * growth**2
+        return replace(result, bias=self.caution * result.bias, variance_lags=variance, freedom=freedom)
 
     def _price(self, recipe: Recipe, outlook: Forecast) -> Candidate:
         tolerance = self.goal.tolerance
@@ -134,6 +138,10 @@ class Tuner:
 
         footholds = sorted(filter(None, (best_of(ladder(first)) for first in self._starts(start, knobs))), key=_rank)
         return min(map(descend, footholds[:_DESCENTS]), key=_rank, default=None)
+
+    def refined(self, found: Candidate, knobs: tuple[str, ...]) -> Candidate | None:
+        """For a recipe that suited a sketch better than it suits the matrix itself."""
+        return self.tune(found.recipe, knobs)
 
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         # A very non-normal matrix may only have a usable equilibrium at a wide margin.

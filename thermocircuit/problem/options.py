@@ -35,6 +35,8 @@ class DesignOptions(RunOverrides, total=False):
     """The sign in the exponent."""
     function: Literal["expm", "inverse"]
     """The inverse needs a symmetric positive definite matrix."""
+    plan: Literal["fitted", "blind"]
+    """fitted ranks circuits against scipy's answer. blind chooses one from bounds, and runs longer."""
     estimator: Literal["auto", "autocovariance", "regression"]
     """auto is the paper's autocovariance, unless that is over budget or 20 times dearer."""
     noise: Literal["two-stage", "cholesky", "direct", "white"] | None

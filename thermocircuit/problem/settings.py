@@ -20,6 +20,7 @@ def _words(annotation: Any) -> tuple[str, ...]:
 
 CHOICES = {name: words for name, kind in DesignOptions.__annotations__.items() if (words := _words(kind))}
 MIN_DURATION_LAGS = 16
+_FACTORISING = {"noise": "cholesky", "coupling": "capacitive", "start": "equilibrium"}
 RUN_OVERRIDES = tuple(RunOverrides.__annotations__)
 
 # name: (type, lowest, highest, what a valid value is)
@@ -80,6 +81,7 @@ class Settings:
     adc_bits: int | None = None
     simulator: str | None = None
     dialect: str | None = None
+    plan: str = "fitted"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -106,6 +108,11 @@ class Settings:
         return self.simulator or self.written_for
 
     def _conflict(self) -> str | None:
+        for name, word in _FACTORISING.items():
+            if self.plan == "blind" and getattr(self, name) == word:
+                return (
+                    f"{flag(name)} {word} inverts or factorises the matrix, which --plan blind rules out. Drop either."
+                )
         if self.function == "inverse":
             if self.tau != 1 or self.sign != "minus":
                 return "--tau and --sign belong to the exponential. Leave them out with --function inverse."

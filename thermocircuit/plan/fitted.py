@@ -1,0 +1,49 @@
+"""The default planner. It ranks recipes by how far their forecast is from scipy's answer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from thermocircuit.common.numeric import frobenius, symmetric_part
+from thermocircuit.plan.balance import balancings
+from thermocircuit.plan.equations import BalancedRates
+from thermocircuit.plan.recipe import Recipe
+from thermocircuit.plan.search import LARGE_CELLS, Candidate, Tuner
+from thermocircuit.plan.sight import SKETCH_CELLS, Sight, sketch, tune_on
+from thermocircuit.problem.problem import Problem
+
+_MOST_CELLS_FOR_EVERY_BALANCING = 40
+
+
+class Fitted(Sight):
+    name = "fitted"
+    sees_answer = True
+
+    def rates(self, problem: Problem, balance: tuple[float, ...]) -> BalancedRates:
+        return BalancedRates.of(problem.rates, balance)
+
+    def likeness(self, rates: BalancedRates) -> BalancedRates:
+        return rates
+
+    def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
+        """Those that shrink the couplings enough to matter."""
+        couplings = problem.rates - np.diag(problem.rates.diagonal())
+        most = 0.9 * frobenius(couplings)
+        found = [b for b in balancings(problem.rates) if frobenius(BalancedRates.of(couplings, b).values) < most]
+        return found if len(couplings) <= _MOST_CELLS_FOR_EVERY_BALANCING else found[:1]
+
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+        """A large matrix is tuned on a small sketch, and the choice is checked at full size."""
+        tuner = replace(tuner, ideal=problem.real_form(problem.ideal))
+        if tuner.cells <= tuner.most_cells_tuned:
+            return tuner.tune(start, knobs)
+        picks = np.linspace(0, tuner.cells - 1, SKETCH_CELLS).round().astype(int)
+        decay_rates = np.linalg.eigvalsh(symmetric_part(tuner.balanced.values))[picks]
+        small = sketch(decay_rates - decay_rates[0] * start.estimator.uses_lag, tuner.balanced.values)
+        guess = tune_on(BalancedRates(small), tuner, problem, start, knobs)
+        checked = guess and tuner.assess(guess.recipe)
+        if guess and not guess.feasible and not (checked and checked.feasible):
+            return checked
+        if guess and checked and checked.feasible and (checked.score < 3 * guess.score or tuner.cells > LARGE_CELLS):
+            return checked
+        return tuner.refined(checked, knobs) if checked else tuner.tune(start, knobs)

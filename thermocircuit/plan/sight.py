@@ -1,0 +1,52 @@
+"""What the planner may know of the matrix."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array, frobenius
+from thermocircuit.common.variant import Variant
+from thermocircuit.plan.equations import BalancedRates
+from thermocircuit.plan.recipe import Recipe
+from thermocircuit.plan.search import Candidate, Tuner
+from thermocircuit.problem.problem import Problem
+
+SKETCH_CELLS = 16
+
+
+class Sight(Variant):
+    sees_answer: bool
+
+    @abstractmethod
+    def rates(self, problem: Problem, balance: tuple[float, ...]) -> BalancedRates:
+        """The matrix that the circuit is built from, with what may be known of its slowest mode."""
+
+    @abstractmethod
+    def likeness(self, rates: BalancedRates) -> BalancedRates:
+        """A matrix that behaves like this one, and that may be taken apart."""
+
+    @abstractmethod
+    def balancings(self, problem: Problem) -> list[tuple[float, ...]]: ...
+
+    @abstractmethod
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None: ...
+
+
+def sketch(decay_rates: Array, rates: Array) -> Array:
+    """A small matrix with these decay rates, and about as much rotation per cell as `rates` has."""
+    size = len(decay_rates)
+    rotation = np.triu(np.random.default_rng(0).choice([-1.0, 1.0], (size, size)), 1)
+    rotation *= frobenius(rates - rates.T) / 2 / math.sqrt(len(rates) * max(size - 1, 1))
+    return np.diag(decay_rates) + rotation - rotation.T
+
+
+def tune_on(
+    small: BalancedRates, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]
+) -> Candidate | None:
+    """The best recipe for a sketch, priced for the real circuit."""
+    with np.errstate(all="ignore"):
+        on_sketch = replace(tuner, balanced=small, ideal=problem.function.of(small.values))
+    found = on_sketch.tune(replace(start, balance=(1.0,) * len(small.values)), knobs)
+    return found and replace(found, recipe=replace(found.recipe, balance=start.balance))
