@@ -21,7 +21,7 @@ _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "plan": (None, "", "fitted ranks circuits against scipy's answer. blind chooses one from bounds, and runs longer."),
     "estimator": (None, "", "auto is the paper's autocovariance, unless that is over budget or 20 times dearer."),
     "noise": (None, "", "The noise stage.  [default: two-stage; white where only regression will do]"),
-    "source": (None, "", "trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."),
+    "source": (None, "", "prbs is coded noise, and far faster. The others are random; trnoise cannot be seeded."),
     "coupling": (None, "", "Of the OU array."),
     "engine": (None, "", "linear samples the circuit's own state equations, and needs no ngspice."),
     "simulator": (None, "", "Which SPICE runs the netlist.  [default: the one that it is written for]"),

@@ -1,5 +1,6 @@
 """What the commands print. Results go to standard output; warnings and progress go to standard error."""
 
+import math
 import sys
 import textwrap
 import time
@@ -61,12 +62,18 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     yield "scaling", f"{times}, shift {compiled.readout.shift:.4g}{speed}"
     yield "run", f"{lags:,} lags ({quantity(lags * circuit.lag_s, 's')}) after a burn-in of {plan.burn_in_lags}"
     noise, wall = plan.forecast.spread(lags), wall_time(forecast_wall_s(compiled))
-    if plan.paper_bound_at_one_lag:
+    if code := plan.code:
+        chopper = f", chopper period {code.chopper_chips}" * bool(code.zone_chips)
+        yield (
+            "codes",
+            f"{code.degree}-bit shift register, {code.spacing_chips(circuit.cells)} chips between cells{chopper}",
+        )
+    elif plan.paper_bound_at_one_lag:
         bound = rounded((plan.paper_bound_at_one_lag / noise) ** 2, 2)
         yield "paper's bound", f"{bound:,.12g} lags for the same noise"
     else:
         yield "paper's bound", "does not apply to this estimator"
-    errors = f"bias {percent(plan.forecast.bias)}, noise {percent(noise)} RMS"
+    errors = plan.forecast.summary(lags)
     yield "forecast", f"{errors}, about {wall} on {engine} with {'one core' if compiled.cores == 1 else 'two cores'}"
 
 
@@ -99,7 +106,8 @@ def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
         click.echo(json_text(run.document()), nl=False)
     else:
         click.echo(f"Result for {_heading(run.compiled)}")
-        rows([*_result_rows(run.document()), ("wrote", printable(str(folder), 400))])
+        disclosure = [("noise", text) for text in filter(None, [run.compiled.circuit.source.disclosure])]
+        rows([*_result_rows(run.document()), *disclosure, ("wrote", printable(str(folder), 400))])
     _warn(run.warnings)
 
 
@@ -165,17 +173,17 @@ def scaling(fits: list[dict[str, Any]], folder: Path) -> None:
 
 
 @contextmanager
-def progress(total: int) -> Iterator[Callable[[int], None]]:
+def progress(total: int) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal. In a log, an occasional line."""
     if sys.stderr.isatty():
         with click.progressbar(length=total, label="  simulating    ", file=sys.stderr) as bar:
-            yield bar.update
+            yield lambda lags: bar.update(math.ceil(lags))
         return
     done, printed = 0, time.monotonic()
 
-    def advance(lags: int) -> None:
+    def advance(lags: float) -> None:
         nonlocal done, printed
-        done += lags
+        done += round(lags)
         if time.monotonic() - printed > _QUIET_PROGRESS_S:
             printed = time.monotonic()
             step(f"  simulating      {100 * done // total}% of {total:,} lags")

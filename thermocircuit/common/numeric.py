@@ -17,6 +17,11 @@ def frobenius(values: Array) -> float:
     return peak * float(np.linalg.norm(values / peak)) if peak else 0.0
 
 
+def centred_norm(matrix: Array) -> float:
+    """The Frobenius norm of what is left once the nearest multiple of the identity is taken out."""
+    return frobenius(matrix - matrix.diagonal().mean() * np.eye(len(matrix)))
+
+
 def relative_error(estimate: Array, ideal: Array) -> float:
     peak = np.abs(ideal).max()
     return frobenius(estimate / peak - ideal / peak) / frobenius(ideal / peak)

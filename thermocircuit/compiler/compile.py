@@ -35,6 +35,7 @@ from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
 from thermocircuit.stages import NOISE_STAGES
 
+_NOT_BLIND = "Bounds do not describe this matrix well enough: use --plan fitted."
 _ADC_SIGMAS = 4.0
 _MOST_CELLS_ON_ONE_THREAD = 300
 _MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once more from its parts as written
@@ -107,18 +108,19 @@ def finish(nominal: NominalDesign) -> Compiled:
     sizing = outlook if sees_answer else choice.forecast
     if sizing.lags_for(settings.tolerance) <= _LONGEST_OVERTIME * lags:
         lags = max(lags, sizing.lags_for(settings.tolerance))
-    duration = math.ceil(settings.duration or _two_digits_up(lags))
-    burn_in = recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin)
     by_design = outlook if nominal.is_as_planned else choice.forecast
     plan = Plan(
         recipe=recipe,
         forecast=outlook,
-        duration_lags=duration,
-        burn_in_lags=0 if settings.start == "equilibrium" else burn_in,
+        duration_lags=0,
+        burn_in_lags=0
+        if settings.start == "equilibrium"
+        else choice.burn_in_lags or recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin),
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
         covariance_allowance=by_design.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(nominal),
-    )
+        code=choice.code,
+    ).lasting(settings.duration or (lags if choice.code else _two_digits_up(lags)))
     shares = floor_by_cause(nominal, outlook.bias)
     warnings = (*nominal.problem.matrix.notes, *_warnings(nominal, plan, shares))
     return Compiled(
@@ -200,7 +202,7 @@ def _two_digits_up(lags: float) -> float:
 
 def _paper_bound(nominal: NominalDesign) -> float | None:
     """E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) and the smallest singular value α of F."""
-    if not nominal.recipe.estimator.is_the_papers:
+    if not nominal.recipe.estimator.is_the_papers or nominal.choice.code:
         return None
     drift, readout = nominal.equations.drift, nominal.readout
     d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(nominal.recipe.margin**2 / 2))
@@ -216,10 +218,11 @@ def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> l
         found += passes.out_of_stock(nominal.bought, nominal.profile.parts)
     if flaw := nominal.recipe.noise.warning(outlook.bias):
         found.append(flaw)
-    elif outlook.bias >= tolerance:
+    elif outlook.irreducible >= tolerance:
+        is_misplanned = not SIGHTS[nominal.settings.plan].sees_answer and nominal.is_as_planned
         found.append(
-            f"With these parts the error floor is {percent(outlook.bias)}, so no run keeps the tolerance of "
-            f"{percent(tolerance)}. {advice(shares)}"
+            f"With these parts the error floor is {percent(outlook.irreducible)}, so no run keeps the tolerance of "
+            f"{percent(tolerance)}. {_NOT_BLIND if is_misplanned else advice(shares)}"
         )
     if (
         nominal.profile.opamp

@@ -1,6 +1,6 @@
 """What the compiler hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,10 @@ class NominalDesign:
         """None if the circuit has no equilibrium."""
         try:
             with np.errstate(all="ignore"):
-                return forecast(chip_model(circuit), self.readout, self.problem.real_form(self.problem.ideal))
+                outlook = forecast(
+                    Moments(chip_model(circuit), self.readout), self.problem.real_form(self.problem.ideal)
+                )
+                return replace(outlook, leftover=self.choice.forecast.leftover)
         except (ArithmeticError, ValueError):
             return None
 
@@ -112,8 +115,11 @@ class Compiled:
     def signals(self) -> Signals:
         circuit = self.circuit
         [sources] = circuit.of_kind(Kind.NOISE)
-        chips = self.plan.total_lags * circuit.chips_per_lag
-        return Signals(circuit.cells, float(sources.values[0]), circuit.chip_s, chips, self.settings.seed)
+        plan, seed = self.plan, self.settings.seed
+        chips = round(plan.total_lags * circuit.chips_per_lag)
+        return Signals(
+            circuit.cells, float(sources.values[0]), circuit.chip_s, chips, seed, plan.recipe.steps_per_chip, plan.code
+        )
 
     def s_per_lag(self, engine: cost.Pace) -> float:
         plan, circuit = self.plan, self.circuit
@@ -125,9 +131,18 @@ class Compiled:
     def wall_s(self, engine: cost.Pace) -> float:
         return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags, self.cores)
 
+    def rounding_warning(self) -> str | None:
+        asked, plan = self.settings.duration, self.plan
+        if not (asked and plan.period_lags) or asked == plan.duration_lags:
+            return None
+        periods = counted(round(plan.duration_lags / plan.period_lags), "whole period")
+        return (
+            f"Rounded the duration up from {asked:,g} to {plan.duration_lags:,} lags, which is {periods} of the codes."
+        )
+
     def short_run_warning(self) -> str | None:
         outlook, lags, tolerance = self.plan.forecast, self.plan.duration_lags, self.settings.tolerance
-        if outlook.bias >= tolerance or outlook.likely_worst(lags) <= 1.001 * tolerance:
+        if outlook.irreducible >= tolerance or outlook.likely_worst(lags) <= 1.001 * tolerance:
             return None
         return (
             f"{lags:,} lags are too few to promise {percent(tolerance)}: expect an error near "
@@ -136,7 +151,7 @@ class Compiled:
 
     def cost_to_solution(self, lags: float) -> dict[str, Any]:
         """The time and the energy that one physical circuit would take to average over `lags`."""
-        time_s = (self.plan.burn_in_lags + lags + 1) * self.circuit.lag_s
+        time_s = (self.plan.burn_in_lags + lags + self.plan.tail_lags) * self.circuit.lag_s
         power_w, assumptions = power(self.circuit, self.plan.forecast.peak_rms)
         return {"time_to_solution_s": time_s, "energy_j": power_w * time_s, "energy_assumptions": assumptions}
 

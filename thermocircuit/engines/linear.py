@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,8 @@ class Linear(Engine):
         recipe, cells = workload.recipe, workload.cells
         products = (10 if recipe.noise.has_s_units else 4) * (8 if workload.has_amplifiers else 1)
         loop = 10_000 / min(max(workload.settlings / 32, 1), 100)
+        if recipe.source.is_periodic:  # one chain, so each product is with a vector
+            loop, products = 15_000, 4 * products
         return 1e-9 * recipe.chips_per_lag * (loop + 10 * products * cells + 0.1 * products * cells**2)
 
     def require_able(self, netlist: Netlist, run: Compiled) -> None:
@@ -62,7 +65,7 @@ class LinearRunner:
         model = chip_model(circuit)
         # Single precision doubles the speed of large products. Its rounding, 1e-7 of a unit per chip, is far below
         # the noise of any run, unless the answer amplifies small errors or the amplifiers make the model stiff.
-        is_robust = not (compiled.readout.estimator.divides_by_covariance or circuit.amplifier)
+        is_robust = not (compiled.readout.estimator.divides_by_covariance or circuit.amplifier or plan.code)
         precision = np.float32 if is_robust and circuit.cells >= _LEAST_CELLS_SINGLE else np.float64
         chain_lags = math.ceil(_BURN_INS_PER_CHAIN * max(plan.burn_in_lags, plan.forecast.settling_lags, 8))
         self.sampler = Sampler(
@@ -76,6 +79,7 @@ class LinearRunner:
             chips_per_sample=model.chips_per_lag // compiled.readout.samples_per_lag,
             burn_in_lags=plan.burn_in_lags,
             chain_lags=chain_lags,
+            coded=partial(circuit.source.values, replace(compiled.signals, rms_v=1.0)) if plan.code else None,
         )
         self.identity = _identity(compiled, model)
         self.shortest_segment_lags = chain_lags * max(48, 2048 // circuit.cells)
@@ -96,6 +100,8 @@ def _identity(compiled: Compiled, model: ChipModel) -> str:
         model.banks,
     )
     digest = hashlib.sha256(repr(("linear", scalars, compiled.plan.forecast.settling_lags)).encode())
+    if compiled.plan.code:
+        digest.update(repr(compiled.plan.code).encode())
     for part in circuit.parts:
         digest.update(repr((part.label, part.nodes)).encode() + part.values.tobytes())
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """Stepping a chip model through a segment, many chains at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,21 +69,33 @@ class Sampler:
     chips_per_sample: int
     burn_in_lags: int
     chain_lags: int
+    coded: Callable[[int, int], tuple[Array, Array] | None] | None
+    """For noise that is not drawn: the sources' values and the signs, from a first chip and a number of chips."""
 
     def run(self, segment: Segment) -> Sums:
         rng, per_lag, width = segment.rng(), self.readout.samples_per_lag, len(self.mean.offset)
         # Blocks are stretches of time, and each has to stay long against the circuit's memory.
-        chains = 1 if segment.unbroken else max(1, segment.lags // (self.chain_lags * max(1, segment.blocks // 8)))
-        pairs = -(-segment.lags * per_lag // chains)
+        chains = (
+            1
+            if segment.unbroken or self.coded
+            else max(1, int(segment.lags) // (self.chain_lags * max(1, segment.blocks // 8)))
+        )
+        pairs = -(-round(segment.lags * per_lag) // chains)
         accumulator = Accumulator(self.readout, segment.block_edges(pairs))
         state = self.start.draw(rng, chains) if self.start else np.zeros((chains, width))
         state = state.astype(self.mean.offset.dtype)
 
         skipped = self.burn_in_lags * per_lag * self.chips_per_sample
-        total = skipped + (pairs + self.readout.lag_samples) * self.chips_per_sample
+        total = skipped + (pairs + self.readout.tail_samples) * self.chips_per_sample
         piece = max(16, _PIECE_NUMBERS // (chains * width))
         for done in range(0, total, piece):
-            states = self.advance(state, min(piece, total - done), rng)
+            chips, first_chip = min(piece, total - done), done + segment.start_lags * per_lag * self.chips_per_sample
+            given = self.coded(first_chip, chips) if self.coded else None
+            states = (
+                self._stepped(state, given[0][:, None], given[1][:, None, None])
+                if given
+                else self.advance(state, chips, rng)
+            )
             state = states[-1]
             first = skipped - done if done < skipped else -done % self.chips_per_sample
             samples = states[first :: self.chips_per_sample]
@@ -94,15 +107,18 @@ class Sampler:
 
     def advance(self, state: Array, chips: int, rng: np.random.Generator, push: Array | None = None) -> Array:
         """The states after each of the next chips. `push` is added to the state once per chip."""
-        end_if_called_off()
         noise = rng.standard_normal((chips, len(state), self.cells.stop - self.cells.start), dtype=state.dtype)
+        signs = 2 * rng.integers(0, 2, (chips, len(state), 1)) - 1 if self.chopped else np.zeros(0)
+        return self._stepped(state, noise, signs.astype(state.dtype), push)
+
+    def _stepped(self, state: Array, noise: Array, signs: Array, push: Array | None = None) -> Array:
+        end_if_called_off()
         states = self.mean.drive(noise)
         if push is not None:
             states += push
         if self.chopped:
             switched = self.chopped.drive(noise)
-            signs = (2 * rng.integers(0, 2, (chips, len(state), 1)) - 1).astype(state.dtype)
-        for chip in range(chips):
+        for chip in range(len(noise)):
             _accumulate(states[chip], state, self.mean.from_state)
             if self.chopped:
                 _accumulate(switched[chip], state, self.chopped.from_state)

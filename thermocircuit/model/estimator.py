@@ -7,9 +7,11 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.linalg
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
+from thermocircuit.model.stepping import Stepping
 
 if TYPE_CHECKING:
     from thermocircuit.model.readout import Readout
@@ -44,6 +46,25 @@ class Estimator(Variant):
     @abstractmethod
     def variance(self, lagged: Array, readout: Readout, log_norm: float) -> tuple[float, Array, Array]:
         """Under Gaussian noise, per sample; and the covariances of the error's rows and of its columns."""
+
+    def second_opinion(self, covariance: Array, lagged: Array, further: Array, chip_lags: float) -> Array:
+        """The propagator that the waveforms imply if the drive was not quite white. It sets an error bar only.
+
+        A regression is right whatever the drive's covariance. What a code's echo adds to it, δ, shows in two lags not
+        being one lag twice: (C(2) − Φ·C(1))·Φᵀ = δ·Q, where Q is the covariance of the regression's residual.
+        """
+        rms = np.sqrt(covariance.diagonal())
+        covariance, lagged, further = (moment / np.outer(rms, rms) for moment in (covariance, lagged, further))
+        fitted = np.linalg.solve(covariance, lagged.T).T
+        echo = np.linalg.solve((covariance - fitted @ lagged.T).T, fitted @ (further - fitted @ lagged).T).T
+        return (fitted - echo) * np.outer(rms, 1 / rms)
+
+    def unstepped(self, propagator: Array, stepping: Stepping, chip_lags: float) -> Array:
+        """The propagator, with the leading errors of these steps taken out. It sets an error bar only."""
+        exponent = scipy.linalg.logm(propagator).real
+        (first, _), *rest = stepping
+        euler, trapezoid = first**2 / 2 * chip_lags, sum(n * length**3 for length, n in rest) / 12 * chip_lags**2
+        return propagator - propagator @ exponent @ exponent @ (euler * np.eye(len(exponent)) + trapezoid * exponent)
 
     def burn_in_lags(self, settling_lags: float, margin: float) -> int:
         return math.ceil(max(1.5 * settling_lags, 3 / margin))

@@ -1,13 +1,14 @@
 """The error of a run before it is made: bias from the equilibrium, variance from the fourth moments."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
 from thermocircuit.common.ranges import NotNegative, Positive
-from thermocircuit.model.readout import Readout
+from thermocircuit.common.units import percent
+from thermocircuit.model.readout import MOST_SAMPLES_PER_LAG, Readout
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import Equilibrium, Lyapunov, UnsettledError, equilibrium
 from thermocircuit.model.variance import chopper_excess, gaussian_variance
@@ -32,20 +33,35 @@ class Forecast:
     """The RMS distance of the eigenvalues of ⟨x xᵀ⟩ from 1."""
     peak_rms: Positive
     settling_lags: Positive
+    leftover: NotNegative | None = None
+    """Under coded noise, a bound on what the codes' repeats add. It takes the place of the variance."""
+
+    def summary(self, lags: float) -> str:
+        wording = "noise {} RMS" if self.leftover is None else "up to {} from the codes"
+        return f"bias {percent(self.bias)}, {wording.format(percent(self.spread(lags)))}"
+
+    @property
+    def irreducible(self) -> float:
+        """What no length of run removes."""
+        return self.bias + (self.leftover or 0.0)
 
     def spread(self, lags: float) -> float:
-        return math.sqrt(self.variance_lags / lags)
+        return math.sqrt(self.variance_lags / lags) if self.leftover is None else self.leftover
 
     def rms_error(self, lags: float) -> float:
         return math.hypot(self.bias, self.spread(lags))
 
     def likely_worst(self, lags: float) -> float:
+        if self.leftover is not None:
+            return self.bias + self.leftover
         return norm_quantile(self.bias, self.spread(lags), self.freedom, _DESIGN_SIGMAS)
 
     def lags_for(self, tolerance: float) -> float:
         """The run length that keeps the promise; infinite if the bias alone breaks it."""
-        if self.bias >= tolerance:
+        if self.irreducible >= tolerance:
             return math.inf
+        if self.leftover is not None:
+            return 0.0
         low, high = 0.0, tolerance
         for _ in range(24):
             middle = (low + high) / 2
@@ -58,6 +74,7 @@ class Moments:
     """The second moments of the readout at equilibrium, at every multiple of the sample period."""
 
     def __init__(self, model: ChipModel, readout: Readout) -> None:
+        readout = replace(readout, samples_per_lag=min(readout.samples_per_lag, MOST_SAMPLES_PER_LAG))
         self.model, self.readout = model, readout
         self.lyapunov = Lyapunov(model.mean.transition, model.blocks)
         self.equilibrium: Equilibrium = equilibrium(model, self.lyapunov)
@@ -105,16 +122,15 @@ def floor(model: ChipModel, readout: Readout, ideal: Array) -> float:
     return relative_error(Moments(model, readout).answer(), ideal)
 
 
-def forecast(model: ChipModel, readout: Readout, ideal: Array) -> Forecast:
-    moments = Moments(model, readout)
-    covariance = moments.lagged(0)
+def forecast(moments: Moments, ideal: Array) -> Forecast:
+    model, readout, covariance = moments.model, moments.readout, moments.lagged(0)
     if readout.estimator.divides_by_covariance:
         lowest, highest = np.linalg.eigvalsh(covariance / np.outer(moments.rms, moments.rms))[[0, -1]]
         if not lowest * _WORST_CONDITION > highest:
             raise UnsettledError
     log_norm = math.log(frobenius(ideal))
     variance, freedom = gaussian_variance(moments.until_decayed(), readout, log_norm)
-    if model.chopped is not None:
+    if model.chopped is not None and not readout.is_periodic:
         variance += chopper_excess(model, moments.lyapunov, moments.equilibrium, readout, log_norm, variance)
     result = Forecast(
         bias=relative_error(moments.answer(), ideal),

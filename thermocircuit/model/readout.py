@@ -11,6 +11,9 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import Positive
 from thermocircuit.model.estimator import Estimator
 
+MOST_SAMPLES_PER_LAG = 8
+"""Under random noise, more would not lower the variance."""
+
 
 @dataclass(frozen=True)
 class Converter:
@@ -46,6 +49,8 @@ class Readout:
     balance: Array
     squarings: int
     samples_per_lag: int
+    is_periodic: bool = False
+    """Then one more lag is summed, from which the waveforms can be checked against themselves."""
     converter: Converter | None = None
 
     @property
@@ -53,17 +58,26 @@ class Readout:
         return self.samples_per_lag if self.estimator.uses_lag else 0
 
     @property
+    def summed_lags(self) -> tuple[int, ...]:
+        """In samples."""
+        return (0, self.lag_samples, *[2 * self.lag_samples or 1] * self.is_periodic)
+
+    @property
     def tail_samples(self) -> int:
         """How far the last product reaches beyond the averaging."""
-        return self.lag_samples
+        return self.summed_lags[-1]
 
     def scales(self, log_norm: float) -> tuple[Array, Array]:
         """The factors on the rows and on the columns that turn the circuit's error into the answer's relative error."""
         return np.exp(self.shift - log_norm + np.log(self.balance)), 1 / self.balance
 
-    def answer(self, covariance: Array, lagged: Array) -> Array:
+    def answer(self, covariance: Array, lagged: Array, *_: Array) -> Array:
+        return self.undone(self.estimator.propagator(covariance, lagged))
+
+    def undone(self, propagator: Array) -> Array:
+        """From what the circuit measures to the function of the user's matrix."""
         root = math.exp(min(self.shift / 2, 700))  # in two halves: e^shift may overflow where the answer does not
-        result = root * self.estimator.propagator(covariance, lagged) * root
+        result = root * propagator * root
         for _ in range(self.squarings):
             result = result @ result
         return result * np.outer(self.balance, 1 / self.balance)

@@ -21,7 +21,11 @@ def header(compiled: Compiled) -> str:
         "BLOCKS": compiled.plan.recipe.noise.diagram,
         "FORECAST": _forecast(compiled),
     }
-    return comment("".join(f"\n{name}\n{text}\n" for name, text in sections.items())) + "\n"
+    return (
+        comment("".join(f"\n{name}\n{text}\n" for name, text in sections.items()))
+        + compiled.circuit.source.starting_at(0)
+        + "\n"
+    )
 
 
 def _purpose(compiled: Compiled) -> str:
@@ -54,9 +58,10 @@ def _purpose(compiled: Compiled) -> str:
 
 def _scaling(compiled: Compiled) -> str:
     circuit, plan = compiled.circuit, compiled.plan
+    periods = ", which is whole periods of the codes: average exactly this long" * bool(plan.code)
     rows = [
         ("lag", circuit.lag_s, "s", "one unit of time"),
-        ("chip", circuit.chip_s, "s", "the noise is redrawn this often"),
+        ("chip", circuit.chip_s, "s", f"the noise {'steps on' if plan.code else 'is redrawn'} this often"),
         (
             "sample period",
             compiled.sample_period_s,
@@ -64,7 +69,7 @@ def _scaling(compiled: Compiled) -> str:
             "sample x at whole multiples of it, which are chip boundaries",
         ),
         ("burn-in", plan.burn_in_lags * circuit.lag_s, "s", "leave this out of the averages"),
-        ("averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags"),
+        ("averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags" + periods),
         ("one unit of x", circuit.volts_per_unit, "V", "divide the voltages by this"),
     ]
     return "\n".join(f"  {name:<16}{spice_number(value) + unit:<14}{why}" for name, value, unit, why in rows)
@@ -72,11 +77,12 @@ def _scaling(compiled: Compiled) -> str:
 
 def _forecast(compiled: Compiled) -> str:
     plan = compiled.plan
-    errors = f"bias {percent(plan.forecast.bias)}, noise {percent(plan.forecast.spread(plan.duration_lags))} RMS"
+    errors = plan.forecast.summary(plan.duration_lags)
     if not SIGHTS[compiled.settings.plan].sees_answer:
         errors = "planned blind, from bounds, so nothing in this file depends on the answer"
     lines = [
         f"Relative error in the Frobenius norm: {errors}. Tolerance {percent(compiled.settings.tolerance)}.",
+        *filter(None, [compiled.circuit.source.disclosure]),
         *(f"Done digitally - {step}." for step in compiled.digital_steps),
     ]
     stock = compiled.profile.parts

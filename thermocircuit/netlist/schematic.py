@@ -172,7 +172,11 @@ class _Sheet:
         x, y = self._place(8, 4.6)
         self._add(symbols.SourceSquare().endpoints((x + 1, y - 2.8), (x + 1, y - 0.4)))
         self._text(
-            x + 1.8, y - 1.6, f"{_label(part, (0,), part.values[0])} RMS, Gaussian", halign="left", valign="center"
+            x + 1.8,
+            y - 1.6,
+            f"{_label(part, (0,), part.values[0])} RMS, {self._circuit.source.description}",
+            halign="left",
+            valign="center",
         )
         self._end(x + 1, y - 2.8, GROUND, "")
         self._end(x + 1, y - 0.4, _wire(part.nodes[0]), "right")

@@ -10,16 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from thermocircuit.common.numeric import Array, frobenius, rounded, symmetric_part
+from thermocircuit.common.numeric import Array, centred_norm, rounded, symmetric_part
 from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.search import Candidate, Tuner
+from thermocircuit.plan.search import Candidate, Caution, Tuner
 from thermocircuit.plan.sight import SKETCH_CELLS, Sight, sketch, tune_on
 from thermocircuit.problem.problem import Problem
 
 _MOST_LANCZOS_STEPS = 12
 _FEWEST_STEPS_TO_TRUST = 6
-_CAUTION = 1.4  # on the bias and on the variance, since the real matrix is not the made-up one
 
 
 class Blind(Sight):
@@ -37,7 +36,10 @@ class Blind(Sight):
         return []  # only the answer could tell whether one does more harm than good
 
     def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
-        return tune_on(self.likeness(tuner.balanced), replace(tuner, caution=_CAUTION), problem, start, knobs)
+        # With few cells, much depends on how the rotation happens to lie against the decay rates.
+        luck = 0.0 if np.array_equal(problem.rates, problem.rates.T) else min(1.0, 6 / tuner.cells)
+        caution = Caution(bias=1.6 + 1.2 * luck, variance=1.4 + 0.3 * luck)
+        return tune_on(self.likeness(tuner.balanced), replace(tuner, caution=caution), problem, start, knobs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +71,7 @@ class _Bounded(BalancedRates):
 
 def _mean_and_spread(symmetric: Array) -> tuple[float, float]:
     """Of the eigenvalues, from the trace and the Frobenius norm."""
-    mean = float(symmetric.diagonal().mean())
-    return mean, frobenius(symmetric - mean * np.eye(len(symmetric))) / math.sqrt(len(symmetric))
+    return float(symmetric.diagonal().mean()), centred_norm(symmetric) / math.sqrt(len(symmetric))
 
 
 def _plain_bound(symmetric: Array) -> float:

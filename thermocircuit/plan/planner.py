@@ -5,12 +5,15 @@ from functools import cache
 
 import numpy as np
 
+from thermocircuit.common.numeric import centred_norm
 from thermocircuit.common.variant import by_name
 from thermocircuit.estimators import ESTIMATORS
 from thermocircuit.plan import cost
 from thermocircuit.plan.blind import Blind
+from thermocircuit.plan.coded_noise import CodedTuner
 from thermocircuit.plan.families import Family, families
 from thermocircuit.plan.fitted import Fitted
+from thermocircuit.plan.random_noise import RandomTuner
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import Candidate, Goal, Tuner
 from thermocircuit.plan.sight import Sight
@@ -21,7 +24,7 @@ from thermocircuit.stages import NOISE_STAGES
 
 _BALANCE_HANDICAP = 2.0  # by how much balancing has to shorten the run
 _EASY_CHIPS_PER_CELL = 40  # for unit variance. Wishart matrices take about 11, and nothing digital saves 20×
-
+_EASY_NORM_PER_CELL = 1.5
 
 SIGHTS: dict[str, Sight] = by_name(Fitted(), Blind())
 
@@ -34,7 +37,8 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
 
     @cache
     def tuner(balance: tuple[float, ...]) -> Tuner:
-        return Tuner(sight.rates(problem, balance), goal, len(plain), int(np.count_nonzero(problem.rates)))
+        kind = CodedTuner if source.is_periodic else RandomTuner
+        return kind(sight.rates(problem, balance), goal, len(plain), int(np.count_nonzero(problem.rates)))
 
     def consider(family: Family, balance: tuple[float, ...], handicap: float) -> None:
         nonlocal best
@@ -52,6 +56,8 @@ def choose(problem: Problem, settings: Settings, goal: Goal, leak_ratio: float |
         if over_budget and least_s <= settings.budget:
             return True
         is_easy = found.forecast.variance_lags * found.recipe.chips_per_lag < _EASY_CHIPS_PER_CELL * len(plain)
+        if source.is_periodic:  # its variance says nothing of its cost
+            is_easy = centred_norm(problem.rates) < _EASY_NORM_PER_CELL * math.sqrt(len(plain))
         return not is_easy and marked_up_s > handicap * least_s
 
     for family in families(problem.function, settings):
@@ -69,7 +75,8 @@ def least_wall_s(problem: Problem, settings: Settings, engine: cost.Pace) -> flo
     recipe = Recipe(ESTIMATORS["regression"], NOISE_STAGES["white"], SOURCES["trrandom"], "resistive", ())
     ngspice = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), False)
     s_per_lag = engine.s_per_lag(cost.Workload(recipe, cells, False, math.inf, ngspice))
-    return cost.wall_s(s_per_lag, settings.duration or 5 * (cells + 1) / settings.tolerance)
+    lags = 2 * cells if SOURCES[settings.source].is_periodic else 5 * (cells + 1) / settings.tolerance
+    return cost.wall_s(s_per_lag, settings.duration or lags)
 
 
 def _standing(candidate: Candidate, settings: Settings, handicap: float) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """The planner's choices. Together with the matrix's entries they fix every part value."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -9,11 +10,10 @@ from msgspec import Meta
 from thermocircuit.common.ranges import Count, NotNegative, Positive, PositiveCount
 from thermocircuit.estimators import Estimator
 from thermocircuit.model.forecast import Forecast
-from thermocircuit.model.readout import Readout
+from thermocircuit.model.readout import MOST_SAMPLES_PER_LAG, Readout
 from thermocircuit.sources import Source
+from thermocircuit.sources.code import Code
 from thermocircuit.stages import NoiseStage
-
-MOST_SAMPLES_PER_LAG = 8
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,13 @@ class Recipe:
 
     @property
     def samples_per_lag(self) -> int:
-        return min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
+        # A code's correlations are exact only if every one of its phases is sampled.
+        return self.chips_per_lag if self.source.is_periodic else min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
 
     def readout(self, shift: float) -> Readout:
-        return Readout(self.estimator, shift, np.array(self.balance), self.squarings, self.samples_per_lag)
+        return Readout(
+            self.estimator, shift, np.array(self.balance), self.squarings, self.samples_per_lag, self.source.is_periodic
+        )
 
     @property
     def summary(self) -> str:
@@ -54,7 +57,8 @@ class Recipe:
 class Plan:
     recipe: Recipe
     forecast: Forecast
-    duration_lags: PositiveCount
+    duration_lags: PositiveCount | Positive
+    """Whole, unless a code's period ends within a lag."""
     burn_in_lags: Count
     ngspice_s_per_lag: Positive
     """From the cost model, on one core."""
@@ -62,17 +66,27 @@ class Plan:
     """How far ⟨x xᵀ⟩ departs from the identity by design, with ideal parts."""
     paper_bound_at_one_lag: NotNegative | None
     """The paper bounds the relative RMS error by this over √lags. That holds for the plain autocovariance only."""
+    code: Code | None = None
 
     @property
-    def period_lags(self) -> int | None:
+    def period_lags(self) -> float | None:
         """If the noise repeats, only whole periods of it may be averaged."""
-        return None
+        return _plain(self.code.period_chips / self.recipe.chips_per_lag) if self.code else None
+
+    def lasting(self, lags: float) -> "Plan":
+        """Averaging for at least this long: whole lags, or whole periods."""
+        unit = self.period_lags or 1
+        return replace(self, duration_lags=_plain(unit * math.ceil(lags / unit)))
 
     @property
     def tail_lags(self) -> int:
         """The last pair of samples ends this long after the averaging does."""
-        return 1
+        return 2 if self.code else 1
 
     @property
-    def total_lags(self) -> int:
+    def total_lags(self) -> float:
         return self.burn_in_lags + self.duration_lags + self.tail_lags
+
+
+def _plain(lags: float) -> float:
+    return int(lags) if lags == int(lags) else lags

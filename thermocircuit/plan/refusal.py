@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from thermocircuit.common.numeric import frobenius, rounded
+from thermocircuit.common.numeric import centred_norm, rounded
 from thermocircuit.common.units import percent, wall_time
 from thermocircuit.plan import cost
 from thermocircuit.plan.recipe import Plan
@@ -88,7 +86,7 @@ def _other_methods(problem: Problem, settings: Settings) -> list[str]:
     if not problem.function.takes_tau:
         return []
     options = ["--estimator regression --noise white"] if _is_analog(settings) else []
-    size = frobenius(problem.rates - np.eye(len(problem.rates)) * problem.rates.diagonal().mean())
+    size = centred_norm(problem.rates)
     if size > 5 * math.sqrt(len(problem.rates)):
         shorter = rounded(settings.tau * 2 * math.sqrt(len(problem.rates)) / size, 1)
         options.append(f"--tau {shorter:g}, which gives the exponential over a shorter time")

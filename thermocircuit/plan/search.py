@@ -1,6 +1,7 @@
 """Tuning one family of recipes: the cheapest margin, chip, step and noise-stage speed that keep the promise."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
@@ -8,27 +9,25 @@ from typing import Any, ClassVar
 import numpy as np
 
 from thermocircuit.common.numeric import Array
-from thermocircuit.model.forecast import Forecast, floor, forecast
+from thermocircuit.model.forecast import Forecast, Moments, floor, forecast
 from thermocircuit.model.statespace import discretise
 from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import cost
-from thermocircuit.plan.equations import BalancedRates, equations_for
+from thermocircuit.plan.equations import BalancedRates, Equations, equations_for
 from thermocircuit.plan.recipe import Recipe
+from thermocircuit.sources.code import Code
 
 LARGE_CELLS = 128
 """Above this a single forecast takes a noticeable time. Up to it, every plan allows for ngspice's steps."""
 
 _POWERS_OF_TWO = tuple(2**power for power in range(17))
-_GRIDS: dict[str, tuple[float, ...]] = {
+GRIDS: dict[str, tuple[float, ...]] = {
     "margin": (0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0),
     "chips_per_lag": _POWERS_OF_TWO[:13],
     "steps_per_chip": _POWERS_OF_TWO[1:],
     "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0),
     "squarings": tuple(range(1, 21)),
 }
-# Standard errors cannot show bias. With bias under 0.6 of the noise, they understate the RMS error by under 15%.
-_BIAS_OVER_NOISE = 0.6
-_MOST_BIAS_SHARE = 0.5
 _DESCENTS = 2
 _EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, counted without a clock
 
@@ -42,6 +41,14 @@ class Goal:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """Factors on a forecast that is made for another matrix than the real one."""
+
+    bias: float = 1.0
+    variance: float = 1.0
+
+
+@dataclass(frozen=True)
 class Candidate:
     recipe: Recipe
     forecast: Forecast
@@ -51,6 +58,9 @@ class Candidate:
     ngspice_s_per_lag: float
     feasible: bool
     score: float
+    code: Code | None = None
+    burn_in_lags: int | None = None
+    """Both are chosen here for coded noise only."""
 
     @property
     def wall_s(self) -> float:
@@ -58,7 +68,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Tuner:
+class Tuner(ABC):
     balanced: BalancedRates
     goal: Goal
     cells: int
@@ -66,50 +76,38 @@ class Tuner:
     """The counts are the real circuit's, even where the matrix is a small sketch of it."""
     ideal: Array = field(default_factory=lambda: np.zeros(0))
     """What the forecasts are held against. The planner's sight fills it in."""
-    caution: float = 1.0
+    caution: Caution = Caution()
     most_cells_tuned: ClassVar[int] = 40
 
     def assess(self, recipe: Recipe) -> Candidate | None:
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
         try:
             with np.errstate(all="ignore"):
-                return self._price(recipe, self._forecast(recipe))
+                found = self._candidate(recipe, *self._forecast(recipe))
+                return found if math.isfinite(found.score) else None
         except (ArithmeticError, ValueError):
             return None
 
-    def _forecast(self, recipe: Recipe) -> Forecast:
+    @abstractmethod
+    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, outlook: Forecast) -> Candidate:
+        """Size the run, and score it."""
+
+    def _forecast(self, recipe: Recipe) -> tuple[Equations, Moments, Forecast]:
         equations = equations_for(self.balanced, recipe)
-        space = equations.state_space()
-        result = forecast(discretise(space, recipe.chips_per_lag, recipe.source.ramps), equations.readout, self.ideal)
+        space, chips, ramps = equations.state_space(), recipe.chips_per_lag, recipe.source.ramps
+        moments = Moments(discretise(space, chips, ramps), equations.readout)
+        result = forecast(moments, self.ideal)
         if self.goal.engine.has_step_error or space.cells <= LARGE_CELLS:
             # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
-            stepped = discretise(space, recipe.chips_per_lag, recipe.source.ramps, steppings(recipe.steps_per_chip)[0])
+            stepped = discretise(space, chips, ramps, steppings(recipe.steps_per_chip)[0])
             result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
-        growth = self.cells / space.cells
-        variance, freedom = self.caution * result.variance_lags * growth, result.freedom * growth**2
-        return replace(result, bias=self.caution * result.bias, variance_lags=variance, freedom=freedom)
+        return equations, moments, replace(result, bias=self.caution.bias * result.bias)
 
-    def _price(self, recipe: Recipe, outlook: Forecast) -> Candidate:
-        tolerance = self.goal.tolerance
-        most_bias = _MOST_BIAS_SHARE * tolerance
-        bearable = replace(outlook, bias=min(outlook.bias, most_bias))
-        shortest = recipe.estimator.shortest_run_lags(outlook.settling_lags, self.cells, recipe.squarings, tolerance)
-        lags = max(bearable.lags_for(tolerance), shortest)
+    def _rates_of_work(self, recipe: Recipe, settlings: float) -> tuple[float, float]:
+        """Seconds per lag on the engine, and on ngspice."""
         ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, self.goal.has_amplifiers)
-        workload = cost.Workload(recipe, self.cells, self.goal.has_amplifiers, lags / outlook.settling_lags, ngspice)
-        s_per_lag = self.goal.engine.s_per_lag(workload)
-
-        # The score is the cost, marked up for what the cost does not show.
-        score = lags * s_per_lag * (1 + 0.02 * math.log2(recipe.steps_per_chip))
-        score *= max(1.0, bearable.bias / (_BIAS_OVER_NOISE * bearable.spread(bearable.lags_for(tolerance)))) ** 4
-        if recipe.estimator.is_the_papers:
-            score *= min(max(1.0, outlook.covariance_bias / max(tolerance, 0.05)) ** 2, 4.0)
-        feasible = outlook.bias <= most_bias
-        if not feasible:
-            score *= 100 * (outlook.bias / most_bias) ** 2
-        if not math.isfinite(score):
-            raise OverflowError
-        return Candidate(recipe, outlook, lags, s_per_lag, ngspice, feasible, score)
+        workload = cost.Workload(recipe, self.cells, self.goal.has_amplifiers, settlings, ngspice)
+        return self.goal.engine.s_per_lag(workload), ngspice
 
     def tune(self, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time."""
@@ -143,25 +141,19 @@ class Tuner:
         """For a recipe that suited a sketch better than it suits the matrix itself."""
         return self.tune(found.recipe, knobs)
 
-    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
-        # A very non-normal matrix may only have a usable equilibrium at a wide margin.
-        is_non_normal = self.balanced.lowest_real - self.balanced.lowest_symmetric > 1
-        needs_room = is_non_normal and not start.noise.gives_unit_covariance
-        for margin in (start.margin, 2.0, 6.0) if needs_room else (start.margin,):
-            if "squarings" in knobs:
-                most = int(np.clip(math.log2(1 + np.abs(self.balanced.values).sum(axis=1).max()), 1, 20))
-                for squarings in sorted({most, max(1, most - 3), max(1, most // 2)}):
-                    yield replace(start, margin=margin, squarings=squarings)
-            else:
-                yield replace(start, margin=margin)
-        if "noise_speed" in knobs:  # a fast stage's convex response offsets the droop of a chip as long as the lag
-            yield replace(start, noise_speed=_GRIDS["noise_speed"][-1])
+    @abstractmethod
+    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]: ...
 
     @staticmethod
     def _finer(recipe: Recipe) -> Recipe | None:
         if recipe.estimator.divides_by_covariance and not recipe.source.ramps:  # only ngspice's steps bias it
-            return _moved(recipe, steps_per_chip=2)
-        return _moved(recipe, chips_per_lag=1, noise_speed=-1) or _moved(recipe, chips_per_lag=1)
+            return moved(recipe, steps_per_chip=2)
+        return moved(recipe, chips_per_lag=1, noise_speed=-1) or moved(recipe, chips_per_lag=1)
+
+    def _squarings(self, start: Recipe, knobs: tuple[str, ...]) -> list[Recipe]:
+        most = int(np.clip(math.log2(1 + np.abs(self.balanced.values).sum(axis=1).max()), 1, GRIDS["squarings"][-1]))
+        counts = sorted({most, max(1, most - 3), max(1, most // 2)}) if "squarings" in knobs else [0]
+        return [replace(start, squarings=count) for count in counts]
 
     def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         moves = [{knob: direction} for knob in knobs for direction in (-1, 1)]
@@ -173,17 +165,17 @@ class Tuner:
             0.5 if self.goal.has_real_parts or not (recipe.noise.gives_unit_covariance or recipe.squarings) else 0
         )
         for move in moves:
-            if (moved := _moved(recipe, **move)) and moved.margin >= least_margin:
-                yield moved
+            if (rival := moved(recipe, **move)) and rival.margin >= least_margin:
+                yield rival
 
 
-def _moved(recipe: Recipe, **moves: int) -> Recipe | None:
+def moved(recipe: Recipe, **moves: int) -> Recipe | None:
     changes: dict[str, Any] = {}
     for knob, distance in moves.items():
-        index = _GRIDS[knob].index(getattr(recipe, knob)) + distance
-        if not 0 <= index < len(_GRIDS[knob]):
+        index = GRIDS[knob].index(getattr(recipe, knob)) + distance
+        if not 0 <= index < len(GRIDS[knob]):
             return None
-        changes[knob] = _GRIDS[knob][index]
+        changes[knob] = GRIDS[knob][index]
     return replace(recipe, **changes)
 
 

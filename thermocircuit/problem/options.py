@@ -41,8 +41,8 @@ class DesignOptions(RunOverrides, total=False):
     """auto is the paper's autocovariance, unless that is over budget or 20 times dearer."""
     noise: Literal["two-stage", "cholesky", "direct", "white"] | None
     """The noise stage: two-stage by default, and white where only regression will do."""
-    source: Literal["trrandom", "trnoise", "pwl"]
-    """trrandom repeats for a seed, trnoise cannot, and pwl writes the noise as data."""
+    source: Literal["trrandom", "trnoise", "pwl", "prbs"]
+    """Random noise (trrandom repeats for a seed, trnoise cannot, pwl is data), or prbs: codes, which are far faster."""
     dialect: Literal["ngspice", "gnucap"] | None
     """Which SPICE the netlist is written for: by default, the simulator, or else ngspice."""
     coupling: Literal["resistive", "capacitive"]

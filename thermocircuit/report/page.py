@@ -96,6 +96,7 @@ def _verdict(run: FinishedRun) -> str:
     rows = [
         ("Done digitally", "; ".join(run.digital_steps) or "nothing but the averaging and scalar factors"),
         ("Circuit", f"{cells}, {recipe.summary}, from {origin}"),
+        *(("Noise", text) for text in filter(None, [recipe.source.disclosure])),
         ("Circuit time", f"{quantity(cost['time_to_solution_s'], 's')}, for {measurement.lags:,.0f} lags"),
         ("Energy", f"roughly {quantity(cost['energy_j'], 'J', 2)}. {cost['energy_assumptions']}"),
     ]

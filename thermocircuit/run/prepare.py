@@ -42,7 +42,10 @@ def build_netlist(A: Any, options: Mapping[str, Any], to_run: bool = False) -> N
 
 def advance_warnings(compiled: Compiled) -> list[str]:
     """What to know before running or building the circuit."""
-    return [*compiled.warnings, *filter(None, (compiled.short_run_warning(), _budget_refusal(compiled)))]
+    return [
+        *compiled.warnings,
+        *filter(None, (compiled.rounding_warning(), compiled.short_run_warning(), _budget_refusal(compiled))),
+    ]
 
 
 def digital_steps(compiled: Compiled) -> tuple[str, ...]:
@@ -73,31 +76,38 @@ def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
         deck = netlist.deck
         if "seed" not in given and deck.seed not in (None, ngspice_seed(settings.seed)):
             settings = replace(settings, seed=(deck.seed or 1) - 1)
-        lags = round(deck.stop_s / built.circuit.lag_s) - built.plan.burn_in_lags - 1
+        chips = round(deck.stop_s / built.circuit.chip_s)
+        stored_lags = chips / built.circuit.chips_per_lag - built.plan.burn_in_lags - built.plan.tail_lags
+        lags = stored_lags if built.plan.code else round(stored_lags)
     if "duration" in given:
-        lags = math.ceil(given["duration"])
+        lags = given["duration"]
     elif settings.tolerance != built.settings.tolerance:
         lags, settings = _lags_for(built, settings.tolerance), replace(settings, duration=None)
-    if lags < MIN_DURATION_LAGS:
+    if lags < min(MIN_DURATION_LAGS, built.plan.duration_lags):
         raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")
     if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
-        settings = replace(settings, duration=lags)  # an edited .tran card counts as --duration
+        # An edited .tran card counts as --duration.
+        settings = replace(settings, duration=max(lags, MIN_DURATION_LAGS))
+    if built.plan.code and netlist.is_edited and settings.seed != built.settings.seed:
+        raise RefusalError("This netlist holds the codes of its seed. For another seed, build again and edit that.")
 
     cores = 1 if netlist.timed_edit else built.cores
-    run = replace(built, settings=settings, plan=replace(built.plan, duration_lags=lags), cores=cores)
+    run = replace(built, settings=settings, plan=built.plan.lasting(lags), cores=cores)
     ENGINES[settings.engine].require_able(netlist, run)
     if refusal := _budget_refusal(run):
         raise RefusalError(refusal)
     return run
 
 
-def _lags_for(built: Compiled, tolerance: float) -> int:
+def _lags_for(built: Compiled, tolerance: float) -> float:
     outlook = built.plan.forecast
-    if outlook.bias >= tolerance:
-        if outlook.bias >= built.settings.tolerance:  # it never made a promise, so only the verdict changes
+    if outlook.irreducible >= tolerance:
+        if outlook.irreducible >= built.settings.tolerance:  # it never made a promise, so only the verdict changes
             return built.plan.duration_lags
         raise RefusalError(
-            f"This circuit has an error floor of {percent(outlook.bias)}, so no run reaches {percent(tolerance)}. "
-            f"{advice(built.floor_by_cause)} Build it again with --tolerance {tolerance:g}."
+            f"This circuit has an error floor of {percent(outlook.irreducible)}, so no run reaches "
+            f"{percent(tolerance)}. {advice(built.floor_by_cause)} Build it again with --tolerance {tolerance:g}."
         )
+    if built.plan.period_lags:
+        return built.plan.period_lags
     return math.ceil(max(outlook.lags_for(tolerance), min(built.plan.duration_lags, 100 * outlook.settling_lags)))

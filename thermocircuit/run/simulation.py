@@ -1,5 +1,6 @@
 """From a netlist to a result, by an engine."""
 
+import math
 import platform
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy
@@ -32,7 +34,7 @@ from thermocircuit.statistics.checks import gather_notes
 from thermocircuit.statistics.finished_run import FinishedRun
 from thermocircuit.statistics.measurement import Measurement, score
 
-Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+Progress = Callable[[int], AbstractContextManager[Callable[[Any], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
 
 _FOREIGN_EXECUTOR_WIDTH = 32
@@ -72,18 +74,20 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
     folder = result_folder(options.output, netlist.inputs, options.report, options.force) if options.output else None
     netlist_path = _netlist_path(netlist, folder) if folder else None
     raw_folder = folder.path.absolute() / "raw" if folder and options.keep_raw else None
-    runner = engine.runner(netlist, run, raw_folder)
+    # The seed picks the codes, and they are in the text.
+    is_recoded = run.plan.code and run.settings.seed != netlist.compiled.settings.seed
+    runner = engine.runner(Netlist(run) if is_recoded else netlist, run, raw_folder)
 
     with _workers(options, engine) as (workers, versions), folder.claimed() if folder else nullcontext():
         checkpoints = Checkpoints(folder.path / "checkpoints", run, runner.identity, versions) if folder else None
         lags, seed = run.plan.duration_lags, run.settings.seed
         lengths = runner.shortest_segment_lags, runner.longest_segment_lags
         segments = whole(lags, seed) if netlist.timed_edit else cut(lags, seed, *lengths)
-        with one_blas_thread(), options.progress(lags) as advance:
+        with one_blas_thread(), options.progress(math.ceil(lags)) as advance:
             harness = Harness(runner, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
                 measurement = score(run, sums)
-        warnings = [*engine.warnings(netlist, run), *filter(None, [run.short_run_warning()])]
+        warnings = [*engine.warnings(netlist, run), *filter(None, [run.rounding_warning(), run.short_run_warning()])]
         finished = finish_run(netlist, run, measurement, engine.name, warnings, options, versions)
         finished = replace(finished, segments=harness.segments, segments_reused=harness.reused)
         if folder:

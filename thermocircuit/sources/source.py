@@ -8,6 +8,7 @@ from typing import Any
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
+from thermocircuit.sources.code import Code
 
 Define = Callable[..., Any]
 """Adds a subcircuit to the netlist, from its name, its ports, its comment and any parameters; gives it to be filled."""
@@ -22,6 +23,8 @@ class Signals:
     chip_s: float
     chips: int
     seed: int
+    steps_per_chip: int
+    code: Code | None
 
     @property
     def nodes(self) -> list[str]:
@@ -29,6 +32,9 @@ class Signals:
 
 
 class Source(Variant):
+    description = "Gaussian"
+    is_periodic = False
+    """Whether it is a code that repeats. Then it is sized by its lengths, and averaged over whole periods."""
     ramps = False
     """Whether it moves from one value to the next over a chip, and does not hold it."""
     is_seeded = True
@@ -36,6 +42,10 @@ class Source(Variant):
     """Whether the netlist holds its values, for one seed and one length."""
     runs_unbroken = False
     """Whether one process can simulate a run of any length."""
+    watched_nodes: tuple[str, ...] = ()
+    """Others than its outputs that have to keep changing."""
+    disclosure: str | None = None
+    """What the summary, the report and the netlist say of it."""
     netlist_note: str | None = None
     build_warning: str | None = None
     run_warning: str | None = None

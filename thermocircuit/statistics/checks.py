@@ -52,7 +52,7 @@ class Probes:
         return cls(
             readout=compiled.readout,
             cells=compiled.readout_nodes,
-            sources=voltages(SOURCES) + [f"v({CONTROL})"] * circuit.has_chopper,
+            sources=voltages(SOURCES) + [f"v({CONTROL})"] * circuit.has_chopper + list(circuit.source.watched_nodes),
             integrators=[] if compiled.noise_target is None else voltages("q")[:CORNER_CELLS],
             amplifiers={
                 node: f"{part.reference((cell,))} ({part.role})"

@@ -21,7 +21,7 @@ class Sums:
     pairs: Array
     """How many pairs of samples each block holds."""
     products: Array
-    """[block, 0] is Σ x(t)·x(t)ᵀ, and [block, 1] is Σ x(t + lag)·x(t)ᵀ."""
+    """[block, 0] is Σ x(t)·x(t)ᵀ, and [block, 1] is Σ x(t + lag)·x(t)ᵀ. One for each of `summed_lags`."""
     by_lag: Array
     """The mean of x(t + k)·x(t)ᵀ for the first few cells, at k = 0, 1, … samples."""
     waveform: Array
@@ -45,6 +45,7 @@ class Accumulator:
     _time: int = 0
     _carried: Array | None = None
     _products: Array | None = None
+    _ends: dict[int, Array] = field(default_factory=dict)
     _head: list[Array] = field(default_factory=list)
     _noise_head: list[Array] = field(default_factory=list)
 
@@ -58,18 +59,22 @@ class Accumulator:
         if self.readout.converter:
             samples = self.readout.converter.convert(samples)
         self._keep_head(samples, noise_volts)
-        cells, lag = samples.shape[2], self.readout.lag_samples
+        cells, lags = samples.shape[2], self.readout.summed_lags
         if self._products is None:
-            self._products = np.zeros((len(self.block_edges) - 1, 2, cells, cells))
+            self._products = np.zeros((len(self.block_edges) - 1, len(lags), cells, cells))
         if self._carried is not None:
             samples = np.concatenate([self._carried, samples])
-        usable = max(0, len(samples) - lag)
+        usable = max(0, len(samples) - lags[-1])
         edges = np.clip(np.array(self.block_edges) - self._time, 0, usable)
         for block in np.nonzero(np.diff(edges))[0]:
             start, stop = edges[block : block + 2]
             now = samples[start:stop].reshape(-1, cells)
-            self._products[block, 0] += now.T @ now
-            self._products[block, 1] += samples[start + lag : stop + lag].reshape(-1, cells).T @ now
+            for index, lag in enumerate(lags):
+                later = samples[start + lag : stop + lag].reshape(-1, cells) if lag else now
+                self._products[block, index] += later.T @ now
+        for end, time in enumerate((0, self.block_edges[-1])):
+            if self.readout.is_periodic and 0 <= time - self._time < len(samples):
+                self._ends[end] = samples[time - self._time, 0].astype(float)
         self._time += usable
         self._carried = samples[usable:].copy()
 
@@ -94,6 +99,7 @@ class Accumulator:
             waveform=head[:_WAVEFORM_SAMPLES, 0],
             noise_covariance=np.zeros((0, 0)) if noise is None else _mean_product(noise, noise),
             glimpse_samples=head.shape[0] * head.shape[1],
+            ends=np.array(list(self._ends.values())),
         )
 
 

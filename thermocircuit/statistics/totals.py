@@ -9,8 +9,8 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.statistics.sums import Sums
 
 BUCKETS = 32
-Statistic = Callable[[Array, Array], Array]
-"""A function of the mean of x(t)·x(t)ᵀ and the mean of x(t + lag)·x(t)ᵀ."""
+Statistic = Callable[..., Array]
+"""A function of the means of x(t + k)·x(t)ᵀ, at each lag that is summed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,14 @@ class Glimpse:
 class Totals:
     """Blocks are dealt into buckets in turn, so the buckets stay nearly independent however long the run is."""
 
-    def __init__(self, cells: int) -> None:
+    def __init__(self, cells: int, lags: int) -> None:
         self._pairs = np.zeros(BUCKETS, dtype=np.int64)
-        self._products = np.zeros((BUCKETS, 2, cells, cells))
-        self._total = np.zeros((2, cells, cells))
+        self._products = np.zeros((BUCKETS, lags, cells, cells))
+        self._total = np.zeros((lags, cells, cells))
         self._blocks = 0
         self._waveform = np.zeros((0, 0))
         self._by_lag, self._noise = _Mean(), _Mean()
+        self.ends: list[Array] = []
         self.notes: dict[str, None] = {}
 
     @property
@@ -44,6 +45,7 @@ class Totals:
             self._waveform = sums.waveform
         self._by_lag.add(sums.by_lag, sums.glimpse_samples)
         self._noise.add(sums.noise_covariance, sums.glimpse_samples)
+        self.ends += [sums.ends] * bool(sums.ends.size)
         self.notes |= dict.fromkeys(sums.notes)
         for pairs, products in zip(sums.pairs, sums.products, strict=True):
             self._pairs[self._blocks % BUCKETS] += pairs

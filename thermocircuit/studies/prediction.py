@@ -50,7 +50,7 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
 def _stable(compiled: Compiled) -> dict[str, Any]:
     plan, settings = compiled.plan, compiled.settings
     needed = plan.forecast.lags_for(settings.tolerance)
-    if math.isfinite(needed) and not settings.duration:
+    if math.isfinite(needed) and (plan.code or not settings.duration):
         needed = max(needed, plan.duration_lags)
     timing = {
         "duration_lags": needed,

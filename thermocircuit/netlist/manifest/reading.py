@@ -122,6 +122,7 @@ def _compiled(manifest: _Manifest) -> Compiled:
     _require(recipe.chips_per_lag.bit_count() == 1, "`design.plan.recipe.chips_per_lag` is not a power of two")
     _require(recipe.source.name == settings.source, "`settings.source` is not the design's")
     _require(recipe.estimator.uses_lag == problem.function.takes_tau, "`settings.function` is not the design's")
+    _require(recipe.source.is_periodic == bool(design.plan.code), "`design.plan.code` does not suit the source")
     try:
         scalars = msgspec.convert(manifest.readout, _Scalars)
     except msgspec.ValidationError as error:

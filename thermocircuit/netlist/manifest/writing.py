@@ -59,6 +59,7 @@ def readout_document(compiled: Compiled) -> Document:
         "sample_period_s": compiled.sample_period_s,
         "lag_s": 0.0 if readout.lag_samples == 0 else circuit.lag_s,
         "burn_in_s": float(f"{compiled.plan.burn_in_lags * circuit.lag_s:.15g}"),
+        **({"average_s": float(f"{compiled.plan.duration_lags * circuit.lag_s:.15g}")} if compiled.plan.code else {}),
         "volts_per_unit": circuit.volts_per_unit,
         "shift": readout.shift,
         "balance": readout.balance.tolist(),

@@ -1,0 +1,111 @@
+"""How long a circuit remembers, and what a code's repeats leave in the answer because of that.
+
+Only decay rates and the sizes of correlations enter, never a particular code. Errors are relative to the answer.
+"""
+
+import math
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array, frobenius, symmetric_part
+from thermocircuit.model.drive import FilteredNoise
+from thermocircuit.model.forecast import Moments
+from thermocircuit.model.stationary import UnsettledError
+from thermocircuit.plan.equations import Equations
+from thermocircuit.sources.code import chopper_correlation
+
+_MODES = 12
+_LONGEST_SUM = 2**14
+_LARGEST_TRANSIENT = 0.003  # of the RMS level, so that a memory longer than planned stands out
+
+
+class Memory:
+    def __init__(self, equations: Equations, moments: Moments, variance_lags: float, ideal: Array) -> None:
+        readout, cells = equations.readout, len(equations.drift)
+        self._per_lag, self._variance_lags = moments.model.chips_per_lag, variance_lags
+        self._lag_chips = self._per_lag * readout.estimator.uses_lag
+        left, right = readout.scales(math.log(frobenius(ideal)))
+        self._chips, self._log_decay = _decay(moments, right)
+
+        # Random noise has a chance correlation of 1/√T between all d² pairs of cells, at every delay, and that makes
+        # the variance. A code has a correlation of 1 between d pairs, at one delay. With few cells, luck matters more.
+        span_lags = np.trapezoid(np.exp(2 * self._log_decay), self._chips) / self._per_lag
+        self._echo = (1 + 1.5 / cells) * math.sqrt(variance_lags / cells / (2 * span_lags + 0.5 / self._per_lag))
+
+        self._noise = equations.noise if isinstance(equations.noise, FilteredNoise) else None
+        self.is_chopped = self._noise is not None
+        if self._noise:
+            picks = np.linspace(0, cells - 1, min(cells, _MODES)).round().astype(int)
+            self._times = np.maximum(np.linalg.eigvalsh(self._noise.maxwell)[picks] * self._per_lag, 1e-3)
+            # The slowest s-units feed the fastest cells, unless rotation carries their noise into slower ones.
+            rates = np.linalg.eigvalsh(symmetric_part(equations.drift))[picks]
+            mixing = frobenius(equations.drift - equations.drift.T) / math.sqrt(cells)
+            is_aligned = equations.maxwell is None
+            self._rates = np.maximum(rates[0], (rates - mixing) * is_aligned) / self._per_lag
+            self._gain = frobenius(left) * frobenius(right) / math.sqrt(cells)
+
+    def _remaining(self, chips: Array) -> Array:
+        """The share of x that is still due to its state this long ago."""
+        return np.exp(np.interp(chips, self._chips, self._log_decay))
+
+    def _drive_correlation(self, chips: Array) -> Array:
+        """Between the charges that q delivers in two chips this far apart, for each mode of the s-units."""
+        assert self._noise
+        times = self._times[:, None]
+        kept = np.exp(-1 / times)
+        late = (1 - kept) * times  # the share of a chip's noise that arrives after that chip
+        first, second = 1 - late, late * (1 - kept)
+        tail = second**2 / (1 - kept**2)
+        correlation = kept ** np.maximum(chips - 1, 0) * (first * second + tail * kept) / (first**2 + tail)
+        if self._noise.leak_lags:
+            leak = self._noise.leak_lags * self._per_lag
+            correlation = correlation + (times + 0.5) / leak * np.exp(-chips / leak)
+        return np.where(chips == 0, 1.0, correlation)
+
+    def chopper_leftover(self, zone_chips: int) -> float:
+        """Beyond its zone the sign is correlated with itself, and lets some of q's own correlation through."""
+        if not zone_chips:
+            return 0.0
+        chips = np.arange(zone_chips + 1, max(8 * zone_chips, 2 * self._lag_chips) + 1)
+        chips = chips[(sign := chopper_correlation(zone_chips)[chips % (4 * zone_chips)]) > 0]
+        rates = self._rates[:, None]
+        carried = np.exp(-rates * np.abs(chips - self._lag_chips)) + np.exp(-rates * (chips + self._lag_chips))
+        return self._gain * math.sqrt(np.mean(((self._drive_correlation(chips) * carried) @ sign[sign > 0]) ** 2))
+
+    def source_leftover(self, spacing_chips: int, zone_chips: int) -> float:
+        """After the spacing a cell's code returns in another cell, and meets what is left of its first visit."""
+        if spacing_chips <= self._lag_chips:
+            return math.inf
+        direct = float(self._remaining(np.array(spacing_chips - self._lag_chips)))
+        if not zone_chips or direct > 0.3 or spacing_chips > _LONGEST_SUM:
+            return self._echo * direct
+        # The s-units smear that echo over the neighbouring delays, and the chopper thins it.
+        chips = np.arange(2 * spacing_chips)
+        smear = np.mean(self._drive_correlation(np.abs(chips - spacing_chips)) ** 2, axis=0)
+        passed = chopper_correlation(zone_chips)[chips % (4 * zone_chips)] ** 2 * smear
+        return self._echo * math.sqrt(passed @ self._remaining(np.abs(chips - self._lag_chips)) ** 2)
+
+    def burn_in_lags(self, tolerance: float, run_lags: float) -> int:
+        """Until the start from rest has faded from both stages."""
+        fade = -math.log(min(_LARGEST_TRANSIENT, 0.3 * tolerance * math.sqrt(run_lags / self._variance_lags)))
+        chips = float(np.interp(fade, np.maximum.accumulate(-self._log_decay), self._chips))
+        if self._noise:
+            leak_chips = (self._noise.leak_lags or 0) * self._per_lag
+            chips = math.hypot(chips, fade * self._times[-1]) + (fade - 1.5) * leak_chips
+        return math.ceil(chips / self._per_lag)
+
+
+def _decay(moments: Moments, weights: Array) -> tuple[Array, Array]:
+    """At 0, 1, 2, 4, … chips: the logarithm of how much of the state, as the estimator weighs it, is left."""
+    model, covariance = moments.model, moments.lagged(0)
+    power = model.mean.transition[model.span("x"), model.span("x")]
+    root = np.linalg.cholesky(covariance)
+    weigh = weights[:, None] * moments.readout.estimator.propagator(covariance, np.eye(len(root)))
+    chips, sizes = [0], [frobenius(weigh @ root)]
+    while sizes[-1] > 1e-14 * sizes[0]:
+        if len(chips) > 48:
+            raise UnsettledError
+        chips.append(2 ** (len(chips) - 1))
+        sizes.append(frobenius(weigh @ power @ root))
+        power = power @ power
+    return np.array(chips, float), np.log(np.maximum(np.array(sizes) / sizes[0], 1e-300))

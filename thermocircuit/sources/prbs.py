@@ -1,0 +1,89 @@
+"""Coded noise: a shift register's sequence for the sources, and a Golay code for the chopper."""
+
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import spice_number
+from thermocircuit.sources.code import Code, Pattern, pattern
+from thermocircuit.sources.source import Define, Signals, Source
+
+PHASE = "prbs_first_chip"
+_WORD_BITS = 24  # ngspice keeps eleven digits of a number in an expression
+_EARLY = 0.01  # of the maximum step. A chip's last point lies on its boundary, to rounding, and still belongs to it
+
+
+class Prbs(Source):
+    name = "prbs"
+    description = "two-level code"
+    is_periodic = runs_unbroken = True
+    watched_nodes = ("v(xwhite_sources.clock)",)
+    disclosure = (
+        "Coded noise is deterministic, as the shift registers on a real board are. Its error is set by the circuit and "
+        "by the length of the codes: it does not fall as 1/sqrt(T), and more periods do not lower it."
+    )
+
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
+        (code, chosen), chip = _chosen(signals), first_chip + np.arange(chips)
+        offset, gain = code.level
+        levels = 1 - 2.0 * chosen.source_bits[(chip[:, None] + chosen.advances) % code.source_chips]
+        signs = 1 - 2.0 * chosen.chopper_bits[chip % len(chosen.chopper_bits)]
+        return signals.rms_v * gain * (levels + offset) * chosen.signs, signs
+
+    def starting_at(self, first_chip: int) -> str:
+        return f".param {PHASE}={first_chip}\n"
+
+    def define_noise(self, define: Define, signals: Signals) -> None:
+        code, chosen = _chosen(signals)
+        offset, gain = code.level
+        recurrence = " xor ".join(f"b[k-{tap}]" for tap in chosen.taps)
+        comment = (
+            f"A {code.degree}-bit shift register, b[k] = {recurrence}, which repeats after {code.source_chips} chips.\n"
+            "The small offset makes its autocorrelation exactly zero between repeats."
+        )
+        cell = define("white_source", ["u"], comment, advance=0, polarity=1)
+        _add_table(cell, chosen.source_bits, signals, "+advance")
+        cell.B("n", "u", 0, v=f"{{polarity*{signals.rms_v * gain:.10g}*(level(chip()){offset:+.10g})}}")
+        comment = (
+            f"Every cell gets the same sequence, {code.spacing_chips(signals.cells)} chips or more apart. They look "
+            "independent while that exceeds\nthe lag plus the circuit's memory. Vclock only makes ngspice stop at each "
+            "chip boundary; its values are not used."
+        )
+        array = define("white_sources", signals.nodes, comment)
+        for index, (node, advance, sign) in enumerate(zip(signals.nodes, chosen.advances, chosen.signs, strict=True)):
+            array.X(f"white_source{index}", "white_source", node, advance=int(advance), polarity=int(sign))
+        array.V("clock", "clock", 0, f"DC 0 TRRANDOM(1 {spice_number(signals.chip_s)} 0 1 0)")
+
+    def define_control(self, define: Define, signals: Signals) -> None:
+        code, chosen = _chosen(signals)
+        comment = (
+            f"The chopper's control, +1 V or -1 V: a Golay code that repeats after {code.chopper_chips} chips. It is "
+            f"uncorrelated with itself\nfor shifts of up to {code.zone_chips}, which has to cover the memory of q."
+        )
+        control = define("prbs", ["s"], comment)
+        _add_table(control, chosen.chopper_bits, signals, "")
+        control.B("s", "s", 0, v="{level(chip())}")
+
+    def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
+        return steps, step_us + 1.5 * cells
+
+
+def _chosen(signals: Signals) -> tuple[Code, Pattern]:
+    assert signals.code
+    return signals.code, pattern(signals.code, signals.cells, signals.seed)
+
+
+def _add_table(subcircuit: Any, bits: Array, signals: Signals, advance: str) -> None:
+    """The sequence is a function of the time alone: through a node, it would cost Newton's method an iteration."""
+    padded = np.pad(bits, (0, max(-len(bits) % _WORD_BITS, 2 * _WORD_BITS - len(bits))))
+    words = padded.reshape(-1, _WORD_BITS) @ 2 ** np.arange(_WORD_BITS)
+    table = ", ".join(f"{index},{word}" for index, word in enumerate(words.tolist()))
+    elapsed = f"floor(max(0,time/{signals.chip_s:.12g}-{_EARLY / signals.steps_per_chip:.3g}))"
+    subcircuit.raw_spice += (
+        f"* The bits are packed {_WORD_BITS} to a word, lowest first. A 0 gives +1, and a 1 gives -1.\n"
+        ".func wrap(k,n) {k-n*floor((k+0.5)/n)}\n"
+        f".func chip() {{wrap({PHASE}{advance}+{elapsed},{len(bits)})}}\n"
+        f".func word(w) {{pwl(w, {table})}}\n"
+        f".func level(k) {{cos(pi*floor(word(floor((k+0.5)/{_WORD_BITS}))/pow(2,wrap(k,{_WORD_BITS}))))}}\n"
+    )

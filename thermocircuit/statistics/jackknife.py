@@ -1,0 +1,50 @@
+"""The error bar under random noise: the scatter between independent stretches of the run."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.statistics.totals import Statistic, Totals
+
+_ALARM_SIGMAS = 3.7  # about one false alarm in several thousand runs
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    compiled: Compiled
+    totals: Totals
+
+    def entry_errors(self, answer: Statistic) -> Array:
+        return self.totals.jackknife(answer)[1]
+
+    def warnings(self, covariance: Array, error: float, noise: float) -> Iterator[str]:
+        """`error` and `noise` are relative to scipy's answer."""
+        outlook, errors = self.compiled.plan.forecast, self.totals.jackknife(lambda covariance, _: covariance)[1]
+        spread = frobenius(errors) / math.sqrt(len(covariance))
+        most = norm_quantile(covariance_allowance(self.compiled), spread, outlook.freedom, _ALARM_SIGMAS)
+        yield from covariance_warning(self.compiled, covariance, most, f", with a standard error of {percent(spread)}")
+        if error > max(
+            self.compiled.settings.tolerance, norm_quantile(outlook.bias, noise, outlook.freedom, _ALARM_SIGMAS)
+        ):
+            yield (
+                f"The error of {percent(error)} is far beyond the standard error and the forecast bias of "
+                f"{percent(outlook.bias)}. It is systematic, and a longer run will not remove it."
+            )
+
+
+def covariance_allowance(compiled: Compiled) -> float:
+    return compiled.plan.covariance_allowance + compiled.floor_by_cause.get("simulator steps", 0.0)
+
+
+def covariance_warning(compiled: Compiled, covariance: Array, most: float, certainty: str) -> Iterator[str]:
+    distance = relative_error(covariance, np.eye(len(covariance)))
+    if compiled.plan.recipe.noise.gives_unit_covariance and distance > most:
+        yield (
+            f"The measured covariance is not the identity: it is off by {percent(distance)}{certainty}. That can bias "
+            "the autocovariance. Look for an edit, a part off its value, a wrong scale or a coarse ADC."
+        )

@@ -1,0 +1,67 @@
+"""The error bar under coded noise: how far the waveforms are from what they must satisfy.
+
+Every period repeats the same error, and so does every other code of the same lengths, so scatter would show nothing.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.shared_state import ignoring_warnings
+from thermocircuit.common.units import percent
+from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.model.stepping import steppings
+from thermocircuit.statistics.jackknife import covariance_allowance, covariance_warning
+from thermocircuit.statistics.totals import Statistic, Totals
+
+_WIDEST_SEAM = 0.03  # of the RMS level; the burn-in is planned for a tenth of that
+
+
+@dataclass(frozen=True)
+class SelfCheck:
+    compiled: Compiled
+    totals: Totals
+
+    def entry_errors(self, answer: Statistic) -> Array:
+        compiled, readout = self.compiled, self.compiled.readout
+        estimator, chip_lags = readout.estimator, 1 / readout.samples_per_lag
+        estimate = self.totals.value(answer)
+        try:
+            with np.errstate(all="ignore"), ignoring_warnings():
+                other = self.totals.value(lambda *moments: estimator.second_opinion(*moments, chip_lags))  # type: ignore[call-arg]
+                if "simulator steps" in compiled.floor_by_cause and compiled.settings.engine == "ngspice":
+                    other = estimator.unstepped(other, steppings(compiled.plan.recipe.steps_per_chip)[0], chip_lags)
+                gaps = np.abs(compiled.problem.user_form(readout.undone(other)) - estimate)
+        except ValueError:
+            return np.full(estimate.shape, np.nan)
+        # One entry's gap can vanish by chance, so each is averaged with what its row and its column suggest.
+        peak = np.abs(estimate).max()
+        squares = (np.minimum(gaps, 1e6 * peak) / peak) ** 2 + 1e-32
+        return peak * np.sqrt((squares + np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum()) / 2)
+
+    def warnings(self, covariance: Array, error: float, noise: float) -> Iterator[str]:
+        compiled, outlook = self.compiled, self.compiled.plan.forecast
+        most = 1.5 * covariance_allowance(compiled) + 2 * outlook.spread(1) + 0.1 * compiled.settings.tolerance
+        yield from covariance_warning(compiled, covariance, most, "")
+        if sign := self._sign_of_long_memory(covariance):
+            yield (
+                f"The circuit's memory is longer than its codes were sized for: {sign}. Codes that are too short give "
+                "a steady, wrong answer. Undo the edit or mend the part, or use random noise, --source trrandom."
+            )
+        if error > compiled.settings.tolerance:
+            yield (
+                f"The error of {percent(error)} is systematic, as every error of coded noise is, and a longer run will "
+                f"not remove it. The forecast was at most {percent(outlook.irreducible)}."
+            )
+
+    def _sign_of_long_memory(self, covariance: Array) -> str | None:
+        """A settled circuit repeats with its codes, so each stretch has to end where the next one starts."""
+        starts, ends = np.array(self.totals.ends).transpose(1, 0, 2)
+        seams = (np.roll(starts, -1, axis=0) - ends) / np.sqrt(covariance.diagonal())
+        converter = self.compiled.readout.converter
+        if (seam := math.sqrt(np.mean(seams**2, axis=1).max())) > _WIDEST_SEAM + (converter.step if converter else 0):
+            return f"after the burn-in, x still differs by {percent(seam)} of its RMS from one period to the next"
+        return None
