@@ -91,7 +91,13 @@ def test_formats_are_known_by_content(monkeypatch, name):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [(">f8", ".npy"), ("npz", ".npz or .xlsx"), ("xlsx", ".npz or .xlsx"), ("mat4", ".mat"), ("mat7", ".mat")],
+    [
+        (">f8", ".npy"),
+        ("npz", ".zip, .npz or .xlsx"),
+        ("xlsx", ".zip, .npz or .xlsx"),
+        ("mat4", ".mat"),
+        ("mat7", ".mat"),
+    ],
 )
 def test_truncated(read, name, kind):
     assert message(read, FILES[name][:-9]) == f"m.dat: the {kind} file is truncated or corrupt. Save or copy it again."
@@ -131,8 +137,12 @@ def test_key(read, data, noun):
             saved(np.savez, format="csr", shape=(2, 2), data=[1.0], indices=[7], indptr=[0, 1, 1]),
             "the indices of the sparse matrix do not fit its shape. Build or save it again.",
         ),
-        (b"MATLAB 7.3 MAT-file", "MATLAB v7.3 files are not read. Save the matrix with save('A.mat', 'A', '-v7')."),
-        (b"\xd0\xcf\x11\xe0", "this is an old .xls or an encrypted workbook. Save it as plain .xlsx or CSV."),
+        (b"MATLAB 7.3 MAT-file", "the .mat file is truncated or corrupt. Save or copy it again."),
+        (b"\xd0\xcf\x11\xe0", "the spreadsheet file is encrypted, truncated or corrupt. Save or copy it again."),
+        (
+            workbook(S=[[1, 2], [3, "#DIV/0!"]]),
+            "sheet 'S': row 2, column 2 (sheet row 2) is '#DIV/0!', not a number. Replace it with one.",
+        ),
         (A.tobytes(), "this is not text, nor an intact .npy, .npz, .mat or .xlsx file. Save it as one of those."),
         (
             workbook(S=[[1, "=A1*2"], [3, 4]]),
@@ -165,16 +175,16 @@ def test_paths(read):
     assert message(read_matrix, ".") == ".: this is a folder. Name a matrix file in it."
 
 
-def test_without_openpyxl(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    expected = "m.dat: reading .xlsx needs openpyxl. Run `pip install openpyxl`, or save the sheet as CSV."
+def test_without_calamine(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    expected = "m.dat: reading spreadsheets needs python-calamine. Run `pip install python-calamine`, or save the sheet as CSV."
     assert message(read, FILES["xlsx"]) == expected
 
 
 def test_npy_needs_only_numpy():
     code = (
         "import sys; from thermocircuit.matrix import read_matrix; read_matrix('-');"
-        "assert not {'scipy', 'pandas', 'openpyxl'} & set(sys.modules)"
+        "assert not {'scipy', 'pandas', 'python_calamine', 'h5py'} & set(sys.modules)"
     )
     subprocess.run(
         [sys.executable, "-c", code], input=FILES["f2"], check=True, timeout=60, cwd=Path(__file__).parents[1]

@@ -255,7 +255,7 @@ def test_full_precision_survives(read):
     [
         ("hello 5", "1×2, not square"),
         (",0.5,0.2\n0.5,1,0.3\n0.2,0.3,1", "row 1, column 1 .* is empty"),
-        ("1,2,inlet\n3,4,outlet", "column 3 holds text, such as 'inlet'"),
+        ("1,2,inlet\n3,4,outlet\n5,6,drain", "column 3 .* is 'inlet', not a number"),
     ],
 )
 def test_what_only_resembles_labels_is_refused(read, text, cause):

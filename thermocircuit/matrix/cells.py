@@ -15,6 +15,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _COMPLEX = re.compile(rf"(?:([+-]?{_UNSIGNED}) *(?=[+-]))?([+-]?) *({_UNSIGNED}|(?<=[+-])) ?\*?(?:im|i|j)")
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?(?:im|i|j)\b)")
 _FRACTION = re.compile(r"([+-]?\d+)//?([1-9]\d*)")
 _EXPONENT = re.compile(r"(?<=[\d.])(?:d|\*\^| ?[×x*] ?10\^)(?=[+-]?\d)")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?![\d{mark}])") for mark in ",. "}
@@ -73,9 +74,19 @@ def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell) is not None
 
 
-def quote(cell: str) -> str:
+def join_complex(line: str) -> str:
+    """Close up `1 + 2i`, so that spaces only separate entries."""
+    return _SPACED_IMAGINARY.sub(r"\1", line) if "i" in line or "j" in line else line
+
+
+def join_pairs(text: str) -> str:
+    """Write `(1,2)`, a complex number of Fortran, C++ or Octave, as `1+2j`."""
+    return re.sub(r"\( *([^,()\s]+) *, *\+?([^,()\s]+) *\)", r"\1+\2j", text)
+
+
+def quote(cell: str, length: int = 40) -> str:
     """A cell as a message shows it."""
-    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+    return repr(cell if len(cell) <= length else cell[: length - 3] + "...")
 
 
 def numbers(cells: Sequence[str], locate: Locator, semicolons: bool = False) -> tuple[np.ndarray, tuple[str, ...]]:

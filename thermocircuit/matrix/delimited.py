@@ -6,29 +6,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import is_number, is_word
+from thermocircuit.matrix.cells import is_number, is_word, join_complex
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import MAX_SPAN, bounded, read_table, table_row
 from thermocircuit.matrix.value import Matrix
-
-Line = tuple[int, str]  # its number in the file, and its text
+from thermocircuit.matrix.wrapped import Line, join_aligned, join_numbered
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
-_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?(?:im|i|j)\b)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LETTER = re.compile(r"[^\W\d]")
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
 
-def join_complex(line: str) -> str:
-    """Close up `1 + 2i`, so that spaces only separate entries."""
-    return _SPACED_IMAGINARY.sub(r"\1", line) if "i" in line or "j" in line else line
-
-
 def read_delimited(lines: list[Line]) -> Matrix:
     """The matrix in CSV, TSV, a Markdown table or columns set off by spaces."""
-    lines = [line for line in lines if not _RULE.fullmatch(line[1])]
+    lines = join_numbered([line for line in lines if not _RULE.fullmatch(line[1])])
+    aligned = join_aligned(lines) if len(lines) < 64 * MAX_SPAN else lines
+    if aligned is not lines:
+        return read_table(_rows(aligned, " "))
     if lines and (declared := _DECLARATION.fullmatch(lines[0][1])):
         separator, lines = declared[1], lines[1:]
     else:
@@ -36,12 +32,12 @@ def read_delimited(lines: list[Line]) -> Matrix:
         scores = {separator: sum(_score(text, separator) for text in sample) for separator in _SEPARATORS}
         separator = max(scores, key=scores.__getitem__) if any(scores.values()) else _fallback(sample)
     rows = bounded(_rows(lines, separator))
-    return read_table(_without_alignment(rows) if separator == "\t" else rows, semicolons=separator == ";")
+    return read_table(_without_alignment(rows) if separator == "\t" else rows, separator)
 
 
 def _fallback(sample: list[str]) -> str:
     """No line has two numbers: the table is a single column, or nearly empty."""
-    return next((mark for mark in _SEPARATORS if sample and mark in sample[-1]), " ")
+    return next((mark for mark in _SEPARATORS if any(mark in text for text in sample[-2:])), " ")
 
 
 def _score(text: str, separator: str) -> float:

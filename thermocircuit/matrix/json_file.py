@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from thermocircuit.common.errors import InputError
@@ -11,16 +10,23 @@ from thermocircuit.matrix.cells import is_word
 from thermocircuit.matrix.choice import choose, refuse_key
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.layout import Row
+from thermocircuit.matrix.lookalikes import check_edges
+from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import read_grid
-from thermocircuit.matrix.value import Matrix, within
+from thermocircuit.matrix.value import Matrix, noted, within
+
+_IDLE = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
 
 
 def parse_json(text: str) -> Any:
     """The document with its numbers left as text, or None if the text is some other notation."""
     if not re.match(r"\s*(\[|\{\s*[^\s{])", text):
         return None
+    with_no_last_comma = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])', lambda found: found[1] or " ", text)
     try:
-        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping)
+        return json.loads(
+            with_no_last_comma, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping
+        )
     except RecursionError:
         raise InputError("the brackets are nested too deeply. Give a list of rows.") from None
     except json.JSONDecodeError as error:
@@ -33,7 +39,8 @@ def parse_json(text: str) -> Any:
 
 def read_json(document: Any, key: str | None) -> Matrix:
     """The one matrix in a document, or the one at a dotted path of keys."""
-    found = dict(_arrays(document, ()))
+    leaves = dict(_leaves(document, ()))
+    found = {path: node for path, node in leaves.items() if isinstance(node, list | dict)}
     if () in found:
         refuse_key(key)
         return _read_node(document)
@@ -41,7 +48,8 @@ def read_json(document: Any, key: str | None) -> Matrix:
     likely = [name for name, node in nodes.items() if isinstance(node, dict) or not _is_flat(node)]
     name = choose(list(nodes), likely, key, "array")
     with within(f"array {name!r}"):
-        return _read_node(nodes[name])
+        beside = [f"{path[-1]}: {node}" for path, node in leaves.items() if path not in found and node not in _IDLE]
+        return noted(_read_node(nodes[name]), doubts([name, *beside]))
 
 
 def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -53,13 +61,13 @@ def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _arrays(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(node, list) or (isinstance(node, dict) and (_is_split(node) or _is_columns(node))):
+def _leaves(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if not isinstance(node, dict) or _is_split(node) or _is_columns(node):
         yield path, node
-    elif isinstance(node, dict) and len(path) < 32:
+    elif len(path) < 32:
         for name, child in node.items():
             if name != "schema" or "data" not in node:  # pandas describes its columns there
-                yield from _arrays(child, (*path, name))
+                yield from _leaves(child, (*path, name))
 
 
 def _is_flat(node: Any) -> bool:
@@ -83,7 +91,11 @@ def _read_node(node: Any) -> Matrix:
         for name in ("index", "columns"):
             if name in node and (not isinstance(node[name], list) or len(node[name]) != len(values)):
                 raise InputError(f"{name!r} does not hold {len(values)} labels. Give one for each row of 'data'.")
-        return labelled(values, node.get("index"), node["columns"])
+        check_edges([list(map(str, row)) for row in (node["columns"], *node["data"]) if isinstance(row, list)], False)
+        beside = [
+            f"{name}: {item}" for name, item in node.items() if isinstance(item, str | bool) and item not in _IDLE
+        ]
+        return labelled(values, node.get("index"), node["columns"], doubts(beside))
     return _read_columns(node)
 
 
@@ -100,6 +112,7 @@ def _read_rows(rows: list[Any]) -> Matrix:
 
 def _read_records(records: list[dict[str, Any]]) -> Matrix:
     names, down = list(records[0]), None
+    check_edges([names, *([str(item) for item in record.values()] for record in records)], False)
     if len(names) == len(records) + 1:
         label = next((name for name in names if name == "index" or is_word(str(records[0][name]))), None)
         if label is not None:
@@ -113,9 +126,10 @@ def _read_records(records: list[dict[str, Any]]) -> Matrix:
 def _read_columns(node: dict[str, Any]) -> Matrix:
     columns = [child if isinstance(child, dict) else dict(enumerate(child)) for child in node.values()]
     down = list(columns[0])
+    check_edges([list(node), *([str(column.get(name)) for column in columns] for name in down)], False)
     values = _read_rows([[column.get(name, "") for column in columns] for name in down]).values
     matrix = labelled(values, down if isinstance(down[0], str) else None, node)
     if (matrix.values == matrix.values.T).all():
         return matrix
     note = "The outer keys were taken as columns, as pandas writes them. If they are rows, save a list of rows."
-    return replace(matrix, notes=(*matrix.notes, note))
+    return noted(matrix, (note,))

@@ -71,6 +71,8 @@ def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout 
         likely = len(body) > 1 and ((same and (bool(corner) or _rises(down))) or counted)
     if not certain and not likely:
         return None
+    if corner and is_number(corner) and corner not in ("0", str(len(body))):
+        return Layout(body, True, across, (f"{quote(corner)} in the corner was not applied to the values.",))
     note = "The first row and column were taken as labels, although they hold numbers."
     return Layout(body, True, across, () if certain else (note,))
 

@@ -10,7 +10,8 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers, quote
 from thermocircuit.matrix.labels import labelled
-from thermocircuit.matrix.value import Matrix, check_shape, place
+from thermocircuit.matrix.remarks import doubts
+from thermocircuit.matrix.value import Matrix, check_shape, noted, place
 
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"
@@ -52,7 +53,8 @@ def read_market(text: str) -> Matrix:
             for start in range(2 * sparse, width)
         ]
         values = parts[0] + 1j * parts[1] if field == "complex" else parts[0]
-    return _assemble(size, rows, columns, values, symmetry)
+    remarks = doubts(re.findall(r"(?m)^[ \t]*%.*", text), indexed=True)
+    return noted(assemble(size, rows, columns, values, symmetry), remarks)
 
 
 def _is_count(cell: str) -> bool:
@@ -87,7 +89,8 @@ def _coordinates(cells: list[str], width: int, size: int) -> np.ndarray:
     return indices
 
 
-def _assemble(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str) -> Matrix:
+def assemble(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str) -> Matrix:
+    """The matrix with these entries, and those that the symmetry implies."""
     dense, given = np.zeros((size, size), values.dtype), np.zeros((size, size), int)
     with np.errstate(all="ignore"):
         np.add.at(dense, (rows, columns), values)

@@ -1,81 +1,141 @@
-"""MATLAB's binary .mat files, versions 4 to 7."""
+"""MATLAB's binary .mat files: versions 4 to 7 through scipy, and 7.3 through the optional h5py."""
 
 import io
+import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.choice import choose, is_likely
-from thermocircuit.matrix.labels import labelled
-from thermocircuit.matrix.objects import densify
-from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, check_shape, damaged, parsing, within
+from thermocircuit.matrix.choice import Stored, read_stored
+from thermocircuit.matrix.objects import as_matrix
+from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, optional, parsing
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
-_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_NOT_NUMBERS = {"cell", "struct", "object", "char", "function", "opaque", "unknown"}
+_VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
+_ARRAY, _COMPRESSED = 14, 15
+_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_TEXT_CLASS, _SPARSE_CLASS, _OPAQUE_CLASS, _NESTING_CLASSES = 4, 5, 17, {1, 2, 3, 16, 17}
 
 
-def is_version_4(data: bytes) -> bool:
+def is_mat(data: bytes) -> bool:
+    """Whether the file starts as one of the versions does."""
+    return data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or data[124:128] in _VERSIONS or _is_version_4(data)
+
+
+def read_mat(data: bytes, key: str | None) -> Matrix:
+    """The one matrix in the file, or the one at a path such as `Problem.A` or `runs{2}`."""
+    import scipy.io
+
+    with parsing(".mat"), warnings.catch_warnings(action="ignore"):
+        if data[512:516] == b"\x89HDF":
+            h5py = optional("h5py", "MATLAB v7.3", "h5py", "save the matrix with save('A.mat', 'A', '-v7')")
+            with h5py.File(io.BytesIO(data)) as file:
+                found = dict(item for name in file if name[0] != "#" for item in _in_hdf5(name, file[name]))
+                return read_stored(found, key, "variable")
+        files = [data] if _is_version_4(data) else _one_file_per_variable(data)
+        variables = {name: value for file in files for name, value in scipy.io.loadmat(io.BytesIO(file)).items()}
+        found = dict(item for name, value in variables.items() if name[:2] != "__" for item in _inside(name, value))
+        return read_stored(found, key, "variable")
+
+
+def _is_version_4(data: bytes) -> bool:
     """This version has no signature, but starts with a type code, a shape, a flag and the length of a name."""
     headers = [struct.unpack_from(f"{order}5I", data) for order in "<>"] if len(data) > 20 else []
     return any(code < 1053 and imaginary < 2 and 1 < length < 256 for code, _, _, imaginary, length in headers)
 
 
-def read_mat(data: bytes, key: str | None) -> Matrix:
-    """The one matrix in the file, or the variable named `key`."""
-    import scipy.io
-
-    with parsing(".mat"), warnings.catch_warnings(action="ignore"):
-        files = [data] if is_version_4(data) else _one_file_per_variable(data)
-        variables = {
-            name: (shape, kind, file)
-            for file in files
-            for name, shape, kind in scipy.io.whosmat(io.BytesIO(file))
-            if not name.startswith("__")
-        }
-        likely = [name for name, (shape, kind, _) in variables.items() if is_likely(shape) and kind not in _NOT_NUMBERS]
-        name = choose(list(variables), likely, key, "variable")
-        shape, kind, file = variables[name]
-        with within(f"variable {name!r}"):
-            if kind in _NOT_NUMBERS:
-                raise InputError(f"its class is {kind}, not numeric. Save the matrix as a variable of its own.")
-            check_shape(shape)
-            if not is_version_4(data):
-                _check_parts(file)
-            value = scipy.io.loadmat(io.BytesIO(file), variable_names=[name])[name]
-            return labelled(densify(value) if hasattr(value, "toarray") else value)
+def _inside(path: str, value: Any) -> Iterator[tuple[str, Stored]]:
+    if not hasattr(value, "dtype") or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        yield path, ((), _not_numeric)
+    elif value.dtype.kind in "OV":
+        for index, item in enumerate(value.ravel("F"), 1):
+            for field in value.dtype.names or ():
+                yield from _inside(f"{path}({index}).{field}" if value.size > 1 else f"{path}.{field}", item[field])
+            if not value.dtype.names:
+                yield from _inside(f"{path}{{{index}}}", item)
+    else:
+        yield path, ((), _not_numeric) if value.dtype.kind in "US" else (value.shape, lambda: as_matrix(value))
 
 
-def _byte_order(data: bytes) -> str:
-    return {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
+def _in_hdf5(path: str, node: Any) -> Iterator[tuple[str, Stored]]:
+    """HDF5 lists MATLAB's axes in reverse."""
+    if "MATLAB_sparse" in node.attrs:
+        shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
+        yield path, (shape, lambda: _sparse(node, shape))
+    elif hasattr(node, "keys"):
+        for field in node:
+            yield from _in_hdf5(f"{path}.{field}", node[field])
+    elif node.attrs.get("MATLAB_class") in (b"char", "char") or {"MATLAB_empty", "MATLAB_object_decode"} & {
+        *node.attrs
+    }:
+        yield path, ((), _not_numeric)
+    elif node.dtype.kind == "O":  # a cell array, or one field of an array of structs
+        owner, _, field = path.rpartition(".")
+        for index, reference in enumerate(_load(node).flat, 1):
+            name = f"{path}{{{index}}}" if "MATLAB_class" in node.attrs else f"{owner}({index}).{field}"
+            yield from _in_hdf5(name, node.file[reference])
+    else:
+        yield path, (node.shape[::-1], lambda: as_matrix(_load(node).T))
 
 
-def _one_file_per_variable(data: bytes) -> list[bytes]:
+def _load(dataset: Any) -> np.ndarray:
+    check_bytes(dataset.nbytes, "the unpacked array")
+    if dataset.external or dataset.is_virtual:
+        raise damaged(".mat")
+    array = dataset[...]
+    return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+
+def _sparse(group: Any, shape: tuple[int, int]) -> Matrix:
+    import scipy.sparse
+
+    data, rows, starts = (_load(group[name]).ravel() if name in group else np.zeros(0) for name in ("data", "ir", "jc"))
+    return as_matrix(scipy.sparse.csc_array((data, rows.astype(int), starts.astype(int)), shape=shape))
+
+
+def _not_numeric() -> Matrix:
+    raise InputError("it is text, empty or an object, not numeric. Save the matrix as a variable of its own.")
+
+
+def _one_file_per_variable(data: bytes) -> Iterator[bytes]:
     """Unpack here, within the limit on size, because scipy would unpack whatever a file claims."""
-    order, position, room, files = _byte_order(data), _HEADER_BYTES, MAX_BYTES, []
-    while position < len(data):
-        kind, size = struct.unpack_from(f"{order}2I", data, position)
-        element = data[position : position + 8 + size]
-        if size == 0 or len(element) < 8 + size:
-            raise damaged(".mat")
+    order, room = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]], MAX_BYTES
+    for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
-            element = zlib.decompressobj().decompress(element[8:], room + 1)
-        room -= _HEADER_BYTES + len(element)
+            body = memoryview(zlib.decompressobj().decompress(body, room + 1))[8:]
+        room -= _HEADER_BYTES + len(body)
         check_bytes(MAX_BYTES - room, "the unpacked file")
-        files.append(data[:_HEADER_BYTES] + element)
-        position += 8 + size
-    return files
+        if _check_array(body, order) != _TEXT_CLASS:  # scipy fails on some of Unicode
+            yield data[:_HEADER_BYTES] + struct.pack(f"{order}2I", _ARRAY, len(body)) + body
 
 
-def _check_parts(file: bytes) -> None:
-    """scipy trusts the type code of each part of an array, and a wrong one can crash the interpreter."""
-    order, position = _byte_order(file), _HEADER_BYTES + 8
-    while position < len(file):
-        kind, size = struct.unpack_from(f"{order}2I", file, position)
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    while data:
+        (kind, size), start = struct.unpack_from(f"{order}2I", data), 8
         if kind >> 16:  # up to four bytes, packed into the tag itself
-            kind, size = kind & 0xFFFF, 0
-        if kind not in _NUMBER_TYPES or position + 8 + size > len(file):
+            kind, size, start = kind & 0xFFFF, kind >> 16, 4
+        if start + size > len(data):
             raise damaged(".mat")
-        position += 8 + size + -size % 8
+        yield kind, data[start : start + size]
+        data = data[start + size + (0 if kind == _COMPRESSED else -(start + size) % 8) :]
+
+
+def _check_array(body: memoryview, order: str) -> int:
+    """The array's class. scipy trusts its shape and the types of its parts, and a wrong one can crash Python."""
+    (_, flags), (_, shape), *parts = _elements(body, order)
+    array_class = struct.unpack_from(f"{order}I", flags)[0] & 0xFF
+    if array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS) and math.prod(
+        np.frombuffer(shape, f"{order}u4").tolist()
+    ) > len(body):
+        raise damaged(".mat")
+    for kind, part in parts:
+        if kind not in _DATA_TYPES and (kind != _ARRAY or array_class not in _NESTING_CLASSES):
+            raise damaged(".mat")
+        if kind == _ARRAY and part:
+            _check_array(part, order)
+    return array_class

@@ -2,6 +2,8 @@
 
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +13,29 @@ from thermocircuit.matrix.cells import quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.value import Matrix, check_shape, place
 
+_CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")  # scipy, QuTiP, sparse, most others, mpmath
+
 
 def as_matrix(obj: object) -> Matrix:
-    """Check and copy a list of rows, a scalar, an array, a sparse matrix or a DataFrame."""
+    """Check and copy a list of rows, a scalar, an array, a DataFrame, or an object that converts itself."""
     if isinstance(obj, Matrix):
         return obj
     source: Any = obj
     if all(hasattr(obj, name) for name in ("index", "columns", "to_numpy")):
         check_shape(source.shape)
         return labelled(_numeric(source.to_numpy()), source.index, source.columns)
-    if hasattr(obj, "toarray") and hasattr(obj, "shape"):
-        return labelled(densify(source))
+    if isinstance(shape := getattr(obj, "shape", None), tuple):
+        check_shape(shape)
+    if hasattr(obj, "check_format"):
+        _check_indices(source.copy())
+    if not isinstance(obj, np.ndarray) and (method := next(filter(partial(hasattr, obj), _CONVERTERS), None)):
+        try:
+            obj = source = np.asarray(obj) if method == "__array__" else getattr(obj, method)()
+        except (TypeError, ValueError, RuntimeError):
+            raise _unusable(obj) from None
     if isinstance(obj, list | tuple):
         _check_rows(obj)
-    elif hasattr(obj, "shape"):
-        check_shape(tuple(source.shape))
-    elif not isinstance(obj, numbers.Number) and not hasattr(obj, "__array__"):
+    elif not isinstance(obj, numbers.Number | np.ndarray):
         raise _unusable(obj)
     if np.ma.isMaskedArray(obj) and source.dtype.names is None:
         _check_mask(np.atleast_2d(np.ma.getmaskarray(source)))
@@ -37,19 +46,13 @@ def as_matrix(obj: object) -> Matrix:
     return labelled(_numeric(array))
 
 
-def densify(sparse: Any) -> np.ndarray:
-    """A scipy sparse matrix as an array, after the checks that scipy leaves out for speed."""
-    check_shape(sparse.shape)
-    if hasattr(sparse, "check_format"):
-        sparse = sparse.copy()
-        try:
-            sparse.check_format(full_check=True)
-            intact = (np.diff(sparse.indptr) >= 0).all()
-        except ValueError:
-            intact = False
-        if not intact:
-            raise InputError("the indices of the sparse matrix do not fit its shape. Build or save it again.")
-    return np.asarray(sparse.toarray())
+def _check_indices(sparse: Any) -> None:
+    """The checks that scipy leaves out for speed."""
+    with suppress(ValueError):
+        sparse.check_format(full_check=True)
+        if (np.diff(sparse.indptr) >= 0).all():
+            return
+    raise InputError("the indices of the sparse matrix do not fit its shape. Build or save it again.")
 
 
 def _unusable(obj: object) -> InputError:

@@ -1,22 +1,22 @@
 """The text format that Octave's `save` writes by default."""
 
 import re
+from functools import partial
 
 import numpy as np
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import numbers
-from thermocircuit.matrix.choice import choose, is_likely
+from thermocircuit.matrix.cells import join_pairs, numbers
+from thermocircuit.matrix.choice import read_stored
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.market import read_market
-from thermocircuit.matrix.value import Matrix, check_shape, damaged, place, within
+from thermocircuit.matrix.value import Matrix, check_shape, damaged, place
 
 _VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZE = re.compile(
     r"^[#%] rows: (\d{1,18})\n[#%] columns: (\d{1,18})$|^[#%] ndims: \d+\n((?: *\d{1,18}\b)+)", re.MULTILINE
 )
 _NUMERIC = re.compile(r"(?:(?:float|complex|bool|diagonal|sparse|u?int\d+) )*(?:matrix|scalar|bool)")
-_PAIR = re.compile(r"\(([^,()]*),([^,()]*)\)")
 
 
 def is_octave(text: str) -> bool:
@@ -30,10 +30,8 @@ def read_octave(text: str, key: str | None) -> Matrix:
     variables = {name: (kind, body) for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True)}
     if 3 * len(variables) < len(parts):
         raise InputError("a name appears twice, as in a cell array or struct. Save the matrix alone.")
-    likely = [name for name, (_, body) in variables.items() if is_likely(_shape(body))]
-    name = choose(list(variables), likely, key, "variable")
-    with within(f"variable {name!r}"):
-        return _read_variable(*variables[name])
+    arrays = {name: (_shape(body), partial(_read_variable, kind, body)) for name, (kind, body) in variables.items()}
+    return read_stored(arrays, key, "variable")
 
 
 def _shape(body: str) -> tuple[int, ...]:
@@ -45,14 +43,13 @@ def _read_variable(kind: str, body: str) -> Matrix:
     if not _NUMERIC.fullmatch(kind):
         raise InputError(f"its type is {kind!r}, not a matrix of numbers. Save full(A) as a variable of its own.")
     size = check_shape(_shape(body))
-    data = re.sub(r"(?m)^[#%].*", "", _SIZE.sub("", body))
+    data = join_pairs(re.sub(r"(?m)^[#%].*", "", _SIZE.sub("", body)))
     if "sparse" in kind:
         count = re.search(r"nnz: (\d+)", body)
-        field = "complex" if "complex" in kind else "real"
-        header = f"%%MatrixMarket matrix coordinate {field} general\n{size} {size} {count[1] if count else 0}\n"
-        return read_market(header + _PAIR.sub(r"\1 \2", data))
+        header = f"%%MatrixMarket matrix coordinate real general\n{size} {size} {count[1] if count else 0}\n"
+        return read_market(header + data)
 
-    cells = _PAIR.sub(r"\1+\2j", data).split(None, size * size)
+    cells = data.split(None, size * size)
     rows, columns = np.diag_indices(size) if "diagonal" in kind else np.indices((size, size)).reshape(2, -1)
     if "ndims:" in body:  # this form runs down the columns
         rows, columns = columns, rows

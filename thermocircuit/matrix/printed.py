@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import quote
+from thermocircuit.matrix.cells import join_complex, quote
 from thermocircuit.matrix.choice import choose, refuse_key
-from thermocircuit.matrix.delimited import join_complex
 from thermocircuit.matrix.layout import Row
+from thermocircuit.matrix.lookalikes import refuse_source
+from thermocircuit.matrix.remarks import doubts, refuse_factors
 from thermocircuit.matrix.table import MAX_SPAN, bounded, cut_short, read_grid
-from thermocircuit.matrix.value import Matrix
+from thermocircuit.matrix.value import Matrix, noted
 
 _OPENING = re.compile(
     r"^[ \t]*(?:Out\[\d+\]: *|>>>? *)?(?:(?P<name>[A-Za-z_][\w.]{0,63})[ \t]*[=:]\s*)?"
@@ -32,7 +33,13 @@ def is_printed(text: str) -> bool:
 
 def read_printed(text: str, key: str | None) -> Matrix:
     """The one matrix in the text, or the one assigned to the name `key`."""
-    literals = list(_literals(text))
+    prose: list[str] = []
+    literals = list(_literals(text, prose))
+    refuse_factors(line for line in prose if "=" not in line)
+    return noted(_read_chosen(literals, key), doubts(prose))
+
+
+def _read_chosen(literals: list[tuple[str, str]], key: str | None) -> Matrix:
     named = {name: body for name, body in literals if name}
     if len(named) == len(literals):
         squares = [name for name, body in literals if re.search(r"[;\n\]].*\d", body.strip(), re.DOTALL)]
@@ -45,12 +52,12 @@ def read_printed(text: str, key: str | None) -> Matrix:
     return read_grid(bounded(_row(body) for _, body in literals))
 
 
-def _literals(text: str) -> Iterator[tuple[str, str]]:
-    """Each name, with what is inside its outermost brackets."""
+def _literals(text: str, prose: list[str]) -> Iterator[tuple[str, str]]:
+    """Each name, with what is inside its outermost brackets. The lines around them are added to `prose`."""
     position = 0
     names: set[str] = set()
     while opening := _OPENING.search(text, position):
-        _check_prose(text[position : opening.start()], names)
+        prose += _check_prose(text[position : opening.start()], names)
         end = _matching_bracket(text, opening.end())
         yield opening["name"] or "", text[opening.end() + 1 : end - 1]
         names |= {opening["name"]} - {None}
@@ -58,7 +65,7 @@ def _literals(text: str) -> Iterator[tuple[str, str]]:
         position = closing.end() if closing else end
         if text[position : position + 1].strip():
             raise _expression(text[position:].partition("\n")[0])
-    _check_prose(text[position:], names)
+    prose += _check_prose(text[position:], names)
 
 
 def _matching_bracket(text: str, start: int) -> int:
@@ -71,12 +78,19 @@ def _matching_bracket(text: str, start: int) -> int:
     raise InputError(f"the bracket on line {line} is never closed, so the file seems truncated. Copy all of it again.")
 
 
-def _check_prose(text: str, names: set[str]) -> None:
+def _check_prose(text: str, names: set[str]) -> list[str]:
     """Titles and unrelated statements may surround a matrix. Anything that could change it may not."""
-    for line in filter(None, map(str.strip, text.split("\n"))):
+    lines = list(filter(None, map(str.strip, text.split("\n"))))
+    for line in lines:
         target = re.match(r"(\w+)\s*(?:[(\[.]|[-+*/@]?=)", line)
-        if re.match(r"[-+*/\d.\[\]]", line) or ("=" in line and "[" in line) or (target and target[1] in names):
+        if (
+            re.match(r"(?!\*\*|--)[-+*/\d.\[\]]", line)
+            or ("=" in line and "[" in line)
+            or (target and target[1] in names)
+        ):
+            refuse_source(line)
             raise _expression(line)
+    return lines
 
 
 def _expression(text: str) -> InputError:

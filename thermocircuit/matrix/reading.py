@@ -1,24 +1,27 @@
 """A file to a matrix. The content decides the format, because names are often wrong and a pipe has none."""
 
+import io
+import re
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.archive import read_archive
-from thermocircuit.matrix.matlab import is_version_4, read_mat
+from thermocircuit.matrix.archive import read_packed
+from thermocircuit.matrix.choice import refuse_key
+from thermocircuit.matrix.matlab import is_mat, read_mat
 from thermocircuit.matrix.numpy_files import read_npy
 from thermocircuit.matrix.text import read_text
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, within
+from thermocircuit.matrix.workbook import read_workbook
 
 _REFUSED = {
-    (b"MATLAB 7.3",): "MATLAB v7.3 files are not read. Save the matrix with save('A.mat', 'A', '-v7').",
-    (b"\x89HDF",): "HDF5 files are not read. Save the matrix as .npy or CSV.",
-    (b"\xd0\xcf\x11\xe0",): "this is an old .xls or an encrypted workbook. Save it as plain .xlsx or CSV.",
+    (b"\x89HDF",): "HDF5 does not say which axis is the rows. Save the matrix as .npy or CSV.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"cnumpy", b"(lp0"): (
         "this is a pickle, which could run code and is never loaded. Use numpy.save."
     ),
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "the file is compressed. Unpack it first.",
+    (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a", b"\x1f\x9d"): "this compression is not read. Unpack it first.",
     (b"%PDF-", b"{\\rtf", b"<?xml", b"<html", b"<!DOCTYPE"): "this is a document. Save its table as CSV.",
     (b"version https://git-lfs",): "this is a Git LFS pointer, not the data. Run `git lfs pull`.",
 }
@@ -32,8 +35,8 @@ def read_matrix(path: str | Path, key: str | None = None) -> Matrix:
     piped = str(path) == "-"
     with within("standard input" if piped else str(path) or "''"):
         data = _load(None if piped else Path(path))
-        matrix = _read_format(data, key, Path(path).suffix.lower())
-    return replace(matrix, name="stdin" if piped else Path(path).stem)
+        matrix = _read_format(data, key, Path(path).name)
+    return replace(matrix, name="stdin" if piped else Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", str(path))).stem)
 
 
 def _load(path: Path | None) -> bytes:
@@ -59,14 +62,17 @@ def _load(path: Path | None) -> bytes:
     return data
 
 
-def _read_format(data: bytes, key: str | None, suffix: str) -> Matrix:
+def _read_format(data: bytes, key: str | None, name: str, depth: int = 0) -> Matrix:
+    if depth > 3:
+        raise InputError("the file is packed many times over. Unpack it first.")
     for signatures, message in _REFUSED.items():
         if data.startswith(signatures):
             raise InputError(message)
     if data.startswith(b"\x93NUMPY"):
-        return read_npy(data, key)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_archive(data, key)
-    if data.startswith(b"MATLAB 5.0 MAT-file") or data[124:128] in (b"\0\1IM", b"\1\0MI") or is_version_4(data):
-        return read_mat(data, key)
-    return read_text(data, key, suffix)
+        refuse_key(key)
+        return read_npy(io.BytesIO(data))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_workbook(data, key)
+    if packed := read_packed(data, key, name, partial(_read_format, depth=depth + 1)):
+        return packed
+    return read_mat(data, key) if is_mat(data) else read_text(data, key, Path(name).suffix.lower())

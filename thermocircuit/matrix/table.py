@@ -4,12 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import is_word, numbers, quote
+from thermocircuit.matrix.cells import is_number, is_word, numbers
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.layout import Layout, Row, find_layout
-from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, check_shape, place, too_large
+from thermocircuit.matrix.lookalikes import check_edges, refuse_triangle
+from thermocircuit.matrix.remarks import doubts, refuse_factors
+from thermocircuit.matrix.repairs import as_they_stand, with_labels_first, with_whole_labels
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, check_shape, noted, place, too_large
 
 MAX_SPAN = MAX_DIMENSION + 256  # room for titles, labels and margins
 
@@ -42,19 +46,81 @@ def cut_short() -> InputError:
     return InputError("the print is cut short with '...', so entries are missing. Save the array with numpy.save.")
 
 
-def read_table(source: Iterable[Row], semicolons: bool = False) -> Matrix:
+def read_table(source: Iterable[Row], separator: str = "") -> Matrix:
     """The matrix in a table that may also have titles, labels, margins and footnotes."""
     rows = bounded(source)
     if not rows:
         raise InputError("the matrix is empty. Give at least one number.")
     if any("..." in row.cells or "…" in row.cells for row in rows):
         raise cut_short()
-    return _read_body(find_layout(_without_margin(rows)), semicolons)
+    rows, units = _without_units(_without_margin(rows))
+    try:
+        layout, matrix, left_out = _first_square(rows, separator)
+    except InputError:
+        check_edges([row.cells for row in rows])
+        worded = (
+            row.cells for row in rows if any(len(cell) > 1 and is_word(cell) or cell == "×" for cell in row.cells)
+        )
+        refuse_factors(" ".join(cell for cell in cells if "^" not in cell or is_word(cell)) for cells in worded)
+        refuse_triangle([row.cells for row in rows])
+        raise
+    notes = check_edges([row.cells for row in rows])
+    return noted(matrix, notes + _weigh(layout, units + left_out, separator == " "))
 
 
-def read_grid(rows: Iterable[Row]) -> Matrix:
+def _first_square(rows: list[Row], separator: str) -> tuple[Layout, Matrix, list[str]]:
+    """The table as it stands, or else repaired, with the text that is neither entry nor label."""
+    failures = []
+    for repair in (as_they_stand, *[with_whole_labels] * (separator == " "), with_labels_first):
+        try:
+            repaired, left_out = repair(rows)
+            layout = find_layout(repaired)
+            matrix, body = _read_body(layout, separator == ";"), set(map(id, layout.body))
+        except InputError as error:
+            failures.append(error)
+            continue
+        if not failures or len(body) > 1:
+            others = (row.cells for row in repaired if id(row) not in body)
+            skipped = (
+                cells[: -len(body)] if cells[-len(body) :] == layout.column_labels else cells for cells in others
+            )
+            return layout, matrix, left_out + [" ".join(filter(None, cells)) for cells in skipped]
+    raise failures[0]
+
+
+def read_grid(source: Iterable[Row]) -> Matrix:
     """The matrix in rows that hold nothing but entries."""
-    return _read_body(Layout(list(rows)), False)
+    rows = list(source)
+    try:
+        return noted(_read_body(Layout(rows), False), check_edges([row.cells for row in rows], sure=False))
+    except InputError:
+        refuse_triangle([row.cells for row in rows])
+        raise
+
+
+def _weigh(layout: Layout, remarks: list[str], spaces: bool) -> tuple[str, ...]:
+    """Refuse, or note, whatever around the entries may change their meaning."""
+    labels = (layout.column_labels or []) + [row.cells[0] for row in layout.body if layout.has_row_labels]
+    if spaces and not layout.has_row_labels:  # a title with as many words as there are columns passes for a header
+        remarks = [*remarks, " ".join(labels)]
+    remarks = [remark for remark in remarks if not re.fullmatch(r"(?i)(x\d+ )+x\d+", remark)]
+    refuse_factors(remarks)
+    remarks += [
+        label for label in labels if not re.fullmatch(r"[^\W_]+([ _]\d+)?|\[[\d,]+\]", label) and not is_number(label)
+    ]
+    if any(cell.endswith("%") for row in layout.body[:8] for cell in row.cells[1:]):  # those have been divided
+        remarks = [re.sub(r"(?i)%|per ?cent", "", remark) for remark in remarks]
+    return doubts(remarks)
+
+
+def _without_units(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Leave out a row under the header that repeats one unit, or has units in brackets."""
+    for index, (above, row) in enumerate(pairwise(rows[:12]), 1):
+        cells = row.cells[1:]
+        units = len(set(cells)) == 1 < len(cells) or all(re.fullmatch(r"[(\[].*[)\]]|-|1?/.+", cell) for cell in cells)
+        if cells and units and len(above.cells) == len(row.cells) and not any(map(is_number, above.cells + row.cells)):
+            return rows[:index] + rows[index + 1 :], [" ".join(row.cells)]
+    return rows, []
 
 
 def _without_margin(rows: list[Row]) -> list[Row]:
@@ -80,8 +146,9 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
             )
     if width == len(body) - 1 > 0 and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
-    if width > len(body) > 1:
-        _refuse_text_columns(body, skip)
+    stems, counts = {row.cells[0] for row in body}, [row.cells[1] for row in body if skip]
+    if len(stems) == 1 and len(set(counts)) == len(body) > 2 and all(map(str.isdecimal, counts)):
+        raise InputError("the first column of numbers seems to belong to the labels. Put the labels in quotes.")
     check_shape((len(body), width))
 
     values, notes = numbers(
@@ -91,14 +158,6 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
     )
     down = _names([row.cells[0] for row in body]) if skip else None
     return labelled(values.reshape(width, width), down, _names(layout.column_labels), layout.notes + notes)
-
-
-def _refuse_text_columns(body: list[Row], skip: int) -> None:
-    for index, column in enumerate(zip(*(row.cells[skip:] for row in body), strict=True), 1):
-        if all(map(is_word, column)):
-            raise InputError(
-                f"column {index} holds text, such as {quote(column[0])}. Remove it: labels have to come first."
-            )
 
 
 def _names(labels: list[str] | None) -> list[str] | None:

@@ -3,16 +3,21 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from thermocircuit.common.encoding import decode
 from thermocircuit.common.errors import InputError
+from thermocircuit.matrix.boeing import is_boeing, read_boeing
+from thermocircuit.matrix.cells import is_number, join_pairs
 from thermocircuit.matrix.choice import refuse_key
 from thermocircuit.matrix.delimited import read_delimited
-from thermocircuit.matrix.display import is_display, read_display
 from thermocircuit.matrix.json_file import parse_json, read_json
+from thermocircuit.matrix.lookalikes import refuse_source
 from thermocircuit.matrix.market import read_market
 from thermocircuit.matrix.octave import is_octave, read_octave
 from thermocircuit.matrix.printed import is_printed, read_printed
-from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, too_large
+from thermocircuit.matrix.remarks import doubts, leading_factor
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, noted, too_large
 
 _MAX_SEPARATORS = 8 * MAX_DIMENSION**2
 _INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")  # and a terminal's colours
@@ -20,6 +25,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _HASH = r"#(?!N/A|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"  # a spreadsheet's error values are cells
 _COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%|//|!|```|"# )')
 _COMMENT_END = re.compile(rf'(?<=[\d.,;\[\]ij)])[ \t]+(?:{_HASH}(?!\d)|//|[%!] *[^\W\d])[^"]*$')
+_PROMPT = re.compile(r"\s*(>> [^\[]*|\w+ =\s*)")
+_PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)+\s*")
 
 
 def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
@@ -36,7 +43,7 @@ def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
     labels = (matrix.row_labels or ()) + (matrix.column_labels or ())
     if guessed and not "".join(labels).isascii():  # the code page changes labels, never numbers
         note = "The file is not UTF-8, so its labels were read as Windows-1252. Save it as UTF-8 if they look wrong."
-        return replace(matrix, notes=(*matrix.notes, note))
+        return noted(matrix, (note,))
     return matrix
 
 
@@ -44,22 +51,41 @@ def _read_notation(text: str, key: str | None, suffix: str) -> Matrix:
     if suffix == ".mtx" or re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         refuse_key(key)
         return read_market(text)
+    if is_boeing(text):
+        refuse_key(key)
+        return read_boeing(text)
     if is_octave(text):
         return read_octave(text, key)
 
-    lines = [_without_comment(line) for line in text.split("\n")]
+    written = text.split("\n")
+    lines = [_without_comment(line) for line in written]
+    comments = [line[len(kept) :] for line, kept in zip(written, lines, strict=True) if line != kept]
+    for index, line in enumerate(lines[:20]):
+        if key is None and (factor := leading_factor(line)) is not None:
+            matrix = _read_lines([*lines[:index], "", *lines[index + 1 :]], key)
+            with np.errstate(all="ignore"):
+                return noted(replace(matrix, values=checked_values(matrix.values * factor)), doubts(comments))
+        if "[" in line or any(map(is_number, re.split(r"[\s,;]+", line))):
+            break
+    return noted(_read_lines(lines, key), doubts(comments))
+
+
+def _read_lines(lines: list[str], key: str | None) -> Matrix:
     text = "\n".join(lines)
     if (document := parse_json(text)) is not None:
         return read_json(document, key)
     if re.search(r"\{\s*\{", text):
+        refuse_source(text)
         text = text.replace("{", "[").replace("}", "]")
     elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):  # MATLAB's rows without the brackets
         text = f"[{text}]"
     if is_printed(text):
         return read_printed(text, key)
+    refuse_source(text)
     refuse_key(key)
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    return read_display(filled) if is_display(filled) else read_delimited(filled)
+    lines = [join_pairs(line) if _PAIRS.fullmatch(line) else line for line in lines]
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip() and not _PROMPT.fullmatch(line)]
+    return noted(read_delimited(filled), doubts(filter(_PROMPT.fullmatch, lines)))
 
 
 def _without_comment(line: str) -> str:

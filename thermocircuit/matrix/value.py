@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
@@ -21,6 +23,19 @@ class Matrix:
     row_labels: tuple[str, ...] | None = None
     column_labels: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+
+
+def noted(matrix: Matrix, notes: Sequence[str]) -> Matrix:
+    """The matrix with more notes."""
+    return replace(matrix, notes=tuple(dict.fromkeys((*matrix.notes, *notes))))
+
+
+def optional(module: str, purpose: str, package: str, otherwise: str) -> ModuleType:
+    """A library that only some formats need."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"reading {purpose} needs {package}. Run `pip install {package}`, or {otherwise}.") from None
 
 
 def too_large(size: str) -> InputError:
@@ -92,16 +107,16 @@ def within(source: str) -> Iterator[None]:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str, fault: str = "truncated") -> Iterator[None]:
     """Turn a library's failure on a damaged file into an input error. Their exceptions are of every type."""
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception:
-        raise damaged(kind) from None
+    except BaseException:  # a panic in Rust is no Exception
+        raise damaged(kind, fault) from None
 
 
-def damaged(kind: str) -> InputError:
+def damaged(kind: str, fault: str = "truncated") -> InputError:
     """The error for a file that starts as its format should and then does not go on so."""
-    return InputError(f"the {kind} file is truncated or corrupt. Save or copy it again.")
+    return InputError(f"the {kind} file is {fault} or corrupt. Save or copy it again.")

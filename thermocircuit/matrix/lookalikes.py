@@ -1,0 +1,80 @@
+"""Text that holds a matrix in a way that is not read. Naming the way is the useful refusal."""
+
+import re
+from collections import Counter
+
+from thermocircuit.common.errors import InputError
+from thermocircuit.matrix.cells import is_number, is_word, number, quote
+
+_LATEX = re.compile(r"\\begin\{|\\[pb]?matrix\b|&.*\\\\[ \t]*$", re.MULTILINE)
+_CODE = re.compile(
+    r"\w *<- *[\w.]+\(|\b(?:c|[rc]bind|matrix|array|reshape)\(\s*(?:\w?\(|\[|[-+.\de]+ *,)|\w *<<\s*[-\d]|= *\{\s*[-\d]|\] *= *\{"
+    r"|= *[^\s=\[]+ *\* *\[|^ *data +\w+ */|\(/ *[-\d&]",
+    re.IGNORECASE | re.MULTILINE,
+)
+_ENDS = re.compile(
+    r"(?:source|src|from|origin|start|tail|parent|sender|row|von)\w* (?:target|tgt|dst|dest|to|end|head|child|rec|col|nach)\w*"
+    r"|(node|vertex|id)_?\w \1_?\w"
+)
+_WEIGHT = re.compile(r"weight|val(ue)?|rate|cost|data|entry|\w_?ij")
+_REMEDY = "Write it out as n rows of n numbers, or as a Matrix Market file."
+
+
+def refuse_source(text: str) -> None:
+    """Stop at LaTeX and at programs, whose numbers may be in any order."""
+    for pattern, kind in ((_LATEX, "LaTeX"), (_CODE, "source code")):
+        if found := pattern.search(text, 0, 20_000):
+            line = text.split("\n")[text.count("\n", 0, found.start())].strip()
+            raise InputError(f"{quote(line)} is {kind}, which is not evaluated. Save the numbers alone, as CSV.")
+
+
+def refuse_triangle(rows: list[list[str]]) -> None:
+    """Stop at rows that each hold one number more, or one fewer, than the last."""
+    counts = [count for row in rows if (count := sum(map(is_number, row)))]
+    for run in (counts, counts[1:], counts[:8]):  # a size may come first, and other data may follow
+        if len(run) > 2 and list(range(1, len(run) + 1)) in (run, run[::-1]):
+            raise InputError("this is one triangle of a matrix. Write out all n rows of n numbers, with the diagonal.")
+
+
+def check_edges(rows: list[list[str]], sure: bool = True) -> tuple[str, ...]:
+    """Stop at a list of edges, and note three rows that may be one. Rows that are not `sure` get only the note."""
+    width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
+    table = [row for row in rows if len(row) == width and 1 < width < 7]
+    if table and not any(map(is_number, table[0])):
+        head, table = [cell.lower().replace(" ", "") for cell in table[0]], table[1:]
+        at = int(head[0] in ("", "id", "index", "edge"))
+        named = _ENDS.fullmatch(" ".join(head[at : at + 2])) or (width == at + 3 and _WEIGHT.fullmatch(head[-1]))
+        labelled = {row[0].lower() for row in table} == set(head[1:])
+        if named and table and not labelled and all(_is_node(cell) for row in table for cell in row[at : at + 2]):
+            raise InputError(f"this is an edge list, headed {quote(', '.join(head[at:]))}, not a matrix. {_REMEDY}")
+    if width != 3 or len(table) < 3 or not all(_is_node(a) and _is_node(b) and is_number(w) for a, b, w in table):
+        return ()
+    if all(is_word(a) and is_word(b) for a, b, _ in table):
+        raise InputError(f"this is an edge list, with two names and a weight on each line, not a matrix. {_REMEDY}")
+    values = [[abs(number(cell) or number(cell, ",") or 0) for cell in row] for row in table]
+    pairs, weights = [(a, b) for a, b, _ in values], [w for *_, w in values]
+    nodes = {node for pair in pairs for node in pair}
+    symmetric = values == [list(column) for column in zip(*values, strict=True)]
+    if len(set(pairs)) < len(pairs) or len(nodes) == 2 * len(pairs) or 0 in weights or symmetric:
+        return ()
+    numbered = min(nodes) <= 1 and max(nodes) - min(nodes) < len(nodes) and all(is_number(row[0]) for row in table)
+    weighted = not any(row[2].lstrip("-").isdecimal() for row in table) or any(weight % 1 for weight in weights)
+    plain = all(a.isdecimal() and b.isdecimal() for a, b, _ in table)
+    links = all(a != b for a, b in pairs)
+    if sure and numbered and (len(table) > 3 or (plain and weighted and links)):
+        escape = " If it is a 3×3 matrix, label its rows and columns." * (len(table) == 3)
+        raise InputError(f"this looks like an edge list (from, to, weight), not a matrix. {_REMEDY}{escape}")
+    apart = numbered and pairs == sorted(pairs) and (max(weights) > max(nodes) or (links and set(weights) == {1}))
+    if apart or (
+        weighted
+        and (links or pairs == sorted(pairs))
+        and (plain or numbered)
+        and all(is_number(row[0]) for row in table)
+    ):
+        return (f"The rows were read as a 3×3 matrix, but could be an edge list (from, to, weight). If so: {_REMEDY}",)
+    return ()
+
+
+def _is_node(cell: str) -> bool:
+    value = number(cell)
+    return is_word(cell) if value is None else value.real >= 0 and value.real % 1 == 0 == value.imag
