@@ -177,8 +177,8 @@ def test_paths(read):
 
 def test_without_calamine(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    expected = "m.dat: reading spreadsheets needs python-calamine. Run `pip install python-calamine`, or save the sheet as CSV."
-    assert message(read, FILES["xlsx"]) == expected
+    remedy = "Run `pip install python-calamine`, or save the sheet as CSV."
+    assert message(read, FILES["xlsx"]) == f"m.dat: reading spreadsheets needs python-calamine. {remedy}"
 
 
 def test_npy_needs_only_numpy():

@@ -143,6 +143,12 @@ def test_matlab(read, save, values, form):
     assert read(data, "s.runs{2}").values.tolist() == values.tolist()
 
 
+def test_a_missing_part_of_an_array_in_a_struct_does_not_crash(read):
+    data = saved(scipy.io.savemat, {"s": {"A": A, "B": A}})
+    flags = b"\6\0\0\0\x08\0\0\0\6"
+    assert "corrupt" in message(read, data.replace(flags + b"\0", flags + b"\x08", 1))  # claims an imaginary part
+
+
 def test_a_scale_saved_beside_the_matrix_gets_a_note(read):
     assert "'scale' may bear on the values" in read(version_7(A=A, scale=0.1)).notes[0]
 
@@ -199,6 +205,11 @@ def test_formulas_without_results_are_no_margin(read):
     end = b"</table:table-row>"
     parts["content.xml"] = parts["content.xml"].replace(end, b'<table:table-cell table:formula="of:=1"/>' + end)
     assert "has no saved result" in message(read, zipped(parts))
+    error = b' office:value-type="float" office:value="0"><text:p>#DIV/0!</text:p></table:table-cell>'
+    parts["content.xml"] = parts["content.xml"].replace(b'of:=1"/>', b'of:=1/0"' + error)
+    assert "'#DIV/0!' was left out" in read(zipped(parts)).notes[0]
+    formula = xlwt.Formula("1")
+    assert "without results" in message(read, xls([[1, 2, formula], [3, 4, formula], [formula] * 3]))
 
 
 def test_a_far_cell_is_not_allocated(read):

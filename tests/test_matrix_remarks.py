@@ -68,7 +68,9 @@ def test_refused_samples(name, cause):
         read_matrix(FILES / name)
 
 
-@pytest.mark.parametrize("factor", ["10⁻¹ ×", "10^{-1} *", "10**-1 *", "1/10 ×", "A = 0.1 *", "Rates\n\n1e-1 ·"])
+@pytest.mark.parametrize(
+    "factor", ["10⁻¹ ×", "10^{-1} *", "10**-1 *", "1/10 ×", "A = 0.1 *", "Rates\n\n1e-1 ·", "Table 1\n0.1 *"]
+)
 @pytest.mark.parametrize("table", ["15 -2.5\n5 20", ",a,b\na,15,-2.5\nb,5,20", "[[15, -2.5], [5, 20]]"])
 def test_a_leading_factor_is_applied(read, factor, table):
     matrix = read(f"{factor}\n{table}")
@@ -114,7 +116,9 @@ def test_ordinary_titles_are_quiet(read, title):
 @pytest.mark.parametrize(
     ("text", "quoted"),
     [
-        ("0.001,a,b\na,1.5,-0.25\nb,0.5,2", "0.001"),
+        ("60,a,b\na,1.5,-0.25\nb,0.5,2", "'60' in the corner"),
+        ("%,a,b\na,1.5,-0.25\nb,0.5,2", "'%'"),
+        ("1.5 -0.25 see above\n0.5 2", "'see above' was left out"),
         ("a (%),b (%)\n1.5,-0.25\n0.5,2", "a (%)"),
         (",a,b\n,‰,‰\na,1.5,-0.25\nb,0.5,2", "‰"),
         ("a x1000,1.5,-0.25\nb x1000,0.5,2", "a x1000"),
@@ -195,6 +199,11 @@ def test_ordinary_3x3_matrices_are_quiet(read, text):
         ("A = np.array([1, 2, 3, 4]).reshape(2, 2)", "not evaluated"),
         ("A = 0.1 * [1 2; 3 4]", "not evaluated"),
         ("1 & 2 \\\\\n3 & 4", "LaTeX"),
+        ("1 2\n3 4\n1e-3", "'1e-3' seems to scale"),
+        ("1 2\n3 4 x 0.1", "x 0.1' seems to scale"),
+        ("0.001,a,b\na,1,2\nb,3,4", "'0.001' seems to scale"),
+        ("a,b,source\n1,2,3\n4,5,6", "not square"),
+        ("1,2\n3,4\nscale,0.1", "'scale 0.1' seems to scale"),
         ("1,2,k\n3,4,m\n-k,-m,0", "not a number"),
         ("Stage 1 1 2\nStage 2 3 4\nStage 3 5 6", "labels"),
         ("a 1 2 3\nb 4 5 6", "not square"),
@@ -211,6 +220,10 @@ def test_the_true_cause_is_named(read, text, cause):
         ("1.5,-0.25,a\n0.5,2,b", AB, None),
         ("a b\n1.5 -0.25 a\n0.5 2 b", AB, AB),
         ("b,a,\n-0.25,1.5,a\n2,0.5,b", AB, AB),
+        (",a,b\na,1.5,-0.25\nb,0.5,2\nTotal,2,1.75", AB, AB),
+        (",a,b,Total\na,1.5,-0.25,1.25\nb,0.5,2,2.5", AB, AB),
+        ("b a note\na -0.25 1.5 ok\nb 2 0.5 fine", AB, AB),
+        ("tank,a,b\n,1.5,0.25-\n,0.5,2", None, AB),
         ("a,tank,b\n1.5,a,-0.25\n0.5,b,2", AB, AB),
         ("a,b,notes\n1.5,-0.25,good\n0.5,2,bad", None, AB),
         ("tank,about,a,b\na,first,1.5,-0.25\nb,second,0.5,2", AB, AB),

@@ -52,6 +52,8 @@ def _spelled(text: str) -> complex | None:
             return complex(float(parts[1] or 0), float(parts[2] + (parts[3] or "1")))
         if parts := _FRACTION.fullmatch(text):
             return int(parts[1]) / int(parts[2])
+        if re.fullmatch(r"\d*\.\d+-", text):  # as accounting programs write it
+            return -float(text[:-1])
         if text.endswith("%"):
             digits = text[:-1].strip()
             return float(digits) / 100 if "e" in digits else float(digits + "e-2")

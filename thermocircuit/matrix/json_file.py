@@ -32,9 +32,9 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         if not re.match(r"[\s\[]*\{", text):
             return None
-        raise InputError(
-            f"the JSON is truncated or invalid at line {error.lineno}, column {error.colno}. Correct it there."
-        ) from None
+        remedy = "Correct it there." if text.isascii() else "Correct it there, or save the file as UTF-8 if it is not."
+        where = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"the JSON is truncated or invalid at {where}. {remedy}") from None
 
 
 def read_json(document: Any, key: str | None) -> Matrix:

@@ -96,7 +96,7 @@ def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
         return Layout(block[1:], column_labels=first_row, notes=(note,))
     if header and not header.cells[0] and _are_words(header.cells[1:]):
         return Layout(block, True)  # labelled on both sides, and not square
-    if header and _are_words(header.cells) and not header.cells[-1].endswith(":"):
+    if header and _are_words(header.cells) and not header.cells[-1].endswith((":", "=")):
         return Layout(block, column_labels=header.cells)
     if width > 2 and _counts(first_row, 0) and all("." in cell for row in block[1:] for cell in row.cells):
         return Layout(block, notes=("The first row counts 0, 1, ... like a header, but was read as entries.",))

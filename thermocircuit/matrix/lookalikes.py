@@ -6,26 +6,28 @@ from collections import Counter
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
 
-_LATEX = re.compile(r"\\begin\{|\\[pb]?matrix\b|&.*\\\\[ \t]*$", re.MULTILINE)
-_CODE = re.compile(
-    r"\w *<- *[\w.]+\(|\b(?:c|[rc]bind|matrix|array|reshape)\(\s*(?:\w?\(|\[|[-+.\de]+ *,)|\w *<<\s*[-\d]|= *\{\s*[-\d]|\] *= *\{"
-    r"|= *[^\s=\[]+ *\* *\[|^ *data +\w+ */|\(/ *[-\d&]",
-    re.IGNORECASE | re.MULTILINE,
-)
+_SOURCES = {
+    "LaTeX, which is not evaluated": r"\\begin\{|\\[pb]?matrix\b|&.*\\\\[ \t]*$",
+    "a Fortran format, but not in a Harwell-Boeing matrix's header": r"^ *\(\d+I\d+\) *\(",
+    "source code, which is not evaluated": (
+        r"\w *<- *[\w.]+\(|\b(?:c|[rc]bind|matrix|array|reshape)\(\s*(?:\w?\(|\[|[-+.\de]+ *,)|\w *<<\s*[-\d]"
+        r"|= *\{\s*[-\d]|\] *= *\{|= *[^\s=\[]+ *\* *\[|^ *data +\w+ */|\(/ *[-\d&]"
+    ),
+}
 _ENDS = re.compile(
-    r"(?:source|src|from|origin|start|tail|parent|sender|row|von)\w* (?:target|tgt|dst|dest|to|end|head|child|rec|col|nach)\w*"
-    r"|(node|vertex|id)_?\w \1_?\w"
+    r"(?:source|src|from|origin|start|tail|parent|sender|row|von)\w* "
+    r"(?:target|tgt|dst|dest|to|end|head|child|rec|col|nach)\w*|(node|vertex|id)_?\w \1_?\w"
 )
-_WEIGHT = re.compile(r"weight|val(ue)?|rate|cost|data|entry|\w_?ij")
+_WEIGHTED = re.compile(r"\S+ \S+ (weight|val(ue)?|rate|cost|data|entry|\w_?ij)|i j [vwx]")
 _REMEDY = "Write it out as n rows of n numbers, or as a Matrix Market file."
 
 
 def refuse_source(text: str) -> None:
     """Stop at LaTeX and at programs, whose numbers may be in any order."""
-    for pattern, kind in ((_LATEX, "LaTeX"), (_CODE, "source code")):
-        if found := pattern.search(text, 0, 20_000):
+    for kind, pattern in _SOURCES.items():
+        if found := re.search(pattern, text[:20_000], re.IGNORECASE | re.MULTILINE):
             line = text.split("\n")[text.count("\n", 0, found.start())].strip()
-            raise InputError(f"{quote(line)} is {kind}, which is not evaluated. Save the numbers alone, as CSV.")
+            raise InputError(f"{quote(line)} is {kind}. Save the numbers alone, as CSV.")
 
 
 def refuse_triangle(rows: list[list[str]]) -> None:
@@ -43,11 +45,16 @@ def check_edges(rows: list[list[str]], sure: bool = True) -> tuple[str, ...]:
     if table and not any(map(is_number, table[0])):
         head, table = [cell.lower().replace(" ", "") for cell in table[0]], table[1:]
         at = int(head[0] in ("", "id", "index", "edge"))
-        named = _ENDS.fullmatch(" ".join(head[at : at + 2])) or (width == at + 3 and _WEIGHT.fullmatch(head[-1]))
+        named = _ENDS.fullmatch(" ".join(head[at : at + 2])) or _WEIGHTED.fullmatch(" ".join(head[at:]))
         labelled = {row[0].lower() for row in table} == set(head[1:])
         if named and table and not labelled and all(_is_node(cell) for row in table for cell in row[at : at + 2]):
             raise InputError(f"this is an edge list, headed {quote(', '.join(head[at:]))}, not a matrix. {_REMEDY}")
-    if width != 3 or len(table) < 3 or not all(_is_node(a) and _is_node(b) and is_number(w) for a, b, w in table):
+    return _check_triples(table, sure) if width == 3 and len(table) > 2 else ()
+
+
+def _check_triples(table: list[list[str]], sure: bool) -> tuple[str, ...]:
+    """Without a header, edges show by nodes that recur in distinct pairs, beside weights that are not zero."""
+    if not all(_is_node(a) and _is_node(b) and is_number(w) for a, b, w in table):
         return ()
     if all(is_word(a) and is_word(b) for a, b, _ in table):
         raise InputError(f"this is an edge list, with two names and a weight on each line, not a matrix. {_REMEDY}")
@@ -65,12 +72,9 @@ def check_edges(rows: list[list[str]], sure: bool = True) -> tuple[str, ...]:
         escape = " If it is a 3×3 matrix, label its rows and columns." * (len(table) == 3)
         raise InputError(f"this looks like an edge list (from, to, weight), not a matrix. {_REMEDY}{escape}")
     apart = numbered and pairs == sorted(pairs) and (max(weights) > max(nodes) or (links and set(weights) == {1}))
-    if apart or (
-        weighted
-        and (links or pairs == sorted(pairs))
-        and (plain or numbered)
-        and all(is_number(row[0]) for row in table)
-    ):
+    listed = pairs[weights[0] == 2 and pairs[0] == (max(nodes),) * 2 :]  # without a Matrix Market size line
+    ordered = listed in (sorted(listed), sorted(listed, key=lambda pair: pair[::-1]))
+    if apart or (weighted and (links or ordered) and (plain or numbered)):
         return (f"The rows were read as a 3×3 matrix, but could be an edge list (from, to, weight). If so: {_REMEDY}",)
     return ()
 

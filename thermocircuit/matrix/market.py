@@ -10,7 +10,7 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers, quote
 from thermocircuit.matrix.labels import labelled
-from thermocircuit.matrix.remarks import doubts
+from thermocircuit.matrix.remarks import doubts, uncommented
 from thermocircuit.matrix.value import Matrix, check_shape, noted, place
 
 _BANNER = re.compile(
@@ -53,7 +53,7 @@ def read_market(text: str) -> Matrix:
             for start in range(2 * sparse, width)
         ]
         values = parts[0] + 1j * parts[1] if field == "complex" else parts[0]
-    remarks = doubts(re.findall(r"(?m)^[ \t]*%.*", text), indexed=True)
+    remarks = doubts(map(uncommented, re.findall(r"(?m)^[ \t]*%.*", text)), indexed=True)
     return noted(assemble(size, rows, columns, values, symmetry), remarks)
 
 

@@ -110,7 +110,7 @@ def _one_file_per_variable(data: bytes) -> Iterator[bytes]:
             body = memoryview(zlib.decompressobj().decompress(body, room + 1))[8:]
         room -= _HEADER_BYTES + len(body)
         check_bytes(MAX_BYTES - room, "the unpacked file")
-        if _check_array(body, order) != _TEXT_CLASS:  # scipy fails on some of Unicode
+        if _check_array(body, order) not in (_TEXT_CLASS, _OPAQUE_CLASS):  # scipy fails on some of those
             yield data[:_HEADER_BYTES] + struct.pack(f"{order}2I", _ARRAY, len(body)) + body
 
 
@@ -128,10 +128,12 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 def _check_array(body: memoryview, order: str) -> int:
     """The array's class. scipy trusts its shape and the types of its parts, and a wrong one can crash Python."""
     (_, flags), (_, shape), *parts = _elements(body, order)
-    array_class = struct.unpack_from(f"{order}I", flags)[0] & 0xFF
-    if array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS) and math.prod(
-        np.frombuffer(shape, f"{order}u4").tolist()
-    ) > len(body):
+    bits, _ = struct.unpack(f"{order}2I", flags)
+    array_class, is_complex = bits & 0xFF, bits >> 11 & 1
+    lengths = [1, 1] if array_class in (_SPARSE_CLASS, _OPAQUE_CLASS) else np.frombuffer(shape, f"{order}u4").tolist()
+    if len(lengths) < 2 or math.prod(lengths) > len(body):
+        raise damaged(".mat")
+    if array_class not in _NESTING_CLASSES and len(parts) != 2 + is_complex + 2 * (array_class == _SPARSE_CLASS):
         raise damaged(".mat")
     for kind, part in parts:
         if kind not in _DATA_TYPES and (kind != _ARRAY or array_class not in _NESTING_CLASSES):

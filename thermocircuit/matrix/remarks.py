@@ -12,31 +12,41 @@ from thermocircuit.matrix.cells import number, quote
 
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
 _PLAIN = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹−–·⋅∙✕_", "-+0123456789--**** ")
-_HARMLESS = re.compile(  # a size, a setting such as dt = 1e-3, or words that only resemble the ones below
-    r"(?<![\w.])(\d+) ?[×x*] ?\1\b(?!\^)|\b(?:large|small|time|multi|full)[- ]?scale\b|\d ?% (?:ci|conf|cred)|\*\*+(?![-(]*\d)"
-    r"|\b(?:d?t|h|tau|tol\w*|eps\w*|step|seed|n)\W*[=:] ?[-+.\de^]+|https?://\S+"
-)
 _NUMBER = r"[-+(]?[.,]?\d"
-_ROUND = r"(?:10+|1[, ]000|0?[.,]0*1|1(?:\.0*)?[ed][-+]?\d+)\b"
+_SMALL = r"(?:0?[.,]0*1|10?(?:\.0*)?[ed][-+]?\d+)\b"
+_ROUND = rf"(?:1(?:0+|0*[, ]000)[sk]?\b|{_SMALL})"
+_HARMLESS = re.compile(  # a size, a setting such as dt = 1e-3, or what only resembles the patterns below
+    r"(?<![\w.])(\d+) ?[×x*] ?\1\b(?!\^)|\b(?:d?t|h|tau|tol\w*|eps\w*|step|seed|n)\W*[=:] ?[-+.\de^]+|https?://\S+"
+    r"|\b(?:large|small|time|multi|full)[- ]?scale\b|scale-free|\b(?!1(?:00)? ?%)\d+ ?%|\*\*+(?![-(]*\d)"
+    r"|^(?:x\d+ )+x\d+$"
+)
 _FACTOR = re.compile(
-    rf"\b10 ?(?:\^|\*\*) ?[({{]?[-+]?\d|[×÷] ?{_NUMBER}|(?:\*|\bx|\btimes) ?{_ROUND}|\bx ?\d*[.,]\d"
-    rf"|[\d)] ?(?:[×*]|\bx|times)\W*$|^\W*[*/] ?{_NUMBER}|\bunits?\W*(?:of|is|are)?\W*{_ROUND}(?! ?/)"
-    rf"|(?:scal(?:e|ed|ing)|multipl\w+|divi(?:ded?|sor)|fa[ck]teur|fa[ck]tor)\b(?:.{{0,24}}\b(?:by|of|is|with) |\W*[=:]\W*)"
-    rf"{_NUMBER}|(?:scale|multiplier|fa[ck]tor)\W+(?!10\b){_ROUND}"
+    rf"\b10 ?(?:\^|\*\*) ?[({{]?[-+]?\d|[×÷] ?{_NUMBER}|(?:\*|\bx|\btimes) ?{_ROUND}|\bx ?\d*[.,]\d|^{_SMALL}$"
+    rf"|(?:[\d)] ?\*|(?:^|= ?)[-+.\de/]+ ?(?:x|times)|\w ?×|\w \*)\W*$|^{_SMALL} [*x] |^\W*[*/] ?{_NUMBER}\S*$"
+    rf"|\bunits?\W*(?:of|is|are)?\W*{_ROUND}(?! ?/)|(?:scale|multiplier|fa[ck]tor)\W+(?!10\b){_ROUND}"
+    r"|(?:scal(?:e|ed|ing)|multipl(?:y|i\w+)|divi(?:ded?|sor)|fa[ck]t(?:eu|o)r)\b"
+    rf"(?:.{{0,24}}\b(?:by|of|is|with) |\W*[=:]\W*){_NUMBER}"
 )
 _HINT = re.compile(
-    r"(?<!%)%(?![%\w])|‰|‱|\bper[- ]?(?:cent|mil)|pro(?:zent|mille)|po(?:u)?r ?c(?:ie|e)nt|\b(?:pct|pp[mb]|bps?|db|basis points?)\b"
-    r"|\b(?:ten(?:s|ths?)|hundred|thousand|[mb]illion|tausend|millier)(?:s|ths?|fold)?\b|['’$£€]000|\b000['’]?s|\b(?:milli|micro|kilo)\b"
-    rf"|(?:\b(?:in|by|per|of(?= 0| 1e))\b|/) ?{_ROUND}(?!/)|[(\[] ?(?:(?!10\b){_ROUND}(?!,)|e[-+]\d|10-\d)|^\W*(?:{_ROUND}|\d+/\d+)\W*$"
-    rf"|(?:\*|\btimes|\bx ) ?{_NUMBER}|\d ?(?:\*|x\b|times|-?fold)|\b1(?:\.0*)?e[-+]?\d|\bunits of {_NUMBER}"
-    r"|\b(?:re)?s[ck]al(?:e|ed|ing|ier\w+)\b|\bmultipl(?:y|i[ez])|\bdivi(?:de|sor|sion by)|(?:common|pre|conversion) ?factor"
-    r"|^\W*(?:fa[ck]tor|gain|exponent|offset)\W*(?:[-+.\de]+\W*)?$|\b(?:log(?:10|2)|ln\b|log ?\(|logarithm|logs? of|log[- ](?:rate|val))"
-    r"|\bnegated|\bnegative of|\bsigns?\b.*(?:revers|flip|chang|omit|invert)|(?:opposite|revers\w+|flip\w*) (?:the )?sign"
-    r"|transpos(?!on|iti|ab)|transponi|ᵀ|\^\{?t\b(?!\w)|\b[a-z]\.t\b(?!\.)|^\W*[a-z]\.?'\W*$|\b(?:swapp|interchang)ed"
+    # shares and orders of magnitude
+    r"(?<![%|])%(?![%\w])|[‰‱]|\bper[- ]?(?:cent|mil)|pro(?:zent|mille)|pou?r ?ci?ent"
+    r"|\b(?:pct|pp[mb]|bps?|db|basis points?)\b"
+    r"|\b(?:ten(?:s|ths?)|hundred|thousand|[mb]illion|tausend|millier)(?:s|ths?|fold)?\b|['’$£€/]000?\b|\b000['’]?s"
+    rf"|\b(?:milli|micro|kilo)\b|\b[km][$£€]|(?:\b(?:in|per)\b|(?:\b1|\D)/) ?{_ROUND}(?!/)|\b10?(?:\.0*)?e[-+]?\d+\b"
+    rf"|[(\[] ?(?:(?!10\b){_ROUND}(?!,)|e[-+]\d|10-\d)|^\W*(?:{_ROUND}|\d+/\d+)\W*$|\bunits of {_NUMBER}"
+    # arithmetic
+    rf"|(?:\*|\btimes|\bx | / ) ?(?!\d{{4}} \w){_NUMBER}|\d ?(?:\*|x\b|times|-?fold)|^(?:-|[\d.]+) ?[a-z] ?=$|= ?-$"
+    r"|\b(?:re)?s[ck]al(?:e|ed|ing|ier\w+)\b|\bmultipl(?:y|i[ez])|\bdivi(?:de|sor|sion by)|\b(?:halve|double)d\b"
+    r"|(?:common|pre|conversion) ?factor|^\W*(?:fa[ck]tor|gain|exponent|offset)\W*(?:[-+.\de]+\W*)?$"
+    r"|\b(?:log(?:10|2)|ln\b|log ?\(|logarithm|logs? of|log[- ](?:rate|val))"
+    r"|\bnegated|\bnegative of|\bsigns?\b.*(?:revers|flip|chang|omit|invert)"
+    r"|(?:opposite|revers\w+|flip\w*) (?:the )?sign"
+    # transposition
+    r"|transpos(?!on|iti[^o]|ab)|transponi|ᵀ|\^\{?t\b|\b[a-z]\.t\b(?!\.)|^\W*[a-z]\.?'\W*$|\b(?:swapp|interchang)ed"
 )
 _ARRANGEMENT = re.compile(
     r"\bcol(?:umn)?[- ]?(?:major|wise)|\bby columns?\b|fortran order|\b(?:line|row) (?:is|holds) (?:a|one) column"
-    r"|\btriangle\b|diagonal.*(?:omitted|left out)|\bedge ?list|^\W*edges\W*$|fromnode"
+    r"|(?:upper|lower|one) (?:triangle|half)\b|diagonal.*(?:omitted|left out)|\bedge ?list|^\W*edges\W*$|fromnode"
     r"|\b(?:source|src|from|i|row)\W+(?:target|dst|to|j|col\w*)\W+(?:weight|val|rate|w\b)"
 )
 _LEADING = re.compile(r"\s*(?:\w+ *= *)?(?:(\S.*?) *[×*]|common scale factor is +(\S+))\s*")
@@ -71,6 +81,11 @@ def doubts(remarks: Iterable[str], indexed: bool = False) -> tuple[str, ...]:
     )
 
 
+def uncommented(comment: str) -> str:
+    """A comment without its marks, which would pass for per cent signs."""
+    return comment.strip().lstrip("#%!/").removesuffix("  %")
+
+
 def _plain(remark: str) -> str:
-    text = re.sub(r"^\s*(?:%+(.*?)(?:  %)?\s*$|[#!]+|//)", r"\1", remark[:2000])
-    return _HARMLESS.sub("size", " ".join(_SUPERSCRIPT.sub(r"^\g<0>", text).translate(_PLAIN).lower().split()))
+    text = _SUPERSCRIPT.sub(r"^\g<0>", remark[:2000]).translate(_PLAIN)
+    return _HARMLESS.sub("size", " ".join(text.lower().split()))

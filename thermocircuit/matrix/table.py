@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import pairwise
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import is_number, is_word, numbers
+from thermocircuit.matrix.cells import is_number, is_word, numbers, quote
 from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.layout import Layout, Row, find_layout
 from thermocircuit.matrix.lookalikes import check_edges, refuse_triangle
 from thermocircuit.matrix.remarks import doubts, refuse_factors
-from thermocircuit.matrix.repairs import as_they_stand, with_labels_first, with_whole_labels
+from thermocircuit.matrix.repairs import with_labels_first, with_whole_labels
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, check_shape, noted, place, too_large
 
 MAX_SPAN = MAX_DIMENSION + 256  # room for titles, labels and margins
@@ -54,37 +54,29 @@ def read_table(source: Iterable[Row], separator: str = "") -> Matrix:
     if any("..." in row.cells or "…" in row.cells for row in rows):
         raise cut_short()
     rows, units = _without_units(_without_margin(rows))
-    try:
-        layout, matrix, left_out = _first_square(rows, separator)
-    except InputError:
-        check_edges([row.cells for row in rows])
-        worded = (
-            row.cells for row in rows if any(len(cell) > 1 and is_word(cell) or cell == "×" for cell in row.cells)
-        )
-        refuse_factors(" ".join(cell for cell in cells if "^" not in cell or is_word(cell)) for cells in worded)
-        refuse_triangle([row.cells for row in rows])
-        raise
-    notes = check_edges([row.cells for row in rows])
-    return noted(matrix, notes + _weigh(layout, units + left_out, separator == " "))
-
-
-def _first_square(rows: list[Row], separator: str) -> tuple[Layout, Matrix, list[str]]:
-    """The table as it stands, or else repaired, with the text that is neither entry nor label."""
-    failures = []
-    for repair in (as_they_stand, *[with_whole_labels] * (separator == " "), with_labels_first):
+    cells, failures = [row.cells for row in rows], []
+    for repair in (None, *[with_whole_labels] * (separator == " "), with_labels_first):
+        repaired, left_out = repair(rows) if repair else (rows, [])
+        if repair and repaired == rows:
+            continue
         try:
-            repaired, left_out = repair(rows)
             layout = find_layout(repaired)
-            matrix, body = _read_body(layout, separator == ";"), set(map(id, layout.body))
+            matrix = _read_body(layout, separator == ";")
         except InputError as error:
             failures.append(error)
             continue
-        if not failures or len(body) > 1:
-            others = (row.cells for row in repaired if id(row) not in body)
-            skipped = (
-                cells[: -len(body)] if cells[-len(body) :] == layout.column_labels else cells for cells in others
-            )
-            return layout, matrix, left_out + [" ".join(filter(None, cells)) for cells in skipped]
+        if not repair or len(layout.body) > 1:
+            notes = check_edges(cells) + _weigh(repaired, layout, units + left_out, separator == " ")
+            if repair is with_labels_first and not layout.column_labels:
+                notes += check_edges([row.cells[layout.has_row_labels :] for row in layout.body])
+                notes += tuple(f"{quote(text)} was left out, as a note." for text in left_out if text)[:1]
+            return noted(matrix, notes)
+    check_edges(cells)
+    refuse_triangle(cells)
+    for row in cells:  # a factor beside the table is the true cause of a ragged row
+        if any(is_word(cell) and (len(row) > 2 or len(cell) > 1) for cell in row[:2] + row[-2:]):
+            refuse_factors([" ".join(cell for cell in row if "^" not in cell or is_word(cell))])
+        refuse_factors(cell for cell in row[-1:] if not any(row[-2:-1]))
     raise failures[0]
 
 
@@ -98,16 +90,17 @@ def read_grid(source: Iterable[Row]) -> Matrix:
         raise
 
 
-def _weigh(layout: Layout, remarks: list[str], spaces: bool) -> tuple[str, ...]:
+def _weigh(rows: list[Row], layout: Layout, remarks: list[str], spaces: bool) -> tuple[str, ...]:
     """Refuse, or note, whatever around the entries may change their meaning."""
+    size, body = len(layout.body), set(map(id, layout.body))
+    for cells in (row.cells for row in rows if id(row) not in body):
+        remarks = [*remarks, " ".join(filter(None, cells[:-size] if cells[-size:] == layout.column_labels else cells))]
     labels = (layout.column_labels or []) + [row.cells[0] for row in layout.body if layout.has_row_labels]
     if spaces and not layout.has_row_labels:  # a title with as many words as there are columns passes for a header
-        remarks = [*remarks, " ".join(labels)]
-    remarks = [remark for remark in remarks if not re.fullmatch(r"(?i)(x\d+ )+x\d+", remark)]
+        remarks, labels = [*remarks, " ".join(labels)], []
     refuse_factors(remarks)
-    remarks += [
-        label for label in labels if not re.fullmatch(r"[^\W_]+([ _]\d+)?|\[[\d,]+\]", label) and not is_number(label)
-    ]
+    remarks += [label for label in labels if not re.fullmatch(r"[^\W_]+([ _]\d+)?|\[[\d,]+\]", label)]
+    remarks = [remark for remark in remarks if not is_number(remark)]  # the layout has accounted for those
     if any(cell.endswith("%") for row in layout.body[:8] for cell in row.cells[1:]):  # those have been divided
         remarks = [re.sub(r"(?i)%|per ?cent", "", remark) for remark in remarks]
     return doubts(remarks)

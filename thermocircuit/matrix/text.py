@@ -16,14 +16,14 @@ from thermocircuit.matrix.lookalikes import refuse_source
 from thermocircuit.matrix.market import read_market
 from thermocircuit.matrix.octave import is_octave, read_octave
 from thermocircuit.matrix.printed import is_printed, read_printed
-from thermocircuit.matrix.remarks import doubts, leading_factor
+from thermocircuit.matrix.remarks import doubts, leading_factor, uncommented
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, noted, too_large
 
 _MAX_SEPARATORS = 8 * MAX_DIMENSION**2
 _INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")  # and a terminal's colours
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _HASH = r"#(?!N/A|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"  # a spreadsheet's error values are cells
-_COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%|//|!|```|"# )')
+_COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%(?![,;]|\t.*\t)|//|!|```|"# )')
 _COMMENT_END = re.compile(rf'(?<=[\d.,;\[\]ij)])[ \t]+(?:{_HASH}(?!\d)|//|[%!] *[^\W\d])[^"]*$')
 _PROMPT = re.compile(r"\s*(>> [^\[]*|\w+ =\s*)")
 _PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)+\s*")
@@ -59,13 +59,13 @@ def _read_notation(text: str, key: str | None, suffix: str) -> Matrix:
 
     written = text.split("\n")
     lines = [_without_comment(line) for line in written]
-    comments = [line[len(kept) :] for line, kept in zip(written, lines, strict=True) if line != kept]
+    comments = [uncommented(line[len(kept) :]) for line, kept in zip(written, lines, strict=True) if line != kept]
     for index, line in enumerate(lines[:20]):
         if key is None and (factor := leading_factor(line)) is not None:
             matrix = _read_lines([*lines[:index], "", *lines[index + 1 :]], key)
             with np.errstate(all="ignore"):
                 return noted(replace(matrix, values=checked_values(matrix.values * factor)), doubts(comments))
-        if "[" in line or any(map(is_number, re.split(r"[\s,;]+", line))):
+        if "[[" in line or sum(map(is_number, re.split(r"[\s,;\[\]]+", line.strip())[:3])) > 1:  # the entries begin
             break
     return noted(_read_lines(lines, key), doubts(comments))
 

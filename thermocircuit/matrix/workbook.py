@@ -1,9 +1,11 @@
 """Spreadsheets (.xlsx, .xlsb, .xls and .ods), through the optional python-calamine."""
 
 import io
+import json
 import re
+import subprocess
+import sys
 import zipfile
-from typing import Any
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_ambiguous, is_number
@@ -20,22 +22,36 @@ _FORMULA = re.compile(
     rb"<((?:\w+:)?)c\b([^<>]*)>\s*<\1f\b[^<>]*(?:/>|>[^<]*</\1f>)\s*(?:<\1v\b[^<>]*>([^<]*))?.*?</\1c>", re.S
 )
 _ODS_FORMULA = re.compile(rb'<table:table-cell(?![^<>]*value-type)[^<>]*table:formula="[^"]*"')
+_ODS_ERROR = re.compile(rb"<table:table-cell[^<>]*formula[^<>]*>(?=<text:p>(?:#[A-Z]|Err:))")
 _FILLED = re.compile(rb'[<:]c\b[^<>]*?\br="([A-Z]+)(\d+)"[^<>/]*>')
+# A process of its own, because calamine aborts on some damaged files.
+_DUMP = f"""
+import io, json, sys, python_calamine as calamine
+book, sheets = calamine.load_workbook(io.BytesIO(sys.stdin.buffer.read())), {{}}
+for name in (sheet.name for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet):
+    sheet = book.get_sheet_by_name(name) if sys.argv[1:] in ([], [name]) else None
+    fits = sheet is not None and sheet.height * sheet.width <= {_MAX_CELLS}
+    sheets[name] = ((sheet.start or [0])[0], sheet.to_python()) if fits else (0, [[{_FAULT + _TOO_LARGE!r}]])
+print(json.dumps(sheets, default=str))
+"""
 
 
 def read_workbook(content: bytes | dict[str, bytes], key: str | None) -> Matrix:
     """The matrix on the one sheet with a table of numbers, or on the sheet `key`. A zipped book comes as its parts."""
-    calamine = optional("python_calamine", "spreadsheets", "python-calamine", "save the sheet as CSV")
+    optional("python_calamine", "spreadsheets", "python-calamine", "save the sheet as CSV")
     stream, results = io.BytesIO(content if isinstance(content, bytes) else b""), set[bytes]()
     if isinstance(content, dict):
         with zipfile.ZipFile(stream, "w") as archive:
             for part, data in content.items():
                 archive.writestr(part, _with_faults_shown(data, results) if part.endswith(".xml") else data)
     with parsing("spreadsheet", "encrypted, truncated"):
-        book = calamine.load_workbook(io.BytesIO(stream.getvalue()))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
-        sheets = {name: _cells(book.get_sheet_by_name(name)) for name in names if key in (None, name)}
-    name = choose(names, [name for name, rows in sheets.items() if any(map(_has_numbers, rows.values()))], key, "sheet")
+        command = [sys.executable, "-P", "-c", _DUMP, *filter(None, [key])]
+        dump = json.loads(subprocess.run(command, input=stream.getvalue(), capture_output=True, timeout=300).stdout)
+    binary = isinstance(content, bytes) or "xl/workbook.bin" in content
+    sheets = {name: _cells(first, rows, binary) for name, (first, rows) in dump.items()}
+    name = choose(
+        list(sheets), [name for name, rows in sheets.items() if any(map(_has_numbers, rows.values()))], key, "sheet"
+    )
     with within(f"sheet {name!r}"):
         for fault in (cell for row in sheets[name].values() for cell in row if cell.startswith(_FAULT)):
             raise InputError(fault.removeprefix(_FAULT))
@@ -43,7 +59,7 @@ def read_workbook(content: bytes | dict[str, bytes], key: str | None) -> Matrix:
     if results == {b"0"}:  # what libraries store for a formula that they cannot evaluate
         note = "Every formula has the saved result 0. If that is wrong, recalculate the workbook and save it again."
         matrix = noted(matrix, (note,))
-    others = [" ".join(row) for other, rows in sheets.items() if other != name for row in rows.values()]
+    others = [" ".join(row) for other, rows in sheets.items() if key is None and other != name for row in rows.values()]
     return noted(matrix, doubts([name, *others]))
 
 
@@ -64,14 +80,14 @@ def _with_faults_shown(xml: bytes, results: set[bytes]) -> bytes:
         return f'<sheetData><row><c t="str"><v>{_FAULT}{_TOO_LARGE}</v></c></row></sheetData>'.encode()
     unsaved = f' office:value-type="string" office:string-value="{_FAULT}a formula {_UNSAVED}"'.encode()
     xml = _ODS_FORMULA.sub(rb"\g<0>" + unsaved, xml)
+    xml = _ODS_ERROR.sub(b'<table:table-cell office:value-type="string">', xml)
     return _FORMULA.sub(shown, xml).replace(b' t="e"', b' t="str"')
 
 
-def _cells(sheet: Any) -> dict[int, list[str]]:
-    if sheet.height * sheet.width > _MAX_CELLS:
-        return {1: [_FAULT + _TOO_LARGE]}
-    rows = enumerate(sheet.to_python(), sheet.start[0] + 1 if sheet.start else 1)
-    return {number: list(map(_text, row)) for number, row in rows if row.count("") < len(row)}
+def _cells(first: int, rows: list[list[object]], binary: bool) -> dict[int, list[str]]:
+    if binary and rows and {*rows[-1], *(row[-1] for row in rows)} == {""}:  # the sheet would not reach them if blank
+        return {1: [f"{_FAULT}the last row and column hold errors or formulas without results. Save the sheet as CSV."]}
+    return {at: list(map(_text, row)) for at, row in enumerate(rows, first + 1) if set(row) != {""}}
 
 
 def _has_numbers(row: list[str]) -> bool:
