@@ -192,10 +192,10 @@ def test_damaged_boeing(read, parts):
 
 @pytest.mark.parametrize("save", [xls, ods, lambda rows: workbook(S=rows)])
 def test_spreadsheets(read, save):
-    matrix = read(save([["Rates in per cent"], ["", "a", "b"], ["a", 1.5, -0.25], ["b", 0.5, 2]]))
+    matrix = read(save([["Rates in per cent", "", ""], ["", "a", "b"], ["a", 1.5, -0.25], ["b", 0.5, 2]]))
     assert (matrix.values.tolist(), matrix.row_labels) == (A.tolist(), ("a", "b"))
     assert "'Rates in per cent'" in matrix.notes[0]
-    assert "×10^-3' seems to scale" in message(read, save([[1, 2, "", "×10^-3"], [3, 4]]))
+    assert "×10^-3' seems to scale" in message(read, save([[1, 2, "", "×10^-3"], [3, 4, "", ""]]))
 
 
 def test_formulas_without_results_are_no_margin(read):
