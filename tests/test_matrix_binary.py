@@ -175,12 +175,6 @@ def test_paths(read):
     assert message(read_matrix, ".") == ".: this is a folder. Name a matrix file in it."
 
 
-def test_without_calamine(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "python_calamine", None)
-    remedy = "Run `pip install python-calamine`, or save the sheet as CSV."
-    assert message(read, FILES["xlsx"]) == f"m.dat: reading spreadsheets needs python-calamine. {remedy}"
-
-
 def test_npy_needs_only_numpy():
     code = (
         "import sys; from thermocircuit.matrix import read_matrix; read_matrix('-');"

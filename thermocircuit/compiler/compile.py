@@ -23,7 +23,7 @@ from thermocircuit.functions import FUNCTIONS
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast, floor
-from thermocircuit.model.readout import Converter, Readout
+from thermocircuit.model.readout import ADC_SIGMAS, Converter, Readout
 from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import refusal
 from thermocircuit.plan.cost import Pace
@@ -36,7 +36,6 @@ from thermocircuit.problem.settings import Settings
 from thermocircuit.stages import NOISE_STAGES
 
 _NOT_BLIND = "Bounds do not describe this matrix well enough: use --plan fitted."
-_ADC_SIGMAS = 4.0
 _MOST_CELLS_ON_ONE_THREAD = 300
 _MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once more from its parts as written
 _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
@@ -66,7 +65,9 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     if profile.vendor and settings.start == "equilibrium":
         raise InputError("--start equilibrium cannot set the inner nodes of a vendor's model. Use --start burn-in.")
     problem = pose(matrix, settings)
-    goal = Goal(settings.tolerance, engine, bool(profile.opamp), profile.has_real_parts)
+    stock = profile.parts
+    has_inexact_values = bool(stock.series or stock.mismatch or stock.coupling_bits)
+    goal = Goal(settings.tolerance, engine, bool(profile.opamp), has_inexact_values, stock.adc_bits)
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
     if choice is None or not choice.feasible:
@@ -76,7 +77,7 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     sight = SIGHTS[settings.plan]
     balanced = sight.rates(problem, recipe.balance)
     equations = equations_for(balanced, recipe)
-    peak_rms, stock = choice.forecast.peak_rms, profile.parts
+    peak_rms = choice.forecast.peak_rms
     if profile.opamp:
         likeness = equations_for(sight.likeness(balanced), recipe)
         levels = choose_levels(equations, likeness, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
@@ -88,7 +89,7 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
         q_volts = exact.volts_per_unit
     bought = passes.quantise_couplings(pruned, stock.coupling_bits)
     bought = passes.round_to_series(bought, stock.series, keep_couplings=bool(stock.coupling_bits))
-    converter = Converter(stock.adc_bits, rounded(_ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
+    converter = Converter(stock.adc_bits, rounded(ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
     readout = replace(equations.readout, converter=converter)
     return NominalDesign(
         problem, settings, profile, engine, choice, recipe, balanced, equations, readout, exact, pruned, bought, q_volts

@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from thermocircuit.common.errors import InputError
+from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.matrix.choice import Stored, read_stored
 from thermocircuit.matrix.objects import as_matrix
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, optional, parsing
@@ -31,7 +31,7 @@ def read_mat(data: bytes, key: str | None) -> Matrix:
     """The one matrix in the file, or the one at a path such as `Problem.A` or `runs{2}`."""
     import scipy.io
 
-    with parsing(".mat"), warnings.catch_warnings(action="ignore"):
+    with parsing(".mat"), ignoring_warnings():
         if data[512:516] == b"\x89HDF":
             h5py = optional("h5py", "MATLAB v7.3", "h5py", "save the matrix with save('A.mat', 'A', '-v7')")
             with h5py.File(io.BytesIO(data)) as file:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from functools import partial
 from typing import IO
 from zipfile import ZipFile
@@ -10,6 +9,7 @@ from zipfile import ZipFile
 import numpy as np
 
 from thermocircuit.common.errors import InputError
+from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.matrix.choice import read_stored, refuse_key
 from thermocircuit.matrix.objects import as_matrix
 from thermocircuit.matrix.value import Matrix, check_bytes, check_dtype, check_shape, damaged, parsing
@@ -17,7 +17,7 @@ from thermocircuit.matrix.value import Matrix, check_bytes, check_dtype, check_s
 
 def read_npy(stream: IO[bytes]) -> Matrix:
     """The matrix in a .npy file."""
-    with parsing(".npy"), warnings.catch_warnings(action="ignore"):
+    with parsing(".npy"), ignoring_warnings():
         shape, dtype = _header(stream)
         if dtype.hasobject:
             raise InputError(
@@ -55,6 +55,6 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     head = io.BytesIO(stream.read(16384))  # numpy would read as long a header as the file claims
     stream.seek(0)
     major, _ = np.lib.format.read_magic(head)
-    with warnings.catch_warnings(action="ignore"):  # about headers written by Python 2
+    with ignoring_warnings():  # about headers written by Python 2
         header = (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(head)
     return header[0], header[2]

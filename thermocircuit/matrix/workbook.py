@@ -1,4 +1,4 @@
-"""Spreadsheets (.xlsx, .xlsb, .xls and .ods), through the optional python-calamine."""
+"""Spreadsheets (.xlsx, .xlsb, .xls and .ods), through python-calamine."""
 
 import io
 import json
@@ -12,7 +12,7 @@ from thermocircuit.matrix.cells import is_ambiguous, is_number
 from thermocircuit.matrix.choice import choose
 from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import MAX_SPAN, read_table, table_row
-from thermocircuit.matrix.value import Matrix, noted, optional, parsing, too_large, within
+from thermocircuit.matrix.value import Matrix, noted, parsing, too_large, within
 
 _MAX_CELLS = 4 * MAX_SPAN**2
 _FAULT = "#FAULT "  # starts the text that stands in for what cannot be read
@@ -38,7 +38,6 @@ print(json.dumps(sheets, default=str))
 
 def read_workbook(content: bytes | dict[str, bytes], key: str | None) -> Matrix:
     """The matrix on the one sheet with a table of numbers, or on the sheet `key`. A zipped book comes as its parts."""
-    optional("python_calamine", "spreadsheets", "python-calamine", "save the sheet as CSV")
     stream, results = io.BytesIO(content if isinstance(content, bytes) else b""), set[bytes]()
     if isinstance(content, dict):
         with zipfile.ZipFile(stream, "w") as archive:

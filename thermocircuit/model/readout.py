@@ -11,6 +11,8 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import Positive
 from thermocircuit.model.estimator import Estimator
 
+ADC_SIGMAS = 4.0
+"""The converter's full scale, over the RMS of the liveliest cell."""
 MOST_SAMPLES_PER_LAG = 8
 """Under random noise, more would not lower the variance."""
 

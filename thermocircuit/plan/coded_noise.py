@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from thermocircuit.model.forecast import Forecast, Moments
+from thermocircuit.model.stationary import UnsettledError
 from thermocircuit.plan.equations import Equations
-from thermocircuit.plan.memory import Memory
+from thermocircuit.plan.memory import TRANSIENT_SHARE, Memory
 from thermocircuit.plan.recipe import Recipe
-from thermocircuit.plan.search import GRIDS, Candidate, Tuner
+from thermocircuit.plan.search import GRIDS, Candidate, Tuner, moved, rank
 from thermocircuit.sources.code import LONGEST_ZONE, MOST_DEGREE, Code
 
 # Shares of the tolerance, with ideal parts and with real ones, whose own errors come on top.
@@ -16,43 +18,91 @@ _MOST_BIAS = {False: 0.8, True: 0.5}
 _MOST_IN_ALL = {False: 0.95, True: 0.7}
 _ZONES_TRIED = 2
 _SEGMENTS = 2
+_MOST_CHIPS_WHILE_FAST = 32
 
 
 class CodedTuner(Tuner):
-    most_cells_tuned = 16
+    most_cells_tuned, sketch_slack, descents = 16, 1.3, 3
+    paired_moves = (
+        ("margin", "chips_per_lag", 1),
+        ("margin", "noise_speed", 1),
+        ("margin", "noise_speed", -1),
+        ("chips_per_lag", "noise_speed", 1),
+        ("chips_per_lag", "noise_speed", -1),
+        ("margin", "squarings", 1),
+    )
 
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, outlook: Forecast) -> Candidate:
-        tolerance, has_real_parts = self.goal.tolerance, self.goal.has_real_parts
-        most_bias = _MOST_BIAS[has_real_parts] * tolerance
-        room = _MOST_IN_ALL[has_real_parts] * tolerance - min(outlook.bias, most_bias)
-        memory = Memory(equations, moments, outlook.variance_lags, self.ideal)
-        code, leftover = self._shortest_code(memory, room / self.caution.variance)
+    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
+        """With the best step for the rest of the recipe. Walking along it too would end in every dip of the cost."""
+        memory, found = Memory(equations, moments, exact.variance_lags, self.ideal), []
+        least_bias = self.caution.bias * exact.bias
+        for steps in GRIDS["steps_per_chip"]:
+            stepped = replace(recipe, steps_per_chip=int(steps))
+            if least_bias > self._most_bias:
+                return self._priced(stepped, replace(exact, bias=least_bias), memory)
+            with suppress(UnsettledError):
+                found.append(last := self._priced(stepped, self._with_steps(exact, stepped, equations), memory))
+                if last.feasible and (last is not min(found, key=rank) or last.forecast.bias < 1.2 * least_bias):
+                    break
+        return min(found, key=rank)
+
+    @property
+    def _most_bias(self) -> float:
+        return _MOST_BIAS[self.goal.has_real_parts] * self.goal.tolerance
+
+    @property
+    def _widest_margin(self) -> float:
+        """A part that is 1% off moves its decay rate by 1%, and so the answer by about the margin in per cent."""
+        return 1.0 if self.goal.has_inexact_values else 2.0 if self.goal.has_amplifiers else math.inf
+
+    def _priced(self, recipe: Recipe, outlook: Forecast, memory: Memory) -> Candidate:
+        tolerance, most_bias = self.goal.tolerance, self._most_bias
+        room = (_MOST_IN_ALL[self.goal.has_real_parts] - TRANSIENT_SHARE) * tolerance - min(outlook.bias, most_bias)
+        code, leftover = self._shortest_code(memory, recipe.chips_per_lag, room / self.caution.variance)
         lags = code.period_chips / recipe.chips_per_lag
         burn_in = memory.burn_in_lags(tolerance, lags)
         s_per_lag, ngspice = self._rates_of_work(recipe, 1)
 
         # Lengths double, so the cost alone is a staircase. Spare tolerance breaks its ties, and leads down it.
-        outlook = replace(outlook, leftover=self.caution.variance * leftover)
+        outlook = replace(outlook, leftover=self.caution.variance * leftover + TRANSIENT_SHARE * tolerance)
         score = (lags + _SEGMENTS * (burn_in + 2)) * s_per_lag * (1 + 0.02 * math.log2(recipe.steps_per_chip))
         score *= 1 + 0.3 * min(outlook.irreducible / tolerance, 1)
         if not (feasible := outlook.bias <= most_bias):
             score *= 100 * (outlook.bias / most_bias) ** 4
         return Candidate(recipe, outlook, lags, s_per_lag, ngspice, feasible, score, code, burn_in)
 
-    def _shortest_code(self, memory: Memory, room: float) -> tuple[Code, float]:
+    def _shortest_code(self, memory: Memory, chips_per_lag: int, room: float) -> tuple[Code, float]:
         zones = [2**power for power in range(LONGEST_ZONE.bit_length())] if memory.is_chopped else [0]
         fitting = ((zone, error) for zone in zones if (error := memory.chopper_leftover(zone)) < room)
         found = []
         for _, (zone, error) in zip(range(_ZONES_TRIED), fitting, strict=False):
             for code in (Code(degree, zone) for degree in range(max(self.cells.bit_length(), 4), MOST_DEGREE + 1)):
-                if (leftover := error + memory.source_leftover(code.spacing_chips(self.cells), zone)) <= room:
+                leftover = error + memory.source_leftover(code, self.cells)
+                if self.goal.adc_bits:
+                    rounding = memory.converter_leftover(self.goal.adc_bits, code.period_chips / chips_per_lag)
+                    leftover += rounding
+                if leftover <= room:
                     found.append((code, leftover))
                     break
         return min(found, key=lambda entry: (entry[0].period_chips, entry[1]))  # a ValueError if none is long enough
 
+    def _finer(self, recipe: Recipe) -> Recipe | None:
+        """A fast noise stage needs hardly any zone, so it stays fast."""
+        is_fast = recipe.noise_speed == GRIDS["noise_speed"][-1]
+        if is_fast and recipe.chips_per_lag >= _MOST_CHIPS_WHILE_FAST:
+            return None
+        slower = recipe.noise.has_s_units and not is_fast and recipe.chips_per_lag >= 8
+        return moved(recipe, chips_per_lag=1, noise_speed=-slower) or moved(recipe, chips_per_lag=1)
+
+    def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+        free = tuple(knob for knob in knobs if knob != "steps_per_chip")
+        rivals = super()._neighbours(replace(recipe, steps_per_chip=Recipe.steps_per_chip), free)
+        return (rival for rival in rivals if rival.margin <= self._widest_margin)
+
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         """Wide margins are cheap here, since they have no noise to multiply, and they shorten the memory."""
-        if "noise_speed" in knobs:
-            yield replace(start, margin=2.0, noise_speed=GRIDS["noise_speed"][-1])
-        for margin in (0.5, 2.0, 6.0) if start.estimator.divides_by_covariance else (2.0,):
-            yield from self._squarings(replace(start, margin=margin) if "margin" in knobs else start, knobs)
+        speeds = {1.5: GRIDS["noise_speed"][-1], 4.0: GRIDS["noise_speed"][-1]} if "noise_speed" in knobs else {}
+        margins = (0.5, 2.0, 6.0) if start.estimator.divides_by_covariance else (3.0,)
+        for margin, speed in (speeds | dict.fromkeys(margins, start.noise_speed)).items():
+            margin = min(margin, self._widest_margin) if "margin" in knobs else start.margin
+            yield from self._squarings(replace(start, margin=margin, noise_speed=speed), knobs)

@@ -44,6 +44,8 @@ class Fitted(Sight):
         checked = guess and tuner.assess(guess.recipe)
         if guess and not guess.feasible and not (checked and checked.feasible):
             return checked
-        if guess and checked and checked.feasible and (checked.score < 3 * guess.score or tuner.cells > LARGE_CELLS):
-            return checked
-        return tuner.refined(checked, knobs) if checked else tuner.tune(start, knobs)
+        if guess and checked and checked.feasible:
+            is_as_guessed = checked.score < tuner.sketch_slack * guess.score
+            if is_as_guessed or tuner.cells > LARGE_CELLS:
+                return checked
+        return tuner.tune(checked.recipe if checked else start, knobs, is_near=bool(checked))

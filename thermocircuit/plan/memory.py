@@ -4,16 +4,20 @@ Only decay rates and the sizes of correlations enter, never a particular code. E
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius, symmetric_part
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Moments
+from thermocircuit.model.readout import ADC_SIGMAS
 from thermocircuit.model.stationary import UnsettledError
 from thermocircuit.plan.equations import Equations
-from thermocircuit.sources.code import chopper_correlation
+from thermocircuit.sources.code import Code, chopper_correlation
 
+TRANSIENT_SHARE = 0.04
+"""Of the tolerance, for what the burn-in leaves of the start from rest."""
 _MODES = 12
 _LONGEST_SUM = 2**14
 _LARGEST_TRANSIENT = 0.003  # of the RMS level, so that a memory longer than planned stands out
@@ -23,6 +27,7 @@ class Memory:
     def __init__(self, equations: Equations, moments: Moments, variance_lags: float, ideal: Array) -> None:
         readout, cells = equations.readout, len(equations.drift)
         self._per_lag, self._variance_lags = moments.model.chips_per_lag, variance_lags
+        self._peak_over_least_rms = float(moments.rms.max() / moments.rms.min())
         self._lag_chips = self._per_lag * readout.estimator.uses_lag
         left, right = readout.scales(math.log(frobenius(ideal)))
         self._chips, self._log_decay = _decay(moments, right)
@@ -32,6 +37,7 @@ class Memory:
         span_lags = np.trapezoid(np.exp(2 * self._log_decay), self._chips) / self._per_lag
         self._echo = (1 + 1.5 / cells) * math.sqrt(variance_lags / cells / (2 * span_lags + 0.5 / self._per_lag))
 
+        self.chopper_leftover, self.source_leftover = cache(self._chopper_leftover), cache(self._source_leftover)
         self._noise = equations.noise if isinstance(equations.noise, FilteredNoise) else None
         self.is_chopped = self._noise is not None
         if self._noise:
@@ -62,7 +68,7 @@ class Memory:
             correlation = correlation + (times + 0.5) / leak * np.exp(-chips / leak)
         return np.where(chips == 0, 1.0, correlation)
 
-    def chopper_leftover(self, zone_chips: int) -> float:
+    def _chopper_leftover(self, zone_chips: int) -> float:
         """Beyond its zone the sign is correlated with itself, and lets some of q's own correlation through."""
         if not zone_chips:
             return 0.0
@@ -72,8 +78,22 @@ class Memory:
         carried = np.exp(-rates * np.abs(chips - self._lag_chips)) + np.exp(-rates * (chips + self._lag_chips))
         return self._gain * math.sqrt(np.mean(((self._drive_correlation(chips) * carried) @ sign[sign > 0]) ** 2))
 
-    def source_leftover(self, spacing_chips: int, zone_chips: int) -> float:
-        """After the spacing a cell's code returns in another cell, and meets what is left of its first visit."""
+    def _source_leftover(self, code: Code, cells: int) -> float:
+        """After the spacing a cell's code returns in the next cell, and meets what is left of its first visit."""
+        spacing = code.spacing_chips(cells)
+        if math.isinf(nearest := self._echo_after(spacing, code.zone_chips)):
+            return nearest
+        # The gap from the last cell round to the first is longer. The chopper may cancel one echo and pass another.
+        last_gap = code.source_chips - (cells - 1) * spacing
+        others = (self._echo_after(gap, code.zone_chips) for gap in (last_gap, 2 * spacing, last_gap + spacing))
+        return math.hypot(nearest, *others)
+
+    def converter_leftover(self, bits: int, lags: float) -> float:
+        """An ADC's rounding is random, so codes do nothing for it."""
+        rounding = 2 * ADC_SIGMAS / 2**bits / math.sqrt(12) * self._peak_over_least_rms
+        return 2 * rounding * math.sqrt(2 * self._variance_lags / lags)
+
+    def _echo_after(self, spacing_chips: int, zone_chips: int) -> float:
         if spacing_chips <= self._lag_chips:
             return math.inf
         direct = float(self._remaining(np.array(spacing_chips - self._lag_chips)))
@@ -87,7 +107,9 @@ class Memory:
 
     def burn_in_lags(self, tolerance: float, run_lags: float) -> int:
         """Until the start from rest has faded from both stages."""
-        fade = -math.log(min(_LARGEST_TRANSIENT, 0.3 * tolerance * math.sqrt(run_lags / self._variance_lags)))
+        fade = -math.log(
+            min(_LARGEST_TRANSIENT, 2 * TRANSIENT_SHARE * tolerance * math.sqrt(run_lags / self._variance_lags))
+        )
         chips = float(np.interp(fade, np.maximum.accumulate(-self._log_decay), self._chips))
         if self._noise:
             leak_chips = (self._noise.leak_lags or 0) * self._per_lag

@@ -15,7 +15,8 @@ _MOST_BIAS_SHARE = 0.5
 
 
 class RandomTuner(Tuner):
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, outlook: Forecast) -> Candidate:
+    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
+        outlook = self._with_steps(exact, recipe, equations)
         tolerance, growth = self.goal.tolerance, self.cells / len(equations.drift)
         variance = self.caution.variance * outlook.variance_lags * growth
         outlook = replace(outlook, variance_lags=variance, freedom=outlook.freedom * growth**2)

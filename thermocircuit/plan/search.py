@@ -28,7 +28,6 @@ GRIDS: dict[str, tuple[float, ...]] = {
     "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0),
     "squarings": tuple(range(1, 21)),
 }
-_DESCENTS = 2
 _EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, counted without a clock
 
 
@@ -37,7 +36,12 @@ class Goal:
     tolerance: float
     engine: cost.Pace
     has_amplifiers: bool
-    has_real_parts: bool
+    has_inexact_values: bool
+    adc_bits: int | None = None
+
+    @property
+    def has_real_parts(self) -> bool:
+        return self.has_amplifiers or self.has_inexact_values
 
 
 @dataclass(frozen=True)
@@ -78,30 +82,40 @@ class Tuner(ABC):
     """What the forecasts are held against. The planner's sight fills it in."""
     caution: Caution = Caution()
     most_cells_tuned: ClassVar[int] = 40
+    sketch_slack: ClassVar[float] = 3.0
+    """How much dearer than on its sketch a recipe may turn out, and still be kept."""
+    descents: ClassVar[int] = 2
+    paired_moves: ClassVar[tuple[tuple[str, str, int], ...]] = (
+        ("chips_per_lag", "steps_per_chip", -1),
+        ("squarings", "steps_per_chip", -1),
+        ("margin", "noise_speed", -1),
+        ("chips_per_lag", "noise_speed", -1),
+    )
 
     def assess(self, recipe: Recipe) -> Candidate | None:
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
         try:
             with np.errstate(all="ignore"):
-                found = self._candidate(recipe, *self._forecast(recipe))
-                return found if math.isfinite(found.score) else None
+                equations = equations_for(self.balanced, recipe)
+                model = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps)
+                moments = Moments(model, equations.readout)
+                found = self._candidate(recipe, equations, moments, forecast(moments, self.ideal))
         except (ArithmeticError, ValueError):
             return None
+        return found if math.isfinite(found.score) else None
 
     @abstractmethod
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, outlook: Forecast) -> Candidate:
+    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
         """Size the run, and score it."""
 
-    def _forecast(self, recipe: Recipe) -> tuple[Equations, Moments, Forecast]:
-        equations = equations_for(self.balanced, recipe)
-        space, chips, ramps = equations.state_space(), recipe.chips_per_lag, recipe.source.ramps
-        moments = Moments(discretise(space, chips, ramps), equations.readout)
-        result = forecast(moments, self.ideal)
-        if self.goal.engine.has_step_error or space.cells <= LARGE_CELLS:
-            # Both must hold: the circuit on a bench, and the circuit as ngspice integrates it.
-            stepped = discretise(space, chips, ramps, steppings(recipe.steps_per_chip)[0])
-            result = replace(result, bias=max(result.bias, floor(stepped, equations.readout, self.ideal)))
-        return equations, moments, replace(result, bias=self.caution.bias * result.bias)
+    def _with_steps(self, exact: Forecast, recipe: Recipe, equations: Equations) -> Forecast:
+        """Both must hold: the circuit on a bench, and the circuit as ngspice integrates it."""
+        bias = exact.bias
+        if self.goal.engine.has_step_error or len(equations.drift) <= LARGE_CELLS:
+            stepping = steppings(recipe.steps_per_chip)[0]
+            stepped = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps, stepping)
+            bias = max(bias, floor(stepped, equations.readout, self.ideal))
+        return replace(exact, bias=self.caution.bias * bias)
 
     def _rates_of_work(self, recipe: Recipe, settlings: float) -> tuple[float, float]:
         """Seconds per lag on the engine, and on ngspice."""
@@ -109,8 +123,11 @@ class Tuner(ABC):
         workload = cost.Workload(recipe, self.cells, self.goal.has_amplifiers, settlings, ngspice)
         return self.goal.engine.s_per_lag(workload), ngspice
 
-    def tune(self, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
-        """Refine the time scales until the bias fits, then walk downhill, one knob at a time."""
+    def tune(self, start: Recipe, knobs: tuple[str, ...], is_near: bool = False) -> Candidate | None:
+        """Refine the time scales until the bias fits, then walk downhill, one knob at a time.
+
+        A start that `is_near` the best is the only one tried.
+        """
         seen: dict[Recipe, Candidate | None] = {}
 
         most_visits = max(2, _EFFORT // len(self.balanced.values) ** 3)
@@ -121,7 +138,7 @@ class Tuner(ABC):
             return seen.get(recipe)
 
         def best_of(recipes: Iterator[Recipe]) -> Candidate | None:
-            return min(filter(None, map(visit, recipes)), key=_rank, default=None)
+            return min(filter(None, map(visit, recipes)), key=rank, default=None)
 
         def ladder(recipe: Recipe | None) -> Iterator[Recipe]:
             while recipe:
@@ -134,18 +151,14 @@ class Tuner(ABC):
             rivals = map(visit, self._neighbours(best.recipe, knobs))
             return next((descend(rival) for rival in rivals if rival and _beats(rival, best)), best)
 
-        footholds = sorted(filter(None, (best_of(ladder(first)) for first in self._starts(start, knobs))), key=_rank)
-        return min(map(descend, footholds[:_DESCENTS]), key=_rank, default=None)
-
-    def refined(self, found: Candidate, knobs: tuple[str, ...]) -> Candidate | None:
-        """For a recipe that suited a sketch better than it suits the matrix itself."""
-        return self.tune(found.recipe, knobs)
+        starts = [start] if is_near else self._starts(start, knobs)
+        footholds = sorted(filter(None, (best_of(ladder(first)) for first in starts)), key=rank)
+        return min(map(descend, footholds[: self.descents]), key=rank, default=None)
 
     @abstractmethod
     def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]: ...
 
-    @staticmethod
-    def _finer(recipe: Recipe) -> Recipe | None:
+    def _finer(self, recipe: Recipe) -> Recipe | None:
         if recipe.estimator.divides_by_covariance and not recipe.source.ramps:  # only ngspice's steps bias it
             return moved(recipe, steps_per_chip=2)
         return moved(recipe, chips_per_lag=1, noise_speed=-1) or moved(recipe, chips_per_lag=1)
@@ -157,9 +170,8 @@ class Tuner(ABC):
 
     def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
         moves = [{knob: direction} for knob in knobs for direction in (-1, 1)]
-        pairs = [("chips_per_lag", "steps_per_chip", -1), ("squarings", "steps_per_chip", -1)]
-        pairs += [("margin", "noise_speed", -1), ("chips_per_lag", "noise_speed", -1)]
-        moves += [{a: way, b: way * sense} for a, b, sense in pairs if a in knobs and b in knobs for way in (-1, 1)]
+        pairs = [(a, b, sense) for a, b, sense in self.paired_moves if a in knobs and b in knobs]
+        moves += [{a: way, b: way * sense} for a, b, sense in pairs for way in (-1, 1)]
         # A regression's noise falls with the margin, but its memory and its sensitivity to the parts grow.
         least_margin = (
             0.5 if self.goal.has_real_parts or not (recipe.noise.gives_unit_covariance or recipe.squarings) else 0
@@ -179,10 +191,10 @@ def moved(recipe: Recipe, **moves: int) -> Recipe | None:
     return replace(recipe, **changes)
 
 
-def _rank(candidate: Candidate) -> tuple[bool, float]:
+def rank(candidate: Candidate) -> tuple[bool, float]:
     return not candidate.feasible, candidate.score
 
 
 def _beats(rival: Candidate, best: Candidate) -> bool:
     """By a clear margin, so that rounding in the linear algebra cannot change the choice."""
-    return _rank(rival) < (not best.feasible, 0.98 * best.score)
+    return rank(rival) < (not best.feasible, 0.98 * best.score)

@@ -10,6 +10,7 @@ from thermocircuit.sources.code import Code, Pattern, pattern
 from thermocircuit.sources.source import Define, Signals, Source
 
 PHASE = "prbs_first_chip"
+_MOST_PLAIN_VALUES = 2**17  # a plain table is quicker to run, but ngspice reads it once for each cell
 _WORD_BITS = 24  # ngspice keeps eleven digits of a number in an expression
 _EARLY = 0.01  # of the maximum step. A chip's last point lies on its boundary, to rounding, and still belongs to it
 
@@ -44,7 +45,7 @@ class Prbs(Source):
         )
         cell = define("white_source", ["u"], comment, advance=0, polarity=1)
         _add_table(cell, chosen.source_bits, signals, "+advance")
-        cell.B("n", "u", 0, v=f"{{polarity*{signals.rms_v * gain:.10g}*(level(chip()){offset:+.10g})}}")
+        cell.B("n", "u", 0, v=f"{{(time>0)*polarity*{signals.rms_v * gain:.10g}*(level(chip()){offset:+.10g})}}")
         comment = (
             f"Every cell gets the same sequence, {code.spacing_chips(signals.cells)} chips or more apart. They look "
             "independent while that exceeds\nthe lag plus the circuit's memory. Vclock only makes ngspice stop at each "
@@ -66,7 +67,7 @@ class Prbs(Source):
         control.B("s", "s", 0, v="{level(chip())}")
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
-        return steps, step_us + 1.5 * cells
+        return steps, step_us + 0.6 * cells
 
 
 def _chosen(signals: Signals) -> tuple[Code, Pattern]:
@@ -76,14 +77,21 @@ def _chosen(signals: Signals) -> tuple[Code, Pattern]:
 
 def _add_table(subcircuit: Any, bits: Array, signals: Signals, advance: str) -> None:
     """The sequence is a function of the time alone: through a node, it would cost Newton's method an iteration."""
-    padded = np.pad(bits, (0, max(-len(bits) % _WORD_BITS, 2 * _WORD_BITS - len(bits))))
-    words = padded.reshape(-1, _WORD_BITS) @ 2 ** np.arange(_WORD_BITS)
-    table = ", ".join(f"{index},{word}" for index, word in enumerate(words.tolist()))
-    elapsed = f"floor(max(0,time/{signals.chip_s:.12g}-{_EARLY / signals.steps_per_chip:.3g}))"
+    subcircuit.raw_spice += (
+        f".param start={{{PHASE}{advance}-{_EARLY / signals.steps_per_chip:.3g}}}\n"
+        ".func wrap(k,n) {floor(k-n*floor(k/n))}\n"
+        f".func chip() {{wrap(time/{signals.chip_s:.12g}+start,{len(bits)})}}\n"
+    )
+    if len(bits) * max(signals.cells, 32) <= _MOST_PLAIN_VALUES:
+        subcircuit.raw_spice += f".func level(k) {{{_lookup('k', 1 - 2 * bits.astype(int))}}}\n"
+        return
+    words = np.pad(bits, (0, -len(bits) % _WORD_BITS)).reshape(-1, _WORD_BITS) @ 2 ** np.arange(_WORD_BITS)
     subcircuit.raw_spice += (
         f"* The bits are packed {_WORD_BITS} to a word, lowest first. A 0 gives +1, and a 1 gives -1.\n"
-        ".func wrap(k,n) {k-n*floor((k+0.5)/n)}\n"
-        f".func chip() {{wrap({PHASE}{advance}+{elapsed},{len(bits)})}}\n"
-        f".func word(w) {{pwl(w, {table})}}\n"
-        f".func level(k) {{cos(pi*floor(word(floor((k+0.5)/{_WORD_BITS}))/pow(2,wrap(k,{_WORD_BITS}))))}}\n"
+        f".func word(w) {{{_lookup('w', words)}}}\n"
+        f".func level(k) {{cos(pi*floor(word(floor((k+0.5)/{_WORD_BITS}))/pow(2,wrap((k+0.5),{_WORD_BITS}))))}}\n"
     )
+
+
+def _lookup(index: str, values: Array) -> str:
+    return f"pwl({index}, {', '.join(f'{place},{value}' for place, value in enumerate(values.tolist()))})"

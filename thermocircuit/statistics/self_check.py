@@ -17,6 +17,7 @@ from thermocircuit.model.stepping import steppings
 from thermocircuit.statistics.jackknife import covariance_allowance, covariance_warning
 from thermocircuit.statistics.totals import Statistic, Totals
 
+_ROUNDING = 1e-12
 _WIDEST_SEAM = 0.03  # of the RMS level; the burn-in is planned for a tenth of that
 
 
@@ -39,7 +40,7 @@ class SelfCheck:
             return np.full(estimate.shape, np.nan)
         # One entry's gap can vanish by chance, so each is averaged with what its row and its column suggest.
         peak = np.abs(estimate).max()
-        squares = (np.minimum(gaps, 1e6 * peak) / peak) ** 2 + 1e-32
+        squares = (np.minimum(gaps, 1e6 * peak) / peak) ** 2 + _ROUNDING**2
         return peak * np.sqrt((squares + np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum()) / 2)
 
     def warnings(self, covariance: Array, error: float, noise: float) -> Iterator[str]:
