@@ -14,7 +14,8 @@ from thermocircuit.plan.recipe import Recipe
 LAG_S = 1e-6
 _OHMS = 1e3
 _FARADS = LAG_S / _OHMS
-_IDLE_LEAK_LAGS = 1e6  # only to give the integrators a DC path
+# Only to give the integrators a DC path. A code has a mean, and a wide margin multiplies what leaks of it.
+_IDLE_LEAK_LAGS = {False: 1e6, True: 1e11}
 
 
 def white_sources(rms_v: Array) -> Section:
@@ -25,7 +26,8 @@ def white_sources(rms_v: Array) -> Section:
 
 def ideal_circuit(equations: Equations, recipe: Recipe, peak_rms: float) -> Circuit:
     # Under white noise a non-normal array amplifies a great deal, so the sources are turned down to match.
-    builder = _Builder(np.ones(len(equations.drift)), 1.0 if peak_rms < 10 else 1 / round_up(peak_rms))
+    volts = 1.0 if peak_rms < 10 else 1 / round_up(peak_rms)
+    builder = _Builder(np.ones(len(equations.drift)), volts, _IDLE_LEAK_LAGS[recipe.source.is_periodic])
     noise = equations.noise
     sections = builder.filtered(noise) if isinstance(noise, FilteredNoise) else builder.mixed(noise)
     array = builder.resistive(equations.drift) if equations.maxwell is None else builder.capacitive(equations.maxwell)
@@ -36,6 +38,7 @@ def ideal_circuit(equations: Equations, recipe: Recipe, peak_rms: float) -> Circ
 class _Builder:
     each: Array
     volts: float
+    idle_leak_lags: float
 
     def mixed(self, noise: MixedNoise) -> tuple[Section, ...]:
         weights = Part(Kind.CONDUCTANCE, "w", ("x", "u"), -noise.weights / _OHMS, "noise weight", toleranced=True)
@@ -49,7 +52,7 @@ class _Builder:
             "An RC cell driven by white noise. Where couplings need them, p and m copy n, times +g and -g.",
             (resistors("s", "u", "n", _OHMS * self.each, "s-unit resistor"), array.grounded, *self._buffers(array)),
         )
-        leak_ohm = _OHMS * (noise.leak_lags or _IDLE_LEAK_LAGS)
+        leak_ohm = _OHMS * (noise.leak_lags or self.idle_leak_lags)
         integrator = Cell(
             "integrator",
             "q is the charge that has flowed through the s-unit's resistor.",

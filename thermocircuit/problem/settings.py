@@ -113,6 +113,8 @@ class Settings:
                 return (
                     f"{flag(name)} {word} inverts or factorises the matrix, which --plan blind rules out. Drop either."
                 )
+        if self.source == "prbs" and self.start == "equilibrium":
+            return "Coded noise has to settle into its period, which no random start does. Use --start burn-in."
         if self.function == "inverse":
             if self.tau != 1 or self.sign != "minus":
                 return "--tau and --sign belong to the exponential. Leave them out with --function inverse."

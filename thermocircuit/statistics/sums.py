@@ -103,8 +103,8 @@ class Accumulator:
         )
 
 
-def even_edges(pairs: int, blocks: int) -> list[int]:
-    return [pairs * block // blocks for block in range(blocks + 1)]
+def even_edges(pairs: float, blocks: int) -> list[int]:
+    return [round(pairs) * block // blocks for block in range(blocks + 1)]
 
 
 def _mean_product(later: Array, earlier: Array) -> Array:
