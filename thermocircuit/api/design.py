@@ -1,5 +1,6 @@
 """A design as the user holds it."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,10 @@ class Design:
         """The netlist's text."""
         return self._netlist.text
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         """What to know before running or building the circuit."""
-        return advance_warnings(self._netlist.compiled)
+        return advance_warnings(self._netlist)
 
     def to_pyspice(self) -> Any:
         """The circuit as a PySpice `Circuit`, without the analysis cards."""

@@ -86,7 +86,7 @@ def build(
     netlist = build_netlist(matrix, given)
     path = output or Path("netlists") / f"{netlist.stem}.cir"
     written = netlist.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
-    printing.built(netlist.compiled, path, written, as_json)
+    printing.built(netlist, path, written, as_json)
 
 
 @cli.command()
@@ -222,6 +222,7 @@ def _simulate(
     netlist: "Netlist", overrides: dict[str, Any], folder: Path, check: bool, as_json: bool, **running: Any
 ) -> None:
     from thermocircuit.cli import printing
+    from thermocircuit.run.advice import quicker
     from thermocircuit.run.prepare import prepare
     from thermocircuit.run.simulation import RunOptions, simulate_netlist
 
@@ -229,6 +230,7 @@ def _simulate(
     run = prepare(netlist, overrides)
     if not as_json:
         printing.plan(run)
+    printing.warn(filter(None, [quicker(run, netlist)]))
     _conclude(simulate_netlist(netlist, run, run_options), folder, check, as_json)
 
 

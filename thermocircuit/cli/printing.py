@@ -15,12 +15,15 @@ from thermocircuit.common.files import json_text
 from thermocircuit.common.numeric import rounded
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.netlist.netlist import stale_extras
-from thermocircuit.run.prepare import advance_warnings, digital_steps, forecast_wall_s
+from thermocircuit.netlist.netlist import Netlist, stale_extras
+from thermocircuit.run.overrides import forecast_wall_s
+from thermocircuit.run.prepare import advance_warnings, digital_steps
+from thermocircuit.statistics import entries
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _QUIET_PROGRESS_S = 20
 _TEXT_WIDTH = 92
+_LONGEST_LABEL = 20
 
 
 def rows(pairs: Iterable[tuple[str, str]]) -> None:
@@ -33,7 +36,7 @@ def step(text: str) -> None:
     click.echo(text, err=True)
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         click.echo(f"{click.style('Warning:', fg='yellow')} {warning}", err=True)
 
@@ -77,8 +80,8 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     yield "forecast", f"{errors}, about {wall} on {engine} with {'one core' if compiled.cores == 1 else 'two cores'}"
 
 
-def built(compiled: Compiled, netlist: Path, written: list[Path], as_json: bool) -> None:
-    warnings = advance_warnings(compiled)
+def built(netlist: Netlist, path: Path, written: list[Path], as_json: bool) -> None:
+    compiled, warnings = netlist.compiled, advance_warnings(netlist)
     if as_json:
         document = {
             "format": 1,
@@ -94,11 +97,11 @@ def built(compiled: Compiled, netlist: Path, written: list[Path], as_json: bool)
         plan(compiled)
         rows(_digital_rows(digital_steps(compiled)))
         rows(
-            ("kept a copy" if path in written[: written.index(netlist)] else "wrote", printable(str(path), 400))
-            for path in written
+            ("kept a copy" if file in written[: written.index(path)] else "wrote", printable(str(file), 400))
+            for file in written
         )
-    _warn(warnings)
-    _warn(f"{path} is from an earlier build, and may not match this one." for path in stale_extras(written, netlist))
+    warn(warnings)
+    warn(f"{file} is from an earlier build, and may not match this one." for file in stale_extras(written, path))
 
 
 def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
@@ -107,8 +110,25 @@ def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
     else:
         click.echo(f"Result for {_heading(run.compiled)}")
         disclosure = [("noise", text) for text in filter(None, [run.compiled.circuit.source.disclosure])]
+        _estimate(run)
         rows([*_result_rows(run.document()), *disclosure, ("wrote", printable(str(folder), 400))])
-    _warn(run.warnings)
+    warn(run.warnings)
+
+
+def _estimate(run: FinishedRun) -> None:
+    estimate, errors = run.measurement.estimate, run.measurement.entry_standard_error
+    legend = entries.legend(estimate, errors)
+    if len(estimate) <= entries.MOST_ROWS_SHOWN:
+        names = [[printable(name, _LONGEST_LABEL) for name in axis] for axis in run.compiled.problem.matrix.names]
+        table = [["", *(name + " " for name in names[1])]]
+        for name, values, bars in zip(names[0], estimate.tolist(), errors.tolist(), strict=True):
+            texts = map(entries.written, values, bars)
+            table.append([name, *(text + " " * (not text.endswith(entries.UNRESOLVED)) for text in texts)])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        for index, line in enumerate(table):
+            click.echo(f"  {'' if index else 'estimate':<16}{'  '.join(map(str.rjust, line, widths))}".rstrip())
+        legend += f", and marked {entries.UNRESOLVED}" * (not entries.resolved(estimate, errors).all())
+    rows([("resolved", legend)])
 
 
 def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -130,7 +150,7 @@ def prediction(document: dict[str, Any], as_json: bool) -> None:
     else:
         click.echo(f"Prediction for {document['formula']}, {document['dimension']}x{document['dimension']}")
         rows(_prediction_rows(document))
-    _warn(document["warnings"])
+    warn(document["warnings"])
 
 
 def _prediction_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -19,18 +19,17 @@ from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import advice, floor_by_cause
-from thermocircuit.functions import FUNCTIONS
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast, floor
 from thermocircuit.model.readout import ADC_SIGMAS, Converter, Readout
 from thermocircuit.model.stepping import steppings
-from thermocircuit.plan import refusal
+from thermocircuit.plan.causes import no_circuit
 from thermocircuit.plan.cost import Pace
 from thermocircuit.plan.equations import equations_for
-from thermocircuit.plan.planner import SIGHTS, choose, least_wall_s
+from thermocircuit.plan.planner import SIGHTS, choose
 from thermocircuit.plan.recipe import Plan
-from thermocircuit.plan.search import LARGE_CELLS, Goal
+from thermocircuit.plan.search import Goal
 from thermocircuit.problem.problem import Problem, pose
 from thermocircuit.problem.settings import Settings
 from thermocircuit.stages import NOISE_STAGES
@@ -44,13 +43,6 @@ _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in
 def compile_design(matrix: Matrix, settings: Settings, engine: Pace) -> Compiled:
     with planning_threads(matrix):
         return finish(nominal_design(matrix, settings, engine))
-
-
-def refuse_if_hopeless(matrix: Matrix, settings: Settings, engine: Pace) -> None:
-    """Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out."""
-    problem = Problem(matrix, FUNCTIONS[settings.function], -1.0)
-    if len(problem.rates) > LARGE_CELLS and (least_s := least_wall_s(problem, settings, engine)) > settings.budget:
-        raise RefusalError(refusal.too_large(problem, settings, least_s))
 
 
 def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
@@ -71,7 +63,7 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
     if choice is None or not choice.feasible:
-        raise RefusalError(refusal.no_circuit(problem, settings, choice))
+        raise no_circuit(problem, settings, choice)
 
     recipe = replace(choice.recipe, noise=NOISE_STAGES[settings.noise]) if settings.noise else choice.recipe
     sight = SIGHTS[settings.plan]

@@ -24,6 +24,12 @@ class Matrix:
     column_labels: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Of the rows and of the columns: their labels, or else their indices, as in the netlist."""
+        indices = tuple(map(str, range(len(self.values))))
+        return self.row_labels or indices, self.column_labels or indices
+
 
 def noted(matrix: Matrix, notes: Sequence[str]) -> Matrix:
     """The matrix with more notes."""

@@ -17,6 +17,7 @@ from thermocircuit.sources.code import LONGEST_ZONE, MOST_DEGREE, Code
 _MOST_BIAS = {False: 0.8, True: 0.5}
 _MOST_IN_ALL = {False: 0.95, True: 0.7}
 _ZONES_TRIED = 2
+_MOST_THINNING = 10  # of an echo, by the chopper
 _SEGMENTS = 2
 _MOST_CHIPS_WHILE_FAST = 32
 
@@ -77,6 +78,8 @@ class CodedTuner(Tuner):
         found = []
         for _, (zone, error) in zip(range(_ZONES_TRIED), fitting, strict=False):
             for code in (Code(degree, zone) for degree in range(max(self.cells.bit_length(), 4), MOST_DEGREE + 1)):
+                if memory.plain_echo(code.spacing_chips(self.cells)) > _MOST_THINNING * room:
+                    continue
                 leftover = error + memory.source_leftover(code, self.cells)
                 if self.goal.adc_bits:
                     rounding = memory.converter_leftover(self.goal.adc_bits, code.period_chips / chips_per_lag)

@@ -19,7 +19,8 @@ from thermocircuit.sources.code import Code, chopper_correlation
 TRANSIENT_SHARE = 0.04
 """Of the tolerance, for what the burn-in leaves of the start from rest."""
 _MODES = 12
-_LONGEST_SUM = 2**14
+_LONGEST_SUM = 2**10
+_SECOND_ORDER = 30
 _LARGEST_TRANSIENT = 0.003  # of the RMS level, so that a memory longer than planned stands out
 
 
@@ -62,7 +63,11 @@ class Memory:
         late = (1 - kept) * times  # the share of a chip's noise that arrives after that chip
         first, second = 1 - late, late * (1 - kept)
         tail = second**2 / (1 - kept**2)
-        correlation = kept ** np.maximum(chips - 1, 0) * (first * second + tail * kept) / (first**2 + tail)
+        correlation = (
+            np.exp(-np.minimum(np.maximum(chips - 1, 0) / times, 200))
+            * (first * second + tail * kept)
+            / (first**2 + tail)
+        )
         if self._noise.leak_lags:
             leak = self._noise.leak_lags * self._per_lag
             correlation = correlation + (times + 0.5) / leak * np.exp(-chips / leak)
@@ -81,28 +86,31 @@ class Memory:
     def _source_leftover(self, code: Code, cells: int) -> float:
         """After the spacing a cell's code returns in the next cell, and meets what is left of its first visit."""
         spacing = code.spacing_chips(cells)
-        if math.isinf(nearest := self._echo_after(spacing, code.zone_chips)):
-            return nearest
         # The gap from the last cell round to the first is longer. The chopper may cancel one echo and pass another.
         last_gap = code.source_chips - (cells - 1) * spacing
-        others = (self._echo_after(gap, code.zone_chips) for gap in (last_gap, 2 * spacing, last_gap + spacing))
-        return math.hypot(nearest, *others)
+        gaps = (spacing, last_gap, 2 * spacing, last_gap + spacing)
+        return math.hypot(*(self._echo_after(gap, code.zone_chips) for gap in gaps))
 
     def converter_leftover(self, bits: int, lags: float) -> float:
         """An ADC's rounding is random, so codes do nothing for it."""
         rounding = 2 * ADC_SIGMAS / 2**bits / math.sqrt(12) * self._peak_over_least_rms
         return 2 * rounding * math.sqrt(2 * self._variance_lags / lags)
 
-    def _echo_after(self, spacing_chips: int, zone_chips: int) -> float:
+    def plain_echo(self, spacing_chips: int) -> float:
         if spacing_chips <= self._lag_chips:
             return math.inf
-        direct = float(self._remaining(np.array(spacing_chips - self._lag_chips)))
-        if not zone_chips or direct > 0.3 or spacing_chips > _LONGEST_SUM:
-            return self._echo * direct
-        # The s-units smear that echo over the neighbouring delays, and the chopper thins it.
+        return self._echo * float(self._remaining(np.array(spacing_chips - self._lag_chips)))
+
+    def _echo_after(self, spacing_chips: int, zone_chips: int) -> float:
+        """The s-units smear the echo over the neighbouring delays, and the chopper thins it."""
+        if not zone_chips:
+            return self.plain_echo(spacing_chips)
+        if spacing_chips > _LONGEST_SUM:
+            smeared = self._drive_correlation(np.array([spacing_chips - self._lag_chips])).max()
+            return 2 * self.plain_echo(spacing_chips) + self._echo * float(smeared)
         chips = np.arange(2 * spacing_chips)
-        smear = np.mean(self._drive_correlation(np.abs(chips - spacing_chips)) ** 2, axis=0)
-        passed = chopper_correlation(zone_chips)[chips % (4 * zone_chips)] ** 2 * smear
+        smear = np.mean(self._drive_correlation(np.arange(spacing_chips + 1)) ** 2, axis=0)
+        passed = chopper_correlation(zone_chips)[chips % (4 * zone_chips)] ** 2 * smear[np.abs(chips - spacing_chips)]
         return self._echo * math.sqrt(passed @ self._remaining(np.abs(chips - self._lag_chips)) ** 2)
 
     def burn_in_lags(self, tolerance: float, run_lags: float) -> int:
@@ -123,11 +131,14 @@ def _decay(moments: Moments, weights: Array) -> tuple[Array, Array]:
     power = model.mean.transition[model.span("x"), model.span("x")]
     root = np.linalg.cholesky(covariance)
     weigh = weights[:, None] * moments.readout.estimator.propagator(covariance, np.eye(len(root)))
-    chips, sizes = [0], [frobenius(weigh @ root)]
-    while sizes[-1] > 1e-14 * sizes[0]:
+    whiten, first = np.linalg.inv(root) / math.sqrt(len(root)), frobenius(weigh @ root)
+    chips, sizes = [0], [1.0]
+    while sizes[-1] > 1e-16:
         if len(chips) > 48:
             raise UnsettledError
+        # A regression may lean hard on a direction that forgets at once. Slower ones then reach it at second order.
+        plain = frobenius(whiten @ power @ root)
         chips.append(2 ** (len(chips) - 1))
-        sizes.append(frobenius(weigh @ power @ root))
+        sizes.append(max(frobenius(weigh @ power @ root) / first, min(plain, _SECOND_ORDER * plain**2)))
         power = power @ power
-    return np.array(chips, float), np.log(np.maximum(np.array(sizes) / sizes[0], 1e-300))
+    return np.array(chips, float), np.log(np.maximum(sizes, 1e-300))

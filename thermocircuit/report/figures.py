@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
@@ -15,6 +16,7 @@ from thermocircuit.common.numeric import Array, relative_error
 from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.common.units import percent, printable
 from thermocircuit.plan.equations import BalancedRates
+from thermocircuit.statistics.entries import resolved
 from thermocircuit.statistics.finished_run import FinishedRun
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#c4541c", "#6b7280"
@@ -58,6 +60,14 @@ def matrices(run: FinishedRun) -> Figure:
             limit = np.abs(values).max() if name == "difference" else peak / unit
             title = name + suffix + f" / {unit:.0e}" * bool(unit != 1)
             axes = _heat_map(figure, box, part(values), limit, title, has_bar=column > 0)
+            if name == "estimate":
+                veil = np.ma.masked_not_equal(
+                    _pooled(1.0 * resolved(estimate, run.measurement.entry_standard_error)), 0
+                )
+                extent = axes.images[0].get_extent()
+                axes.imshow(
+                    veil, cmap=ListedColormap(["#c4c8cf"]), aspect="auto", interpolation="nearest", extent=extent
+                )
             _label_axis(axes.xaxis, matrix.column_labels, len(values), rotation=60, ha="right", rotation_mode="anchor")
             if column:
                 axes.set_yticks([])

@@ -10,9 +10,9 @@ import numpy as np
 
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.netlist.schematic import schematic_svg
+from thermocircuit.statistics import entries
 from thermocircuit.statistics.finished_run import FinishedRun
 
-_MOST_CELLS_TABULATED = 8
 _WORST_ENTRIES = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -22,7 +22,7 @@ def report(run: FinishedRun, pictures: dict[str, bytes]) -> str:
         return _image(pictures[name], f"Figure: {name}")
 
     sections = {
-        "Estimate, ideal and difference": image("matrices") + _entries(run),
+        "Estimate, ideal and difference": image("matrices") + _entries(run) + _note(_resolved_note(run)),
         "Error against integration time": image("error"),
         "Autocovariance and waveform": image("waveforms") + _note(_lines_note(run)),
         "Noise stage covariance": image("covariances") + _note(_noise_note(run)),
@@ -107,14 +107,15 @@ def _verdict(run: FinishedRun) -> str:
 def _entries(run: FinishedRun) -> str:
     """Every entry of a small matrix; of a large one, those furthest off."""
     problem, measurement = run.compiled.problem, run.measurement
-    indices = tuple(map(str, range(problem.dimension)))
-    rows, columns = problem.matrix.row_labels or indices, problem.matrix.column_labels or indices
+    rows, columns = problem.matrix.names
 
     def measured(row: int, column: int) -> str:
         error = measurement.entry_standard_error[row, column]
-        return f"<td>{measurement.estimate[row, column]:.4g} <small>± {error:.2g}</small></td>"
+        text = entries.written(measurement.estimate[row, column].item(), float(error))
+        style = ' class="unresolved"' * text.endswith(entries.UNRESOLVED)
+        return f"<td{style}>{text} <small>± {error:.2g}</small></td>"
 
-    if problem.dimension <= _MOST_CELLS_TABULATED:
+    if problem.dimension <= entries.MOST_ROWS_SHOWN:
         head = ["estimate", *columns]
         lines = [
             f"<th>{_text(name)}</th>" + "".join(measured(row, c) for c in range(len(columns)))
@@ -129,6 +130,12 @@ def _entries(run: FinishedRun) -> str:
         ]
     lines.insert(0, "".join(f"<th>{_text(name)}</th>" for name in head))
     return f'<div class="scroll"><table class="numbers">{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def _resolved_note(run: FinishedRun) -> str:
+    estimate, errors = run.measurement.estimate, run.measurement.entry_standard_error
+    marks = f" They are marked {entries.UNRESOLVED} in the table, and grey in the picture of the estimate."
+    return f"{entries.legend(estimate, errors).capitalize()}." + marks * (not entries.resolved(estimate, errors).all())
 
 
 def _noise_note(run: FinishedRun) -> str:

@@ -1,23 +1,24 @@
-"""Before a run: compiling for its engine, settling its seed and length, and refusing what is out of reach."""
+"""Before a run: compiling for its engine, and refusing what is out of reach, with remedies."""
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from thermocircuit.common.errors import InputError, RefusalError
-from thermocircuit.common.units import percent
-from thermocircuit.compiler.compile import compile_design, refuse_if_hopeless, with_step_error
+from thermocircuit.common.units import wall_time
+from thermocircuit.compiler.compile import compile_design
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.compiler.floor import advice
 from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import Matrix, as_matrix, read_matrix
-from thermocircuit.netlist.deck import ngspice_seed
 from thermocircuit.netlist.netlist import Netlist
-from thermocircuit.plan.refusal import over_budget
-from thermocircuit.problem.settings import MIN_DURATION_LAGS, RUN_OVERRIDES, Settings
+from thermocircuit.plan.causes import OutOfReachError, dimension
+from thermocircuit.plan.search import LARGE_CELLS
+from thermocircuit.problem.settings import Settings
+from thermocircuit.run.advice import Adviser, hopeless, over_budget, quicker
+from thermocircuit.run.overrides import with_overrides
 
 
 def read_request(A: Any, options: Mapping[str, Any]) -> tuple[Matrix, Settings]:
@@ -33,81 +34,50 @@ def read_request(A: Any, options: Mapping[str, Any]) -> tuple[Matrix, Settings]:
 
 def build_netlist(A: Any, options: Mapping[str, Any], to_run: bool = False) -> Netlist:
     matrix, settings = read_request(A, options)
-    engine = ENGINES[settings.engine]
-    if to_run:
-        refuse_if_hopeless(matrix, settings, engine)
     inputs = tuple(Path(path) for path in (A, settings.hardware) if isinstance(path, str | os.PathLike))
-    return Netlist(compile_design(matrix, settings, engine), inputs)
+    with advising(matrix, settings):
+        # Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out.
+        if to_run and len(matrix.values) > LARGE_CELLS and (least_s := hopeless(matrix, settings)):
+            raise OutOfReachError(
+                f"This run is forecast to take at least {wall_time(least_s)} on {settings.engine}, and the budget is "
+                f"{settings.budget:g} s. `build` still writes the netlist.\nCause: {dimension(len(matrix.values))}."
+            )
+        return Netlist(compile_design(matrix, settings, ENGINES[settings.engine]), inputs)
 
 
-def advance_warnings(compiled: Compiled) -> list[str]:
+@contextmanager
+def advising(matrix: Matrix, settings: Settings) -> Iterator[None]:
+    try:
+        yield
+    except OutOfReachError as error:
+        raise RefusalError(f"{error}\n{Adviser(matrix, settings).out_of_reach(error.nearest_error)}") from None
+
+
+def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
+    """The design with this run's seed, length and engine, or a refusal."""
+    try:
+        run = with_overrides(netlist, overrides)
+    except OutOfReachError as error:
+        adviser, tolerance = Adviser(netlist.compiled.problem.matrix, netlist.compiled.settings), overrides["tolerance"]
+        tighter = {"tolerance": tolerance, "duration": None}
+        offers = (
+            adviser.offer(math.inf, **tighter, source=source) for source in {adviser.settings.source: 0, "prbs": 0}
+        )
+        raise RefusalError(
+            f"{error}\n{adviser.worded([offer and f'building again with {offer}' for offer in offers])}"
+        ) from None
+    if refusal := over_budget(run, netlist):
+        raise RefusalError(refusal)
+    return run
+
+
+def advance_warnings(netlist: Netlist) -> list[str]:
     """What to know before running or building the circuit."""
-    return [
-        *compiled.warnings,
-        *filter(None, (compiled.rounding_warning(), compiled.short_run_warning(), _budget_refusal(compiled))),
-    ]
+    run = netlist.compiled
+    timing = run.rounding_warning(), run.short_run_warning(), over_budget(run, netlist) or quicker(run, netlist)
+    return [*run.warnings, *filter(None, timing)]
 
 
 def digital_steps(compiled: Compiled) -> tuple[str, ...]:
     """The design's, and its engine's."""
     return (*compiled.digital_steps, *filter(None, [getattr(ENGINES[compiled.settings.engine], "digital_step", None)]))
-
-
-def forecast_wall_s(compiled: Compiled) -> float:
-    return compiled.wall_s(ENGINES[compiled.settings.engine])
-
-
-def _budget_refusal(compiled: Compiled) -> str | None:
-    if (wall_s := forecast_wall_s(compiled)) <= compiled.settings.budget:
-        return None
-    return over_budget(compiled.problem, compiled.settings, compiled.plan, wall_s, compiled.wall_s(ENGINES["linear"]))
-
-
-def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
-    """The design with this run's seed, length and engine, or a refusal."""
-    built = netlist.compiled
-    given = {name: value for name, value in overrides.items() if value is not None}
-    for name in given.keys() - RUN_OVERRIDES:
-        raise InputError(f"{name!r} is not an option of a run. Options that shape the circuit belong to `build`.")
-    settings, lags = replace(built.settings, **given), built.plan.duration_lags
-    if ENGINES[settings.engine].has_step_error and not ENGINES[built.settings.engine].has_step_error:
-        built = with_step_error(built)
-    if netlist.stored:
-        deck = netlist.deck
-        if "seed" not in given and deck.seed not in (None, ngspice_seed(settings.seed)):
-            settings = replace(settings, seed=(deck.seed or 1) - 1)
-        chips = round(deck.stop_s / built.circuit.chip_s)
-        stored_lags = chips / built.circuit.chips_per_lag - built.plan.burn_in_lags - built.plan.tail_lags
-        lags = stored_lags if built.plan.code else round(stored_lags)
-    if "duration" in given:
-        lags = given["duration"]
-    elif settings.tolerance != built.settings.tolerance:
-        lags, settings = _lags_for(built, settings.tolerance), replace(settings, duration=None)
-    if lags < min(MIN_DURATION_LAGS, built.plan.duration_lags):
-        raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")
-    if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
-        # An edited .tran card counts as --duration.
-        settings = replace(settings, duration=max(lags, MIN_DURATION_LAGS))
-    if built.plan.code and netlist.is_edited and settings.seed != built.settings.seed:
-        raise RefusalError("This netlist holds the codes of its seed. For another seed, build again and edit that.")
-
-    cores = 1 if netlist.timed_edit else built.cores
-    run = replace(built, settings=settings, plan=built.plan.lasting(lags), cores=cores)
-    ENGINES[settings.engine].require_able(netlist, run)
-    if refusal := _budget_refusal(run):
-        raise RefusalError(refusal)
-    return run
-
-
-def _lags_for(built: Compiled, tolerance: float) -> float:
-    outlook = built.plan.forecast
-    if outlook.irreducible >= tolerance:
-        if outlook.irreducible >= built.settings.tolerance:  # it never made a promise, so only the verdict changes
-            return built.plan.duration_lags
-        raise RefusalError(
-            f"This circuit has an error floor of {percent(outlook.irreducible)}, so no run reaches "
-            f"{percent(tolerance)}. {advice(built.floor_by_cause)} Build it again with --tolerance {tolerance:g}."
-        )
-    if built.plan.period_lags:
-        return built.plan.period_lags
-    return math.ceil(max(outlook.lags_for(tolerance), min(built.plan.duration_lags, 100 * outlook.settling_lags)))

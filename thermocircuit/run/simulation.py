@@ -26,6 +26,7 @@ from thermocircuit.netlist.companions import require_own_files
 from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import checked
+from thermocircuit.run.advice import identity_warning
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.run.folder import result_folder, write_result
 from thermocircuit.run.harness import Harness, Workers, available_cores, local_workers
@@ -137,6 +138,7 @@ def finish_run(
 ) -> FinishedRun:
     if netlist.is_edited:
         warnings.append("The netlist was edited after it was built. The forecast and the score are for the original A.")
+    warnings += filter(None, [identity_warning(run, measurement)])
     libraries = {"python": platform.python_version(), "numpy": np.__version__, "scipy": scipy.__version__}
     return FinishedRun(
         compiled=run,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.statistics.entries import resolved
 from thermocircuit.statistics.measurement import Measurement
 
 FORMAT = 1
@@ -56,6 +57,7 @@ class FinishedRun:
             "relative_error": measurement.relative_error,
             "absolute_error": measurement.absolute_error,
             "standard_error": measurement.standard_error,
+            "resolved_fraction": float(resolved(measurement.estimate, measurement.entry_standard_error).mean()),
             "passed": self.passed,
             "error_floor": plan.forecast.bias,
             "forecast_standard_error": plan.forecast.spread(measurement.lags),

@@ -11,6 +11,7 @@ from thermocircuit.common.numeric import Array, frobenius, relative_error
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.statistics.jackknife import Jackknife
 from thermocircuit.statistics.self_check import SelfCheck
+from thermocircuit.statistics.structure import broken_properties
 from thermocircuit.statistics.sums import Sums
 from thermocircuit.statistics.totals import Glimpse, Totals
 
@@ -68,5 +69,9 @@ def score(compiled: Compiled, segments: Iterable[Sums]) -> Measurement:
         lags=lags,
         history=np.array([point for point in history.items() if math.isfinite(point[1])]),
         glimpse=totals.glimpse(),
-        warnings=(*totals.notes, *bar.warnings(covariance, error, frobenius(entry_errors) / frobenius(problem.ideal))),
+        warnings=(
+            *totals.notes,
+            *bar.warnings(covariance, error, frobenius(entry_errors) / frobenius(problem.ideal)),
+            *broken_properties(problem, estimate, entry_errors, compiled.settings.tolerance),
+        ),
     )

@@ -9,9 +9,11 @@ from thermocircuit.compiler.compiled import Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import floor_by_cause
 from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import Matrix
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.plan import cost
 from thermocircuit.problem.settings import Settings, checked
-from thermocircuit.run.prepare import digital_steps
+from thermocircuit.run.advice import quicker
+from thermocircuit.run.prepare import advising, digital_steps
 from thermocircuit.studies.tolerancing import monte_carlo
 
 FORMAT = 1
@@ -26,7 +28,7 @@ _ALWAYS_LEFT_OUT = ("stray capacitance, drift and the resistors' thermal noise",
 def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[str, Any]:
     """The document that `predict --json` prints. What cannot be reached is None."""
     trials = trials if trials is None else checked("trials", trials)
-    with planning_threads(matrix):
+    with advising(matrix, settings), planning_threads(matrix):
         nominal = nominal_design(matrix, settings, ENGINES[settings.engine])
         circuit, recipe = nominal.built(), nominal.recipe
         answer = nominal.answer(chip_model(circuit))
@@ -62,7 +64,7 @@ def _stable(compiled: Compiled) -> dict[str, Any]:
         "error_budget": {cause: _finite(share) for cause, share in compiled.floor_by_cause.items()},
         **{key: _finite(value) for key, value in timing.items()},
         "digital_steps": list(digital_steps(compiled)),
-        "warnings": list(compiled.warnings),
+        "warnings": [*compiled.warnings, *filter(None, [quicker(compiled, Netlist(compiled))])],
     }
 
 
