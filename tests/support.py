@@ -25,6 +25,10 @@ def agrees(result, expected, bias=0.0):
     return frobenius(result.estimate - expected) <= allowed
 
 
+def compiled_of(design):
+    return design._netlist.compiled
+
+
 def run_alone(ngspice, netlist, raw="out.raw", **keywords):
     command = [ngspice, "-b", "-n", "-r", raw, str(netlist)]
     subprocess.run(command, check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=120, **keywords)

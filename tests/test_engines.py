@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, edit, run_alone
+from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, compiled_of, edit, run_alone
 
 import thermocircuit
 from thermocircuit.circuit import wiring
@@ -14,9 +14,9 @@ from thermocircuit.common.numeric import frobenius
 from thermocircuit.compiler.compiled import chip_model
 from thermocircuit.matrix.examples import example
 from thermocircuit.model.blocks import Blocks
+from thermocircuit.model.stepping import steppings
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.simulators.raw import read_raw
-from thermocircuit.simulators.recording import Grid
 
 VARIANTS = {
     "two-stage": {},
@@ -47,19 +47,29 @@ def test_the_model_reproduces_ngspice_chip_by_chip(options, ngspice):
     """Given ngspice's own noise, the stepped model must give ngspice's next state, with every part 5% off."""
     design = thermocircuit.build(matrix_for(options), duration=40, mismatch=0.05, **options)
     circuit = design._netlist.compiled.circuit
-    model = chip_model(circuit, design._netlist.compiled.plan.recipe.steps_per_chip)
+    models = [chip_model(circuit, stepping) for stepping in steppings(compiled_of(design).plan.recipe.steps_per_chip)]
+    model = models[0]
     nodes = [f"v({path})" for bank in (*model.banks, "u") for path in wiring.node_paths(circuit, bank)]
     nodes += ["v(s)"] * circuit.has_chopper
     Path("A.cir").write_text(design.netlist.replace(".save ", f".save {' '.join(nodes)} "))
     recording = read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw")
     [rows] = recording.pieces()
-    samples = Grid(5 * circuit.chip_s, circuit.chip_s).sample(rows, [recording.names.index(node) for node in nodes])
+    # From version 42 on a knot drifts by rounding, so its row is looked up, and not interpolated across the edge.
+    chips = rows[:, 0] / circuit.chip_s
+    knots = np.abs(chips - np.arange(5, round(chips[-1]))[:, None]).argmin(axis=1)
+    assert np.abs(chips[knots] - chips[knots].round()).max() < 1e-8
+    columns = [recording.names.index(node) for node in nodes]
+    states = rows[knots][:, columns[: 3 * len(model.banks)]] / circuit.volts_per_unit
+    held = rows[knots[1:] - 1][:, columns[states.shape[1] :]]
+    noise = held[:, :3] / next(circuit.parts).values
 
-    states = samples[:, : 3 * len(model.banks)] / circuit.volts_per_unit
-    noise = samples[1:, states.shape[1] :][:, :3] / next(circuit.parts).values
+    # The steps that were taken have to be one of the forecast's patterns, and that one has to fit.
+    taken = np.diff(chips[knots[0] : knots[1] + 1])
+    patterns = [np.repeat(*zip(*stepping, strict=True)) for stepping in steppings(len(taken) - 3)]
+    [model] = [m for m, pattern in zip(models, patterns, strict=True) if np.allclose(pattern, taken)]
     expected = sum(
         sign * (states[:-1] @ step.transition.T + noise @ step.noise.T + step.offset)
-        for step, sign in ((model.mean, 1), (model.chopped, samples[1:, -1:]))
+        for step, sign in ((model.mean, 1), (model.chopped, held[:, -1:]))
         if step
     )
     assert np.abs(states[1:] - expected).max() < 1e-5 * np.abs(states).max()
@@ -105,6 +115,9 @@ def test_block_products_equal_plain_ones():
     M = np.tril(rng.standard_normal((150, 150))) / 3
     M[50:100, :50], M[100:, :50], M[:50, :50] = 0, np.diag(rng.standard_normal(50)), np.eye(50)
     np.testing.assert_allclose(blocks.dot(M, M.T, M), M @ M.T @ M, atol=1e-10)
+    shifted = M / 9 + np.eye(150)
+    np.testing.assert_allclose(blocks.inverse(shifted), np.linalg.inv(shifted), atol=1e-10)
+    np.testing.assert_allclose(blocks.power(shifted, 5), np.linalg.matrix_power(shifted, 5), atol=1e-10)
     np.testing.assert_allclose(blocks.expm(M), scipy.linalg.expm(M), atol=1e-7)
 
 

@@ -21,7 +21,7 @@ TRANSIENT_SHARE = 0.04
 _MODES = 12
 _LONGEST_SUM = 2**10
 _SECOND_ORDER = 30
-_LARGEST_TRANSIENT = 0.003  # of the RMS level, so that a memory longer than planned stands out
+_LARGEST_TRANSIENT = 1e-4  # of the RMS level, so that a memory longer than planned stands out
 
 
 class Memory:
@@ -121,7 +121,7 @@ class Memory:
         chips = float(np.interp(fade, np.maximum.accumulate(-self._log_decay), self._chips))
         if self._noise:
             leak_chips = (self._noise.leak_lags or 0) * self._per_lag
-            chips = math.hypot(chips, fade * self._times[-1]) + (fade - 1.5) * leak_chips
+            chips = math.hypot(chips, fade * self._times[-1]) + (fade - 1) * leak_chips
         return math.ceil(chips / self._per_lag)
 
 

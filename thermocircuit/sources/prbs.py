@@ -11,7 +11,7 @@ from thermocircuit.sources.source import Define, Signals, Source
 
 PHASE = "prbs_first_chip"
 _MOST_PLAIN_VALUES = 2**17  # a plain table is quicker to run, but ngspice reads it once for each cell
-_WORD_BITS = 24  # ngspice keeps eleven digits of a number in an expression
+_WORD_BITS = 24  # ngspice reads a number to eleven digits, and not exactly: hence each + 0.5 before a floor
 _EARLY = 0.01  # of the maximum step. A chip's last point lies on its boundary, to rounding, and still belongs to it
 
 
@@ -89,7 +89,7 @@ def _add_table(subcircuit: Any, bits: Array, signals: Signals, advance: str) -> 
     subcircuit.raw_spice += (
         f"* The bits are packed {_WORD_BITS} to a word, lowest first. A 0 gives +1, and a 1 gives -1.\n"
         f".func word(w) {{{_lookup('w', words)}}}\n"
-        f".func level(k) {{cos(pi*floor(word(floor((k+0.5)/{_WORD_BITS}))/pow(2,wrap((k+0.5),{_WORD_BITS}))))}}\n"
+        f".func level(k) {{cos(pi*floor((word(floor((k+0.5)/{_WORD_BITS}))+0.5)/pow(2,wrap((k+0.5),{_WORD_BITS}))))}}\n"
     )
 
 

@@ -18,7 +18,8 @@ from thermocircuit.statistics.jackknife import covariance_allowance, covariance_
 from thermocircuit.statistics.totals import Statistic, Totals
 
 _ROUNDING = 1e-12
-_WIDEST_SEAM = 0.03  # of the RMS level; the burn-in is planned for a tenth of that
+_WIDEST_SEAM = 2e-3  # of the RMS level; the burn-in is planned for a twentieth of that
+_WIDEST_VENDOR_SEAM = 0.03  # its steps depend on the signal, and so do not quite repeat
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,13 @@ class SelfCheck:
 
     def _sign_of_long_memory(self, covariance: Array) -> str | None:
         """A settled circuit repeats with its codes, so each stretch has to end where the next one starts."""
+        if not self.totals.ends:  # an instrument's own noise does not repeat
+            return None
         starts, ends = np.array(self.totals.ends).transpose(1, 0, 2)
         seams = (np.roll(starts, -1, axis=0) - ends) / np.sqrt(covariance.diagonal())
         converter = self.compiled.readout.converter
-        if (seam := math.sqrt(np.mean(seams**2, axis=1).max())) > _WIDEST_SEAM + (converter.step if converter else 0):
+        widest = _WIDEST_VENDOR_SEAM if self.compiled.profile.vendor else _WIDEST_SEAM
+        widest += converter.step / math.sqrt(covariance.diagonal().min()) if converter else 0
+        if (seam := math.sqrt(np.mean(seams**2, axis=1).max())) > widest:
             return f"after the burn-in, x still differs by {percent(seam)} of its RMS from one period to the next"
         return None

@@ -1,0 +1,164 @@
+"""--source prbs: the codes, the circuit under them, and an error bar that has no scatter to go by."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+from spicelib import RawRead
+from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, compiled_of, edit, run_alone
+
+import thermocircuit
+from thermocircuit import InputError, RefusalError
+from thermocircuit.common.numeric import relative_error
+from thermocircuit.matrix.examples import example
+from thermocircuit.netlist.netlist import Netlist
+from thermocircuit.sources import SOURCES, prbs
+from thermocircuit.sources.code import TAPS, Code, pattern
+from thermocircuit.sources.source import Signals
+
+VARIANTS = {
+    "two-stage": (NON_NORMAL, {"tolerance": 1e-3}),
+    "cholesky": (NON_NORMAL, {"noise": "cholesky"}),
+    "regression": (NON_NORMAL, {"estimator": "regression"}),
+    "white": (NON_NORMAL, {"noise": "white"}),
+    "capacitive": (NON_NORMAL, {"coupling": "capacitive"}),
+    "blind": (NON_NORMAL, {"plan": "blind"}),
+    "op-amps": (TRIANGULAR, {"hardware": "opamp", "tolerance": 0.03}),
+    "real values": (NON_NORMAL, {"series": "E192", "mismatch": 0.001, "adc_bits": 12, "tolerance": 0.05}),
+    "inverse": (POSITIVE_DEFINITE, {"function": "inverse", "tolerance": 1e-3}),
+    "complex": ([[0.3j, 1], [0.2 - 0.5j, -0.4]], {}),
+    "stiff": ([[1e6, 0, 0], [-1e6, 1, 0], [0, -1, 0]], {}),
+}
+
+
+def coded(A=NON_NORMAL, **options):
+    return thermocircuit.build(A, source="prbs", **{"tolerance": 0.01} | options)
+
+
+def circular_correlation(a, b):
+    return np.fft.irfft(np.fft.rfft(a) * np.fft.rfft(b).conj(), len(a)) / len(a)
+
+
+@pytest.mark.parametrize("degree", TAPS)
+def test_every_shift_register_has_its_full_period(degree):
+    for seed in range(4 if degree < 15 else 1):  # the taps and their mirror image
+        signs = 1.0 - 2 * pattern(Code(degree, 0), 1, seed).source_bits
+        np.testing.assert_allclose(len(signs) * circular_correlation(signs, signs)[1:], -1, atol=1e-6)
+
+
+@pytest.mark.parametrize("zone", [1, 8])
+def test_over_one_period_the_codes_have_the_correlations_of_white_noise(zone):
+    code = Code(6, zone)
+    noise, sign = SOURCES["prbs"].values(Signals(3, 1.0, 1e-6, 0, 5, 2, code), 1000, code.period_chips)
+    reach = code.spacing_chips(3)
+    for i, j in np.ndindex(3, 3):
+        np.testing.assert_allclose(
+            circular_correlation(noise[:, i], noise[:, j])[:reach], np.eye(reach)[0] * (i == j), atol=1e-12
+        )
+    np.testing.assert_allclose(circular_correlation(sign, sign)[: zone + 1], np.eye(zone + 1)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize(("A", "options"), VARIANTS.values(), ids=VARIANTS)
+def test_each_variant_keeps_its_tolerance_and_knows_its_error(A, options):
+    design = coded(A, **options)
+    spice, linear = thermocircuit.simulate(design), thermocircuit.simulate(design, engine="linear")
+    assert spice.passed and linear.passed
+    assert spice.relative_error <= compiled_of(design).plan.forecast.irreducible
+    assert 1 / 3 < spice.relative_error / spice.standard_error < 3
+    assert not any("memory" in warning for warning in spice.warnings)
+
+
+@pytest.mark.parametrize("most_plain_values", [2**17, 1000], ids=["plain tables", "packed tables"])
+def test_the_netlist_runs_alone_and_the_manifest_tells_how_long_to_average(most_plain_values, ngspice, monkeypatch):
+    monkeypatch.setattr(prbs, "_MOST_PLAIN_VALUES", most_plain_values)
+    coded(noise="two-stage", tolerance=0.002).save("A.cir")
+    assert ("packed" in Path("A.cir").read_text()) == (most_plain_values == 1000)
+    raw = RawRead(run_alone(ngspice, "A.cir"), dialect="ngspice", verbose=False)
+    readout = json.loads(Path("A.manifest.json").read_text())["readout"]
+    first, count, lag = (
+        round(readout[key] / readout["sample_period_s"]) for key in ("burn_in_s", "average_s", "lag_s")
+    )
+    grid = readout["sample_period_s"] * np.arange(first, first + count + lag)
+    x = np.array(
+        [np.interp(grid, raw.get_trace("time").get_wave(), raw.get_trace(n).get_wave()) for n in readout["nodes"]]
+    )
+    by_hand = np.exp(readout["shift"]) * x[:, lag:] @ x[:, :count].T / count
+    assert relative_error(by_hand, scipy.linalg.expm(-NON_NORMAL)) < 0.002
+    assert relative_error(thermocircuit.analyze("A.cir", "out.raw").estimate, by_hand) < 1e-6
+    assert relative_error(thermocircuit.simulate("A.cir").estimate, by_hand) < 1e-4
+
+
+def test_check_passes_a_sound_netlist_and_fails_it_with_one_coupling_two_per_cent_off(cli):
+    np.save("A.npy", NON_NORMAL)
+    cli("build", "A.npy", "--source", "prbs", "--tolerance", 0.001)
+    command = ("simulate", "netlists/A.cir", "--check")
+    summary = " ".join(cli(*command).stdout.split())
+    assert "Coded noise is deterministic" in summary and "PASS" in summary
+    assert "does not fall as 1/sqrt(T)" in Path("sim_results/A/report.html").read_text(encoding="utf-8")
+    edit("netlists/A.cir", "Ga0_1 x0 0 x1 0 1.1m", "Ga0_1 x0 0 x1 0 1.122m")
+    assert cli(*command, "--json", "--no-report", expect=1)["segments"] > 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("Cx x 0 1n", "Cx x 0 5n"), ("Cx x 0 1n", "Cx x 0 1n\nRm x m 5k\nCm m 0 2n")],
+    ids=["slower cells", "a hidden time constant"],
+)
+def test_an_edit_that_lengthens_the_memory_is_noticed(old, new):
+    coded().save("A.cir")
+    sound = thermocircuit.simulate("A.cir")
+    edit("A.cir", old, new)
+    edited = thermocircuit.simulate("A.cir")
+    assert any("memory is longer than its codes" in warning for warning in edited.warnings)
+    assert sound.warnings == []
+    assert edited.standard_error > 10 * sound.standard_error
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "white"}], ids=["autocovariance", "regression"])
+def test_a_code_that_is_too_short_shows_in_the_error_bar(options):
+    built = compiled_of(coded(**options))
+    short = replace(built.plan, code=replace(built.plan.code, degree=built.plan.code.degree - 1)).lasting(1)
+    result = thermocircuit.simulate(thermocircuit.Design(Netlist(replace(built, plan=short))))
+    assert result.relative_error > 0.02
+    assert 1 / 3 < result.relative_error / result.standard_error < 3
+
+
+def test_the_seed_picks_among_equally_good_codes_and_the_jobs_change_nothing():
+    design = coded()
+    results = [thermocircuit.simulate(design, seed=seed) for seed in range(4)]
+    assert all(result.passed for result in results)
+    assert len({result.estimate.tobytes() for result in results}) == 4
+    assert np.array_equal(thermocircuit.simulate(coded(seed=3), jobs=1).estimate, results[3].estimate)
+    design.save("A.cir")
+    edit("A.cir", "Cx x 0 1n", "Cx x 0 1.001n")
+    with pytest.raises(RefusalError, match="holds the codes of its seed"):
+        thermocircuit.simulate("A.cir", seed=1)
+
+
+def test_a_duration_is_rounded_up_to_whole_periods_and_checkpoints_are_reused():
+    design = coded(noise="cholesky")
+    period = compiled_of(design).plan.period_lags
+    assert period != round(period)  # so the last segment ends within a lag
+    once = thermocircuit.simulate(design)
+    first, again = (thermocircuit.simulate(design, duration=2.5 * period, output="out", report=False) for _ in range(2))
+    assert first.to_dict()["duration_lags"] == 3 * period
+    assert any("3 whole periods" in warning for warning in first.warnings)
+    assert relative_error(first.estimate, once.estimate) < 0.1 * 0.01
+    assert again.to_dict()["segments_reused"] == first.to_dict()["segments"]
+    assert (again.standard_error, again.warnings) == (first.standard_error, first.warnings)
+
+
+def test_the_sources_of_64_cells_take_a_few_kilobytes():
+    design = coded(example("wishart", 64), tolerance=0.05)
+    sources = re.findall(r"^\.subckt (?:white_source|prbs).*?\.ends", design.netlist, re.DOTALL | re.MULTILINE)
+    assert len(sources) == 3 and sum(map(len, sources)) < 20_000
+    assert compiled_of(design).digital_steps == ()
+
+
+def test_a_random_start_is_refused():
+    with pytest.raises(InputError, match="Use --start burn-in"):
+        coded(start="equilibrium")
