@@ -1,6 +1,6 @@
-"""Every .txt matrix in a folder, on ngspice, for exp(+A) within 5% and a budget of 300 s.
+"""Every .txt matrix in a folder, on ngspice, for exp(+A) with a budget of 300 s.
 
-python benchmarks/matrices.py FOLDER
+python benchmarks/matrices.py FOLDER [SOURCE TOLERANCE]
 """
 
 import sys
@@ -12,17 +12,19 @@ from common import table
 import thermocircuit
 
 
-def rows(folder, tally):
+def rows(folder, tally, source="trrandom", tolerance=0.05):
     for path in sorted(folder.glob("*.txt")):
         try:
-            result = thermocircuit.simulate(thermocircuit.build(path, sign="plus", budget=300)).to_dict()
+            result = thermocircuit.simulate(
+                thermocircuit.build(path, sign="plus", budget=300, source=source, tolerance=float(tolerance))
+            ).to_dict()
         except thermocircuit.RefusalError as refusal:
             tally["refused"] += 1
             yield path.stem, "refused", "", "", "", str(refusal).splitlines()[0]
             continue
-        verdict = "within 5%" if result["passed"] else "WRONG"
+        verdict = "within" if result["passed"] else "missed, with a warning" if result["warnings"] else "WRONG"
         tally[verdict] += 1
-        errors = (f"{result[key]:.1%}" for key in ("relative_error", "standard_error"))
+        errors = (f"{result[key]:.2%}" for key in ("relative_error", "standard_error"))
         steps = ", ".join(step.split(":")[0] for step in result["digital_steps"]) or "none"
         tally[f"digital steps: {steps}"] += 1
         yield path.stem, verdict, *errors, f"{result['wall_time_s']:.0f} s", steps
@@ -30,5 +32,8 @@ def rows(folder, tally):
 
 if __name__ == "__main__":
     tally = Counter()
-    table(["matrix", "verdict", "error", "standard error", "time", "digital steps"], rows(Path(sys.argv[1]), tally))
+    table(
+        ["matrix", "verdict", "error", "standard error", "time", "digital steps"],
+        rows(Path(sys.argv[1]), tally, *sys.argv[2:]),
+    )
     table(["outcome", "matrices"], tally.items())

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from thermocircuit.model.forecast import Forecast, Moments
+from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.stationary import UnsettledError
-from thermocircuit.plan.equations import Equations
 from thermocircuit.plan.memory import TRANSIENT_SHARE, Memory
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import GRIDS, Candidate, Tuner, moved, rank
@@ -33,8 +32,9 @@ class CodedTuner(Tuner):
         ("margin", "squarings", 1),
     )
 
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
+    def _candidate(self, recipe: Recipe) -> Candidate:
         """With the best step for the rest of the recipe. Walking along it too would end in every dip of the cost."""
+        equations, moments, exact = self._exact(recipe)
         memory, found = Memory(equations, moments, exact.variance_lags, self.ideal), []
         least_bias = self.caution.bias * exact.bias
         for steps in GRIDS["steps_per_chip"]:

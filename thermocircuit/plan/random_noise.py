@@ -1,11 +1,12 @@
 """Sizing a run under random noise: long enough for its variance."""
 
+import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, lru_cache
 
-from thermocircuit.model.forecast import Forecast, Moments
-from thermocircuit.plan.equations import Equations
+from thermocircuit.model.forecast import Forecast
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import GRIDS, Candidate, Tuner
 
@@ -14,10 +15,23 @@ _BIAS_OVER_NOISE = 0.6
 _MOST_BIAS_SHARE = 0.5
 
 
+@lru_cache(maxsize=32)
+def _forecasts(subject: tuple[object, ...]) -> dict[Recipe, Forecast]:
+    """They do not depend on the tolerance, and choosing a method or trying a remedy plans one matrix many times."""
+    return {}
+
+
 class RandomTuner(Tuner):
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
-        outlook = self._with_steps(exact, recipe, equations)
-        tolerance, growth = self.goal.tolerance, self.cells / len(equations.drift)
+    @cached_property
+    def _known(self) -> dict[Recipe, Forecast]:
+        digest = hashlib.sha256(self.balanced.values.tobytes() + self.ideal.tobytes()).digest()
+        return _forecasts((digest, self.balanced.lowest_symmetric, self.caution, self._counts_steps))
+
+    def _candidate(self, recipe: Recipe) -> Candidate:
+        if recipe not in self._known:
+            equations, _, exact = self._exact(recipe)
+            self._known[recipe] = self._with_steps(exact, recipe, equations)
+        outlook, tolerance, growth = self._known[recipe], self.goal.tolerance, self.cells / len(self.ideal)
         variance = self.caution.variance * outlook.variance_lags * growth
         outlook = replace(outlook, variance_lags=variance, freedom=outlook.freedom * growth**2)
         most_bias = _MOST_BIAS_SHARE * tolerance

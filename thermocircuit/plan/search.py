@@ -96,22 +96,29 @@ class Tuner(ABC):
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
         try:
             with np.errstate(all="ignore"):
-                equations = equations_for(self.balanced, recipe)
-                model = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps)
-                moments = Moments(model, equations.readout)
-                found = self._candidate(recipe, equations, moments, forecast(moments, self.ideal))
+                found = self._candidate(recipe)
         except (ArithmeticError, ValueError):
             return None
         return found if math.isfinite(found.score) else None
 
     @abstractmethod
-    def _candidate(self, recipe: Recipe, equations: Equations, moments: Moments, exact: Forecast) -> Candidate:
+    def _candidate(self, recipe: Recipe) -> Candidate:
         """Size the run, and score it."""
+
+    def _exact(self, recipe: Recipe) -> tuple[Equations, Moments, Forecast]:
+        equations = equations_for(self.balanced, recipe)
+        model = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps)
+        moments = Moments(model, equations.readout)
+        return equations, moments, forecast(moments, self.ideal)
+
+    @property
+    def _counts_steps(self) -> bool:
+        return self.goal.engine.has_step_error or len(self.ideal) <= LARGE_CELLS
 
     def _with_steps(self, exact: Forecast, recipe: Recipe, equations: Equations) -> Forecast:
         """Both must hold: the circuit on a bench, and the circuit as ngspice integrates it."""
         bias = exact.bias
-        if self.goal.engine.has_step_error or len(equations.drift) <= LARGE_CELLS:
+        if self._counts_steps:
             stepping = steppings(recipe.steps_per_chip)[0]
             stepped = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps, stepping)
             bias = max(bias, floor(stepped, equations.readout, self.ideal))

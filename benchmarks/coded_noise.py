@@ -1,0 +1,116 @@
+"""Coded noise on ngspice: the tables and the figure in docs/coded-noise.md.
+
+python benchmarks/coded_noise.py [targets] [large] [ensembles] [figure]
+"""
+
+import itertools
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import table, timed
+from matplotlib.figure import Figure
+
+import thermocircuit
+from thermocircuit.matrix.examples import example
+
+TARGETS = [
+    ("wishart", 8, 0.001, "ideal", 2, 0.7),
+    ("ginibre", 4, 0.001, "ideal", 2, 0.7),
+    ("wishart", 32, 0.01, "ideal", 4, 1),
+    ("wishart", 64, 0.05, "ideal", 10, 3),
+    ("ginibre", 4, 0.01, "opamp", 4, 1),
+]
+LARGE = [("wishart", 8, 0.0001, "ideal", "", 10), ("wishart", 128, 0.05, "ideal", "", 60)]
+
+
+def run(kind, d, *options):
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "A.npy"), example(kind, d))
+        done = timed("run", "A.npy", "--json", *options, cwd=folder)
+    assert done.status == 0 and done.json["digital_steps"] == []
+    return done
+
+
+def targets(cases=TARGETS):
+    unit_s = np.mean([run("wishart", 8).wall_s for _ in range(2)])
+
+    def rows():
+        for kind, d, tolerance, hardware, must, aim in cases:
+            done = run(kind, d, "--source", "prbs", "--tolerance", tolerance, "--hardware", hardware)
+            name = f"{kind.title()} {d}" + ", op-amps" * (hardware != "ideal")
+            errors = (f"{100 * done.json[key]:.2g}%" for key in ("tolerance", "relative_error", "standard_error"))
+            yield (
+                name,
+                *errors,
+                f"{done.wall_s:.1f} s",
+                f"{done.wall_s / unit_s:.2g}",
+                must,
+                aim,
+                f"{done.peak_mb:.0f} MB",
+            )
+
+    titles = ["matrix", "tolerance", "error", "standard error", "time", f"in units of {unit_s:.1f} s", "must", "aim"]
+    table([*titles, "memory"], rows())
+
+
+def large():
+    targets(LARGE)
+
+
+def random_matrix(kind, d, rng):
+    G = rng.standard_normal((d, d))
+    flows = rng.exponential(2 / d, (d, d))
+    return {
+        "symmetric": (G + G.T) / np.sqrt(2 * d),
+        "non-normal": 1.5 * G / np.sqrt(d),
+        "triangular": np.triu(G),
+        "rotation": 1.5 * (G - G.T) / np.sqrt(d),
+        "Markov": np.diag(flows.sum(axis=1)) - flows,
+    }[kind]
+
+
+def ensembles():
+    rng = np.random.default_rng(0)
+
+    def rows():
+        for kind in ("symmetric", "non-normal", "triangular", "rotation", "Markov"):
+            matrices = [random_matrix(kind, d, rng) for d in itertools.islice(itertools.cycle(range(2, 9)), 20)]
+            results = [thermocircuit.simulate(thermocircuit.build(A, source="prbs", tolerance=0.01)) for A in matrices]
+            ratios = [result.relative_error / result.standard_error for result in results]
+            yield (
+                kind,
+                f"{sum(result.passed for result in results)} of {len(results)}",
+                sum(bool(result.digital_steps) for result in results),
+                f"{max(result.relative_error for result in results):.2%}",
+                "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ratios, [0.5, 0, 1])),
+            )
+
+    table(
+        ["matrices", "within 1%", "with a digital step", "worst", "error over standard error: median (range)"], rows()
+    )
+
+
+def figure():
+    picture = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes = picture.subplots()
+    sources = {"trrandom": ("random noise", (0.2, 0.1, 0.05, 0.025)), "prbs": ("coded noise", (0.05, 0.01, 1e-3, 3e-4))}
+    for (source, (label, tolerances)), colour in zip(sources.items(), ("#c4541c", "#1f5fa8"), strict=True):
+        runs = [run("wishart", 8, "--source", source, "--tolerance", t, "--no-report") for t in tolerances]
+        points = [done.wall_s for done in runs], [done.json["relative_error"] for done in runs]
+        axes.loglog(*points, "o-", color=colour, label=f"{label}, --source {source}")
+    axes.set(
+        xlabel="seconds for the whole command", ylabel="error against scipy", title="An 8×8 Wishart matrix on ngspice"
+    )
+    axes.yaxis.set_major_formatter(lambda error, _: f"{100 * error:g}%")
+    axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    axes.grid(alpha=0.25)
+    axes.legend()
+    picture.savefig(Path(__file__).parent.parent / "docs" / "error-against-time.png", dpi=110)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["targets", "large", "ensembles", "figure"]:
+        globals()[part]()
