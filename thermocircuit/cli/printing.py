@@ -6,6 +6,7 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +123,7 @@ def _estimate(run: FinishedRun) -> None:
         names = [[printable(name, _LONGEST_LABEL) for name in axis] for axis in run.compiled.problem.matrix.names]
         table = [["", *(name + " " for name in names[1])]]
         for name, values, bars in zip(names[0], estimate.tolist(), errors.tolist(), strict=True):
-            texts = map(entries.written, values, bars)
+            texts = map(partial(entries.written, floor=run.compiled.plan.forecast.bias), values, bars)
             table.append([name, *(text + " " * (not text.endswith(entries.UNRESOLVED)) for text in texts)])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for index, line in enumerate(table):

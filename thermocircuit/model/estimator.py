@@ -16,6 +16,8 @@ from thermocircuit.model.stepping import Stepping
 if TYPE_CHECKING:
     from thermocircuit.model.readout import Readout
 
+_LIFT = 0.25
+
 
 class Estimator(Variant):
     """The defaults are those of an estimator for exp(−M), where the circuit holds M plus a multiple of I."""
@@ -53,18 +55,23 @@ class Estimator(Variant):
         A regression is right whatever the drive's covariance. What a code's echo adds to it, δ, shows in two lags not
         being one lag twice: (C(2) − Φ·C(1))·Φᵀ = δ·Q, where Q is the covariance of the regression's residual.
         """
-        rms = np.sqrt(covariance.diagonal())
-        covariance, lagged, further = (moment / np.outer(rms, rms) for moment in (covariance, lagged, further))
-        fitted = np.linalg.solve(covariance, lagged.T).T
-        echo = np.linalg.solve((covariance - fitted @ lagged.T).T, fitted @ (further - fitted @ lagged).T).T
-        return (fitted - echo) * np.outer(rms, 1 / rms)
+        root = np.linalg.cholesky(covariance)
+        fitted, twice = (np.linalg.solve(root, np.linalg.solve(root, moment.T).T) for moment in (lagged, further))
+        # Where a non-normal circuit leaves almost no residual, dividing by it would only magnify rounding.
+        residuals, directions = np.linalg.eigh(np.eye(len(root)) - fitted @ fitted.T)
+        least = 0.1 * abs(1 - np.abs(np.linalg.eigvals(fitted)).max() ** 2)
+        echo = (twice - fitted @ fitted) @ fitted.T @ directions / np.maximum(residuals, least) @ directions.T
+        return np.linalg.solve(root.T, (root @ (fitted - echo)).T).T
 
     def unstepped(self, propagator: Array, stepping: Stepping, chip_lags: float) -> Array:
         """The propagator, with the leading errors of these steps taken out. It sets an error bar only."""
-        exponent = scipy.linalg.logm(propagator).real
+        # Modes that die within a lag are kept off the logarithm's pole. They hardly count in the answer.
+        lift = _LIFT * np.abs(np.linalg.eigvals(propagator)).max()
+        exponent = scipy.linalg.logm((propagator + lift * np.eye(len(propagator))) / (1 + _LIFT))
         (first, _), *rest = stepping
         euler, trapezoid = first**2 / 2 * chip_lags, sum(n * length**3 for length, n in rest) / 12 * chip_lags**2
-        return propagator - propagator @ exponent @ exponent @ (euler * np.eye(len(exponent)) + trapezoid * exponent)
+        error = propagator @ exponent @ exponent @ (euler * np.eye(len(exponent)) + trapezoid * exponent)
+        return propagator - error.real
 
     def burn_in_lags(self, settling_lags: float, margin: float) -> int:
         return math.ceil(max(1.5 * settling_lags, 3 / margin))

@@ -111,7 +111,7 @@ def _entries(run: FinishedRun) -> str:
 
     def measured(row: int, column: int) -> str:
         error = measurement.entry_standard_error[row, column]
-        text = entries.written(measurement.estimate[row, column].item(), float(error))
+        text = entries.written(measurement.estimate[row, column].item(), float(error), run.compiled.plan.forecast.bias)
         style = ' class="unresolved"' * text.endswith(entries.UNRESOLVED)
         return f"<td{style}>{text} <small>± {error:.2g}</small></td>"
 

@@ -87,7 +87,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
         with one_blas_thread(), options.progress(math.ceil(lags)) as advance:
             harness = Harness(runner, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
-                measurement = score(run, sums)
+                measurement = score(run, sums, engine.has_step_error)
         warnings = [*engine.warnings(netlist, run), *filter(None, [run.rounding_warning(), run.short_run_warning()])]
         finished = finish_run(netlist, run, measurement, engine.name, warnings, options, versions)
         finished = replace(finished, segments=harness.segments, segments_reused=harness.reused)

@@ -21,11 +21,11 @@ def legend(estimate: Array, errors: Array) -> str:
     return f"{count:,} of {estimate.size:,} entries cannot be told from zero: they are within two standard errors of it"
 
 
-def written(value: complex, error: float) -> str:
-    """Down to the standard error's first digit, and marked if it cannot be told from zero."""
+def written(value: complex, error: float, floor: float = 0.0) -> str:
+    """Marked if it cannot be told from zero. It ends at the first digit of its error, or of its relative floor."""
     size = max(abs(value), error) or 1.0
     top = math.floor(math.log10(size))
-    last = max(math.floor(math.log10(error or size * 1e-9)), top - 9)
+    last = max(math.floor(math.log10(max(error, min(floor, 0.1) * abs(value)) or size * 1e-9)), top - 9)
     power = 0 if top < 5 and -7 <= last <= 0 else top
     parts = (value.real, value.imag) if isinstance(value, complex) else (value,)
     real, *imaginary = (round(part / 10.0**power, power - last) + 0.0 for part in parts)

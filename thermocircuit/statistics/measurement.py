@@ -34,7 +34,7 @@ class Measurement:
     warnings: tuple[str, ...]
 
 
-def score(compiled: Compiled, segments: Iterable[Sums]) -> Measurement:
+def score(compiled: Compiled, segments: Iterable[Sums], has_steps: bool = True) -> Measurement:
     problem, readout = compiled.problem, compiled.readout
 
     def answer(*moments: Array) -> Array:
@@ -51,7 +51,8 @@ def score(compiled: Compiled, segments: Iterable[Sums]) -> Measurement:
             if lags >= _HISTORY_GROWTH * max(history):
                 history[lags] = relative_error(totals.value(answer), problem.ideal)
 
-    estimate, bar = totals.value(answer), (SelfCheck if readout.is_periodic else Jackknife)(compiled, totals)
+    estimate = totals.value(answer)
+    bar = SelfCheck(compiled, totals, has_steps) if readout.is_periodic else Jackknife(compiled, totals)
     entry_errors = bar.entry_errors(answer)
     if not (np.isfinite(estimate).all() and np.isfinite(entry_errors).all() and estimate.any()):
         raise SimulatorError("The waveforms are too short or too alike to give an estimate. Use a longer --duration.")

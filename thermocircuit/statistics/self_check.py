@@ -26,6 +26,8 @@ _WIDEST_VENDOR_SEAM = 0.03  # its steps depend on the signal, and so do not quit
 class SelfCheck:
     compiled: Compiled
     totals: Totals
+    has_steps: bool
+    """Whether a simulator's finite steps made the waveforms."""
 
     def entry_errors(self, answer: Statistic) -> Array:
         compiled, readout = self.compiled, self.compiled.readout
@@ -33,10 +35,14 @@ class SelfCheck:
         estimate = self.totals.value(answer)
         try:
             with np.errstate(all="ignore"), ignoring_warnings():
-                other = self.totals.value(lambda *moments: estimator.second_opinion(*moments, chip_lags))  # type: ignore[call-arg]
-                if "simulator steps" in compiled.floor_by_cause and compiled.settings.engine == "ngspice":
-                    other = estimator.unstepped(other, steppings(compiled.plan.recipe.steps_per_chip)[0], chip_lags)
-                gaps = np.abs(compiled.problem.user_form(readout.undone(other)) - estimate)
+                moments = self.totals.value(lambda *moments: np.array(moments))
+                opinions = [estimator.second_opinion(moments[0], moments[1], moments[2], chip_lags)]
+                if self.has_steps:
+                    stepping = steppings(compiled.plan.recipe.steps_per_chip)[0]
+                    opinions.append(estimator.unstepped(opinions[0], stepping, chip_lags))
+                answers = [compiled.problem.user_form(readout.undone(opinion)) for opinion in opinions]
+                # Both causes are only estimated, so they are not trusted to cancel.
+                gaps = np.hypot(np.abs(answers[-1] - estimate), np.abs(answers[-1] - answers[0]) / 4)
         except ValueError:
             return np.full(estimate.shape, np.nan)
         # One entry's gap can vanish by chance, so each is averaged with what its row and its column suggest.
