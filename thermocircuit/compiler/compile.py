@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from thermocircuit.circuit import passes
-from thermocircuit.circuit.ideal import ideal_circuit
-from thermocircuit.circuit.levels import choose_levels
-from thermocircuit.circuit.opamp import opamp_circuit
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.profile_file import load_profile
-from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, frobenius, rounded
 from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import advice, floor_by_cause
+from thermocircuit.compiler.part_warnings import instability, part_warnings
+from thermocircuit.compiler.realise import has_inexact_values, realise, suited_to
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast, floor
@@ -52,14 +50,9 @@ def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
 
 def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalDesign:
     profile = load_profile(settings)
-    if profile.opamp and settings.coupling == "capacitive":
-        raise InputError("--coupling capacitive exists only with --hardware ideal. Leave out one of the two.")
-    if profile.vendor and settings.start == "equilibrium":
-        raise InputError("--start equilibrium cannot set the inner nodes of a vendor's model. Use --start burn-in.")
+    settings = suited_to(profile, settings)
     problem = pose(matrix, settings)
-    stock = profile.parts
-    has_inexact_values = bool(stock.series or stock.mismatch or stock.coupling_bits)
-    goal = Goal(settings.tolerance, engine, bool(profile.opamp), has_inexact_values, stock.adc_bits)
+    goal = Goal(settings.tolerance, engine, bool(profile.opamp), has_inexact_values(profile), profile.parts.adc_bits)
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
     if choice is None or not choice.feasible:
@@ -69,19 +62,10 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     sight = SIGHTS[settings.plan]
     balanced = sight.rates(problem, recipe.balance)
     equations = equations_for(balanced, recipe)
-    peak_rms = choice.forecast.peak_rms
-    if profile.opamp:
-        likeness = equations_for(sight.likeness(balanced), recipe)
-        levels = choose_levels(equations, likeness, profile, recipe.chips_per_lag, peak_rms, settings.tolerance)
-        q_volts = levels.q_volts
-        exact = opamp_circuit(equations, recipe, profile, levels)
-        pruned = passes.drop_weak_couplings(exact, stock)
-    else:
-        exact = pruned = ideal_circuit(equations, recipe, peak_rms)
-        q_volts = exact.volts_per_unit
-    bought = passes.quantise_couplings(pruned, stock.coupling_bits)
-    bought = passes.round_to_series(bought, stock.series, keep_couplings=bool(stock.coupling_bits))
-    converter = Converter(stock.adc_bits, rounded(ADC_SIGMAS * peak_rms, 2)) if stock.adc_bits else None
+    peak_rms, likeness = choice.forecast.peak_rms, lambda: equations_for(sight.likeness(balanced), recipe)
+    exact, pruned, bought, q_volts = realise(equations, likeness, recipe, profile, peak_rms, settings.tolerance)
+    bits = profile.parts.adc_bits
+    converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None
     readout = replace(equations.readout, converter=converter)
     return NominalDesign(
         problem, settings, profile, engine, choice, recipe, balanced, equations, readout, exact, pruned, bought, q_volts
@@ -162,22 +146,6 @@ def with_step_error(compiled: Compiled) -> Compiled:
     return replace(compiled, plan=replace(plan, forecast=outlook), warnings=warnings)
 
 
-def instability(nominal: NominalDesign) -> str:
-    """The first step from exact values to real parts that leaves the circuit without an equilibrium."""
-    stock = nominal.profile.parts
-    if not nominal.profile.has_real_parts:
-        return "the matrix is so non-normal that rounding in float64 upsets it. Use a smaller --tau."
-    banks = f"{stock.coupling_bits}-bit couplings" if stock.coupling_bits else None
-    rounding = " and ".join(filter(None, (stock.series, banks)))
-    steps = [
-        (nominal.exact, "the amplifiers are too slow for this lag, or too low in gain. Raise lag_s or gain."),
-        (nominal.pruned, "dropping the weak couplings made a mode grow. Widen the range of values in [parts]."),
-        (nominal.bought, f"rounding to {rounding} made a mode grow. Use a finer --series, or more coupling_bits."),
-    ]
-    mismatch = f"the {percent(stock.mismatch)} mismatch drawn for this seed made a mode grow. Use a smaller --mismatch."
-    return next((cause for circuit, cause in steps if nominal.forecast(circuit) is None), mismatch)
-
-
 def _noise_target(nominal: NominalDesign) -> Array | None:
     noise, recipe = nominal.equations.noise, nominal.recipe
     if not isinstance(noise, FilteredNoise):
@@ -206,9 +174,7 @@ def _paper_bound(nominal: NominalDesign) -> float | None:
 
 def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> list[str]:
     tolerance, outlook = nominal.settings.tolerance, plan.forecast
-    found = passes.dropped_couplings(nominal.exact, nominal.bought)
-    if nominal.profile.opamp:
-        found += passes.out_of_stock(nominal.bought, nominal.profile.parts)
+    found = list(part_warnings(nominal, outlook, shares))
     if flaw := nominal.recipe.noise.warning(outlook.bias):
         found.append(flaw)
     elif outlook.irreducible >= tolerance:
@@ -217,10 +183,4 @@ def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> l
             f"With these parts the error floor is {percent(outlook.irreducible)}, so no run keeps the tolerance of "
             f"{percent(tolerance)}. {_NOT_BLIND if is_misplanned else advice(shares)}"
         )
-    if (
-        nominal.profile.opamp
-        and (swing := 4 * outlook.peak_rms * nominal.exact.volts_per_unit) > nominal.profile.opamp.rail_v
-    ):
-        remedy = advice(shares) if shares["offset"] > tolerance else "Lower volts_per_unit."
-        found.append(f"Expect clipping: x swings to {swing:.3g} V, beyond the rails. {remedy}")
     return [*found, *filter(None, [nominal.recipe.source.build_warning])]

@@ -16,7 +16,7 @@ from thermocircuit.model.stepping import Stepping
 if TYPE_CHECKING:
     from thermocircuit.model.readout import Readout
 
-_LIFT = 0.25
+_LIFT = 0.08
 
 
 class Estimator(Variant):

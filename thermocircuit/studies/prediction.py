@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from thermocircuit.common.numeric import relative_error
-from thermocircuit.compiler.compile import finish, instability, nominal_design, planning_threads
+from thermocircuit.compiler.compile import finish, nominal_design, planning_threads
 from thermocircuit.compiler.compiled import Compiled, NominalDesign, chip_model
 from thermocircuit.compiler.floor import floor_by_cause
+from thermocircuit.compiler.part_warnings import instability
 from thermocircuit.engines import ENGINES
 from thermocircuit.matrix import Matrix
 from thermocircuit.netlist.netlist import Netlist
