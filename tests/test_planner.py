@@ -16,7 +16,7 @@ from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.numeric import norm_quantile
 from thermocircuit.estimators import ESTIMATORS
 from thermocircuit.matrix.examples import example
-from thermocircuit.model.forecast import floor
+from thermocircuit.model.forecast import Moments
 from thermocircuit.model.statespace import discretise
 from thermocircuit.plan.equations import BalancedRates, equations_for
 from thermocircuit.plan.recipe import Recipe
@@ -98,7 +98,7 @@ def test_the_bias_of_a_finite_chip_is_second_order():
         recipe = Recipe(*variants, "resistive", (1.0, 1.0), 0.5, chips, 2, 1 / chips)
         equations = equations_for(BalancedRates(TRIANGULAR), recipe)
         model = discretise(equations.state_space(), chips, ramps=False)
-        return floor(model, equations.readout, scipy.linalg.expm(-TRIANGULAR))
+        return Moments(model, equations.readout).floor({1.0: scipy.linalg.expm(-TRIANGULAR)})
 
     assert np.log2(bias(4) / bias(8)) == pytest.approx(2, abs=0.3)
 

@@ -105,6 +105,8 @@ def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
     for name, value in fixed.items():
         if options.get(name, value) != value:
             raise InputError(f"This call means {name}={value!r}. For {options[name]!r}, use build and simulate.")
+    if options.get("times") is not None:
+        raise InputError("This call gives one array. For several times, use build and simulate, and take `.estimates`.")
     settings, workers = _split(options)
     result = _simulate(build_netlist(A, settings | fixed, to_run=True), {}, workers)
     missed = [] if result.passed else [f"The estimate is {percent(result.relative_error)} off, beyond the tolerance."]

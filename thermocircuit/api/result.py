@@ -4,6 +4,8 @@ import json
 import warnings
 from typing import Any
 
+import numpy as np
+
 from thermocircuit.common.errors import ThermocircuitWarning
 from thermocircuit.common.files import as_path, json_text
 from thermocircuit.common.numeric import Array
@@ -26,6 +28,10 @@ class Result:
         self.relative_error: float = measurement.relative_error
         self.absolute_error: float = measurement.absolute_error
         """Against scipy, in the Frobenius norm."""
+        self.estimates: Array | None = None
+        """With `times`: the target with A scaled by each, of shape (times, d, d)."""
+        if measurement.at_times:
+            self.estimates = np.array([other.estimate for other in measurement.at_times])
         self.passed: bool = run.passed
         self.digital_steps: list[str] = list(run.digital_steps)
         self.warnings: list[str] = list(run.warnings)

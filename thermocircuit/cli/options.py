@@ -13,6 +13,7 @@ Decorator = Callable[[Any], Any]
 _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "tau": (float, "T", "The target is exp(-T A), or exp(+T A)."),
     "sign": (None, "", "The sign in the exponent."),
+    "times": (str, "T1,T2,...", "Also give the target with A scaled by each time, from the same waveforms."),
     "function": (None, "", "The inverse needs a symmetric positive definite matrix."),
     "tolerance": (float, "E", "The relative Frobenius error that at least 95% of seeds stay within."),
     "duration": (float, "N", "Integrate for N lags instead."),

@@ -136,6 +136,11 @@ def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
     relative, absolute = percent(document["relative_error"]), document["absolute_error"]
     yield "error", f"{relative} relative, {absolute:.3g} absolute, against scipy"
     yield "standard error", f"{percent(document['standard_error'])}, from the waveforms alone"
+    for at in document["times"]:
+        yield (
+            f"at time {at['time']:g}",
+            f"error {percent(at['relative_error'])}, standard error {percent(at['standard_error'])}",
+        )
     word, colour, side = ("PASS", "green", "within") if document["passed"] else ("FAIL", "red", "over")
     yield "verdict", f"{click.style(word, fg=colour)}: {side} the tolerance of {percent(document['tolerance'])}"
     yield from _digital_rows(document["digital_steps"])

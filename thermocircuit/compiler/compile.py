@@ -19,7 +19,7 @@ from thermocircuit.compiler.part_warnings import instability, part_warnings
 from thermocircuit.compiler.realise import has_inexact_values, realise, suited_to
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
-from thermocircuit.model.forecast import Forecast, floor
+from thermocircuit.model.forecast import Forecast, Moments
 from thermocircuit.model.readout import ADC_SIGMAS, Converter, Readout
 from thermocircuit.model.stepping import steppings
 from thermocircuit.plan.causes import no_circuit
@@ -92,7 +92,8 @@ def finish(nominal: NominalDesign) -> Compiled:
         duration_lags=0,
         burn_in_lags=0
         if settings.start == "equilibrium"
-        else choice.burn_in_lags or recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin),
+        else choice.burn_in_lags
+        or recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin / recipe.span_lags),
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
         covariance_allowance=by_design.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(nominal),
@@ -126,7 +127,7 @@ def _stepped(outlook: Forecast, problem: Problem, circuit: Circuit, readout: Rea
     try:
         with np.errstate(all="ignore"):
             models = (chip_model(circuit, stepping) for stepping in steppings(steps_per_chip))
-            floors = [floor(model, readout, problem.real_form(problem.ideal)) for model in models]
+            floors = [Moments(model, readout).floor(problem.ideals) for model in models]
     except (ArithmeticError, ValueError):
         floors = [math.inf]
     if not math.isfinite(sum(floors)):
@@ -163,7 +164,7 @@ def _two_digits_up(lags: float) -> float:
 
 def _paper_bound(nominal: NominalDesign) -> float | None:
     """E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) and the smallest singular value α of F."""
-    if not nominal.recipe.estimator.is_the_papers or nominal.choice.code:
+    if not nominal.recipe.estimator.is_the_papers or nominal.choice.code or nominal.recipe.times:
         return None
     drift, readout = nominal.equations.drift, nominal.readout
     d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(nominal.recipe.margin**2 / 2))

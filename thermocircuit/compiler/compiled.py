@@ -66,9 +66,7 @@ class NominalDesign:
         """None if the circuit has no equilibrium."""
         try:
             with np.errstate(all="ignore"):
-                outlook = forecast(
-                    Moments(chip_model(circuit), self.readout), self.problem.real_form(self.problem.ideal)
-                )
+                outlook = forecast(Moments(chip_model(circuit), self.readout), self.problem.ideals)
                 return replace(outlook, leftover=self.choice.forecast.leftover)
         except (ArithmeticError, ValueError):
             return None

@@ -8,7 +8,7 @@ import numpy as np
 from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
 from thermocircuit.common.ranges import NotNegative, Positive
 from thermocircuit.common.units import percent
-from thermocircuit.model.readout import MOST_SAMPLES_PER_LAG, Readout
+from thermocircuit.model.readout import Readout, enough_samples
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import Equilibrium, Lyapunov, UnsettledError, equilibrium
 from thermocircuit.model.variance import chopper_excess, gaussian_variance
@@ -74,7 +74,7 @@ class Moments:
     """The second moments of the readout at equilibrium, at every multiple of the sample period."""
 
     def __init__(self, model: ChipModel, readout: Readout) -> None:
-        readout = replace(readout, samples_per_lag=min(readout.samples_per_lag, MOST_SAMPLES_PER_LAG))
+        readout = replace(readout, samples_per_lag=enough_samples(readout.samples_per_lag, readout.times))
         self.model, self.readout = model, readout
         self.lyapunov = Lyapunov(model.mean.transition, model.blocks)
         self.equilibrium: Equilibrium = equilibrium(model, self.lyapunov)
@@ -99,14 +99,18 @@ class Moments:
             self._lagged.append(self._gain * self._columns[self._cells])
         return self._lagged[samples]
 
-    def answer(self) -> Array:
+    def answer(self, time: float = 1.0) -> Array:
         """What an endless run would report. The estimator subtracts no mean, so an offset shows here."""
-        offset = np.outer(self.mean, self.mean)
-        return self.readout.answer(self.lagged(0) + offset, self.lagged(self.readout.lag_samples) + offset)
+        readout, offset = self.readout.at(time), np.outer(self.mean, self.mean)
+        return readout.answer(self.lagged(0) + offset, self.lagged(readout.lag_samples) + offset)
 
-    def until_decayed(self) -> Array:
+    def floor(self, ideals: dict[float, Array]) -> float:
+        """The error that no length of run removes, at the worst of the times."""
+        return float(np.max([relative_error(self.answer(time), ideal) for time, ideal in ideals.items()]))
+
+    def until_decayed(self, time: float) -> Array:
         """The covariances from lag 0 until they have died away, stacked."""
-        lag, per_lag = self.readout.lag_samples, self.readout.samples_per_lag
+        lag, per_lag = self.readout.at(time).lag_samples, self.readout.samples_per_lag
         count = 2 * lag + 2
         if not self.readout.estimator.divides_by_covariance:  # such residuals are uncorrelated beyond one lag
             small = 2e-3 * np.sum(self.lagged(lag) ** 2)
@@ -117,23 +121,24 @@ class Moments:
         return np.array(self._lagged[: count + lag + 1])
 
 
-def floor(model: ChipModel, readout: Readout, ideal: Array) -> float:
-    """The error that no length of run removes."""
-    return relative_error(Moments(model, readout).answer(), ideal)
+def _variance(moments: Moments, time: float, ideal: Array) -> tuple[float, float]:
+    readout, log_norm = moments.readout.at(time), math.log(frobenius(ideal))
+    variance, freedom = gaussian_variance(moments.until_decayed(time), readout, log_norm)
+    if moments.model.chopped is not None and not readout.is_periodic:
+        variance += chopper_excess(moments.model, moments.lyapunov, moments.equilibrium, readout, log_norm, variance)
+    return variance, freedom
 
 
-def forecast(moments: Moments, ideal: Array) -> Forecast:
+def forecast(moments: Moments, ideals: dict[float, Array]) -> Forecast:
     model, readout, covariance = moments.model, moments.readout, moments.lagged(0)
     if readout.estimator.divides_by_covariance:
         lowest, highest = np.linalg.eigvalsh(covariance / np.outer(moments.rms, moments.rms))[[0, -1]]
         if not lowest * _WORST_CONDITION > highest:
             raise UnsettledError
-    log_norm = math.log(frobenius(ideal))
-    variance, freedom = gaussian_variance(moments.until_decayed(), readout, log_norm)
-    if model.chopped is not None and not readout.is_periodic:
-        variance += chopper_excess(model, moments.lyapunov, moments.equilibrium, readout, log_norm, variance)
+    variances, freedoms = zip(*(_variance(moments, *target) for target in ideals.items()), strict=True)
+    variance, freedom = float(np.max(variances)), min(freedoms)
     result = Forecast(
-        bias=relative_error(moments.answer(), ideal),
+        bias=moments.floor(ideals),
         variance_lags=variance,
         freedom=freedom,
         covariance_bias=relative_error(covariance, np.eye(len(covariance))),

@@ -1,7 +1,7 @@
 """From sampled voltages to the answer: the converter, the estimator, and the scalars that undo the recipe."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -9,12 +9,19 @@ from msgspec import Meta
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import Positive
+from thermocircuit.common.times import grid
 from thermocircuit.model.estimator import Estimator
 
 ADC_SIGMAS = 4.0
 """The converter's full scale, over the RMS of the liveliest cell."""
-MOST_SAMPLES_PER_LAG = 8
-"""Under random noise, more would not lower the variance."""
+
+
+def enough_samples(chips_per_lag: int, times: tuple[float, ...]) -> int:
+    """To the lag. Under random noise, more than about eight would not lower the variance."""
+    samples = grid(times)
+    while 2 * samples <= min(chips_per_lag, 8):
+        samples *= 2
+    return samples
 
 
 @dataclass(frozen=True)
@@ -54,31 +61,43 @@ class Readout:
     is_periodic: bool = False
     """Then one more lag is summed, from which the waveforms can be checked against themselves."""
     converter: Converter | None = None
+    times: tuple[float, ...] = ()
+    """Further times to read the answer at, in lags."""
+    time: float = 1.0
+    """The one in view."""
+
+    def at(self, time: float) -> "Readout":
+        return replace(self, times=(), time=time)
 
     @property
     def lag_samples(self) -> int:
-        return self.samples_per_lag if self.estimator.uses_lag else 0
+        return round(self.time * self.samples_per_lag) if self.estimator.uses_lag else 0
+
+    @property
+    def own_lags(self) -> tuple[int, ...]:
+        """Those that the time in view needs, in samples."""
+        return (0, self.lag_samples, *[2 * self.lag_samples or 1] * self.is_periodic)
 
     @property
     def summed_lags(self) -> tuple[int, ...]:
-        """In samples."""
-        return (0, self.lag_samples, *[2 * self.lag_samples or 1] * self.is_periodic)
+        others = {lag for time in self.times for lag in self.at(time).own_lags}
+        return (*self.own_lags, *sorted(others - set(self.own_lags)))
 
     @property
     def tail_samples(self) -> int:
         """How far the last product reaches beyond the averaging."""
-        return self.summed_lags[-1]
+        return max(self.summed_lags)
 
     def scales(self, log_norm: float) -> tuple[Array, Array]:
         """The factors on the rows and on the columns that turn the circuit's error into the answer's relative error."""
-        return np.exp(self.shift - log_norm + np.log(self.balance)), 1 / self.balance
+        return np.exp(self.time * self.shift - log_norm + np.log(self.balance)), 1 / self.balance
 
     def answer(self, covariance: Array, lagged: Array, *_: Array) -> Array:
         return self.undone(self.estimator.propagator(covariance, lagged))
 
     def undone(self, propagator: Array) -> Array:
         """From what the circuit measures to the function of the user's matrix."""
-        root = math.exp(min(self.shift / 2, 700))  # in two halves: e^shift may overflow where the answer does not
+        root = math.exp(min(self.time * self.shift / 2, 700))  # in halves: e^shift may overflow, and not the answer
         result = root * propagator * root
         for _ in range(self.squarings):
             result = result @ result

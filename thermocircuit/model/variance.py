@@ -40,7 +40,7 @@ def chopper_excess(
     assert model.chopped is not None
     dot, cells, mean, chopped = model.blocks.dot, model.span("x"), model.mean, model.chopped
     left, right = readout.scales(log_norm)
-    ahead = left[:, None] * np.linalg.matrix_power(mean.transition, model.chips_per_lag)[cells]
+    ahead = left[:, None] * np.linalg.matrix_power(mean.transition, round(readout.time * model.chips_per_lag))[cells]
     now = right[:, None] * np.eye(len(mean.transition))[cells]
     row_weight, column_weight = (lyapunov.solve(dot(m.T, m), adjoint=True, precision=1e-2)[0] for m in (ahead, now))
     row_probe, column_probe = dot(row_weight, chopped.transition), dot(column_weight, chopped.transition)

@@ -47,6 +47,9 @@ def _purpose(compiled: Compiled) -> str:
     ]
     if recipe.is_balanced:
         lines.append(paragraph(f"D = diag({', '.join(f'{factor:.12g}' for factor in readout.balance)})", "  "))
+    if problem.times:
+        times = ", ".join(f"{time:g}" for time in problem.times)
+        lines.append(paragraph(f"For A times {times}, multiply the lag and the exponent of the factor by that.", "  "))
     if problem.is_complex:
         lines.append("  A is complex, and the circuit holds its real form [[Re A, -Im A], [Im A, Re A]].")
     if problem.dimension <= _MOST_ROWS_SHOWN:

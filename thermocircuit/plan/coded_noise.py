@@ -35,7 +35,10 @@ class CodedTuner(Tuner):
     def _candidate(self, recipe: Recipe) -> Candidate:
         """With the best step for the rest of the recipe. Walking along it too would end in every dip of the cost."""
         equations, moments, exact = self._exact(recipe)
-        memory, found = Memory(equations, moments, exact.variance_lags, self.ideal), []
+        memory, found = (
+            Memory(equations, moments, exact.variance_lags, recipe.span_lags, self.ideals[recipe.span_lags]),
+            [],
+        )
         least_bias = self.caution.bias * exact.bias
         for steps in GRIDS["steps_per_chip"]:
             stepped = replace(recipe, steps_per_chip=int(steps))

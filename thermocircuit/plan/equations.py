@@ -52,7 +52,9 @@ def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
     estimator = recipe.estimator
     needs_covariance = recipe.noise.gives_unit_covariance or not estimator.uses_lag
     lowest = balanced.lowest_symmetric if needs_covariance else balanced.lowest_real
-    readout = recipe.readout(estimator.shift(lowest, recipe.margin, recipe.squarings))
+    readout = recipe.readout(
+        estimator.shift(recipe.span_lags * lowest, recipe.margin, recipe.squarings) / recipe.span_lags
+    )
     drift = estimator.drift(balanced.values, readout)
 
     maxwell = np.linalg.inv(drift) if recipe.coupling == "capacitive" else None
@@ -60,7 +62,7 @@ def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
     demand = Demand(
         drift=drift,
         covariance=covariance,
-        lowest=recipe.margin if maxwell is None else float(np.linalg.eigvalsh(covariance)[0]),
+        lowest=recipe.margin / recipe.span_lags if maxwell is None else float(np.linalg.eigvalsh(covariance)[0]),
         is_capacitive=maxwell is not None,
         ramps=recipe.source.ramps,
         chips_per_lag=recipe.chips_per_lag,

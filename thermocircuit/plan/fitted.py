@@ -34,7 +34,7 @@ class Fitted(Sight):
 
     def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
         """A large matrix is tuned on a small sketch, and the choice is checked at full size."""
-        tuner = replace(tuner, ideal=problem.real_form(problem.ideal))
+        tuner = replace(tuner, ideals=problem.ideals)
         if tuner.cells <= tuner.most_cells_tuned:
             return tuner.tune(start, knobs)
         picks = np.linspace(0, tuner.cells - 1, SKETCH_CELLS).round().astype(int)

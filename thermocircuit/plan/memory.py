@@ -25,11 +25,12 @@ _LARGEST_TRANSIENT = 1e-4  # of the RMS level, so that a memory longer than plan
 
 
 class Memory:
-    def __init__(self, equations: Equations, moments: Moments, variance_lags: float, ideal: Array) -> None:
-        readout, cells = equations.readout, len(equations.drift)
+    def __init__(self, equations: Equations, moments: Moments, variance_lags: float, time: float, ideal: Array) -> None:
+        """For the longest time that is read, which the repeats harm most."""
+        readout, cells = equations.readout.at(time), len(equations.drift)
         self._per_lag, self._variance_lags = moments.model.chips_per_lag, variance_lags
         self._peak_over_least_rms = float(moments.rms.max() / moments.rms.min())
-        self._lag_chips = self._per_lag * readout.estimator.uses_lag
+        self._lag_chips = readout.lag_samples
         left, right = readout.scales(math.log(frobenius(ideal)))
         self._chips, self._log_decay = _decay(moments, right)
 

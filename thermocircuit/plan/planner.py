@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from thermocircuit.common.numeric import centred_norm
+from thermocircuit.common.times import grid
 from thermocircuit.common.variant import by_name
 from thermocircuit.estimators import ESTIMATORS
 from thermocircuit.plan import cost
@@ -80,7 +81,8 @@ class _Planner:
         couplings = int(np.count_nonzero(problem.rates))
         tuner = kind(self._rates(problem, method.balance), goal, len(problem.rates), couplings)
         start = Recipe(family.estimator, family.noise, self.source, self._settings.coupling, method.balance)
-        return self._sight.tune(tuner, problem, replace(start, leak_ratio=self._leak_ratio), family.knobs)
+        start = replace(start, chips_per_lag=grid(problem.times), leak_ratio=self._leak_ratio, times=problem.times)
+        return self._sight.tune(tuner, problem, start, family.knobs)
 
     def standing(self, candidate: Candidate, budget_s: float) -> int:
         """Lower is better: within the budget, then over it, then biased beyond repair."""

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
+import numpy as np
+
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import GRIDS, Candidate, Tuner
@@ -24,14 +26,16 @@ def _forecasts(subject: tuple[object, ...]) -> dict[Recipe, Forecast]:
 class RandomTuner(Tuner):
     @cached_property
     def _known(self) -> dict[Recipe, Forecast]:
-        digest = hashlib.sha256(self.balanced.values.tobytes() + self.ideal.tobytes()).digest()
+        digest = hashlib.sha256(
+            self.balanced.values.tobytes() + np.array(list(self.ideals.values())).tobytes()
+        ).digest()
         return _forecasts((digest, self.balanced.lowest_symmetric, self.caution, self._counts_steps))
 
     def _candidate(self, recipe: Recipe) -> Candidate:
         if recipe not in self._known:
             equations, _, exact = self._exact(recipe)
             self._known[recipe] = self._with_steps(exact, recipe, equations)
-        outlook, tolerance, growth = self._known[recipe], self.goal.tolerance, self.cells / len(self.ideal)
+        outlook, tolerance, growth = self._known[recipe], self.goal.tolerance, self.cells / len(self.balanced.values)
         variance = self.caution.variance * outlook.variance_lags * growth
         outlook = replace(outlook, variance_lags=variance, freedom=outlook.freedom * growth**2)
         most_bias = _MOST_BIAS_SHARE * tolerance

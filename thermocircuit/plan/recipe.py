@@ -8,9 +8,10 @@ import numpy as np
 from msgspec import Meta
 
 from thermocircuit.common.ranges import Count, NotNegative, Positive, PositiveCount
+from thermocircuit.common.times import with_the_lag
 from thermocircuit.estimators import Estimator
 from thermocircuit.model.forecast import Forecast
-from thermocircuit.model.readout import MOST_SAMPLES_PER_LAG, Readout
+from thermocircuit.model.readout import Readout, enough_samples
 from thermocircuit.sources import Source
 from thermocircuit.sources.code import Code
 from thermocircuit.stages import NoiseStage
@@ -33,15 +34,27 @@ class Recipe:
     squarings: Annotated[int, Meta(ge=0, le=40)] = 0
     leak_ratio: Positive | None = None
     """The integrators' leak time over the noise stage's mean time constant; None for ideal integrators."""
+    times: tuple[Positive, ...] = ()
+
+    @property
+    def span_lags(self) -> float:
+        """The longest time that is read. The margin is the decay over it."""
+        return max(with_the_lag(self.times))
 
     @property
     def samples_per_lag(self) -> int:
         # A code's correlations are exact only if every one of its phases is sampled.
-        return self.chips_per_lag if self.source.is_periodic else min(self.chips_per_lag, MOST_SAMPLES_PER_LAG)
+        return self.chips_per_lag if self.source.is_periodic else enough_samples(self.chips_per_lag, self.times)
 
     def readout(self, shift: float) -> Readout:
         return Readout(
-            self.estimator, shift, np.array(self.balance), self.squarings, self.samples_per_lag, self.source.is_periodic
+            self.estimator,
+            shift,
+            np.array(self.balance),
+            self.squarings,
+            self.samples_per_lag,
+            self.source.is_periodic,
+            times=self.times,
         )
 
     @property
@@ -76,12 +89,12 @@ class Plan:
     def lasting(self, lags: float) -> "Plan":
         """Averaging for at least this long: whole lags, or whole periods."""
         unit = self.period_lags or 1
-        return replace(self, duration_lags=_plain(unit * math.ceil(lags / unit)))
+        return replace(self, duration_lags=_plain(unit * math.ceil(lags / unit - 1e-9)))
 
     @property
     def tail_lags(self) -> int:
         """The last pair of samples ends this long after the averaging does."""
-        return 2 if self.code else 1
+        return math.ceil((2 if self.code else 1) * self.recipe.span_lags)
 
     @property
     def total_lags(self) -> float:

@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from thermocircuit.common.numeric import Array
-from thermocircuit.model.forecast import Forecast, Moments, floor, forecast
+from thermocircuit.common.times import grid
+from thermocircuit.model.forecast import Forecast, Moments, forecast
 from thermocircuit.model.statespace import discretise
 from thermocircuit.model.stepping import steppings
 from thermocircuit.plan import cost
@@ -78,7 +79,7 @@ class Tuner(ABC):
     cells: int
     couplings: int
     """The counts are the real circuit's, even where the matrix is a small sketch of it."""
-    ideal: Array = field(default_factory=lambda: np.zeros(0))
+    ideals: dict[float, Array] = field(default_factory=dict)
     """What the forecasts are held against. The planner's sight fills it in."""
     caution: Caution = Caution()
     most_cells_tuned: ClassVar[int] = 40
@@ -109,11 +110,11 @@ class Tuner(ABC):
         equations = equations_for(self.balanced, recipe)
         model = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps)
         moments = Moments(model, equations.readout)
-        return equations, moments, forecast(moments, self.ideal)
+        return equations, moments, forecast(moments, self.ideals)
 
     @property
     def _counts_steps(self) -> bool:
-        return self.goal.engine.has_step_error or len(self.ideal) <= LARGE_CELLS
+        return self.goal.engine.has_step_error or len(self.balanced.values) <= LARGE_CELLS
 
     def _with_steps(self, exact: Forecast, recipe: Recipe, equations: Equations) -> Forecast:
         """Both must hold: the circuit on a bench, and the circuit as ngspice integrates it."""
@@ -121,7 +122,7 @@ class Tuner(ABC):
         if self._counts_steps:
             stepping = steppings(recipe.steps_per_chip)[0]
             stepped = discretise(equations.state_space(), recipe.chips_per_lag, recipe.source.ramps, stepping)
-            bias = max(bias, floor(stepped, equations.readout, self.ideal))
+            bias = max(bias, Moments(stepped, equations.readout).floor(self.ideals))
         return replace(exact, bias=self.caution.bias * bias)
 
     def _rates_of_work(self, recipe: Recipe, settlings: float) -> tuple[float, float]:
@@ -191,10 +192,11 @@ class Tuner(ABC):
 def moved(recipe: Recipe, **moves: int) -> Recipe | None:
     changes: dict[str, Any] = {}
     for knob, distance in moves.items():
-        index = GRIDS[knob].index(getattr(recipe, knob)) + distance
-        if not 0 <= index < len(GRIDS[knob]):
+        unit = grid(recipe.times) if knob == "chips_per_lag" else 1
+        index = GRIDS[knob].index(getattr(recipe, knob) / unit) + distance
+        if not 0 <= index < len(GRIDS[knob]) or unit * GRIDS[knob][index] > GRIDS[knob][-1]:
             return None
-        changes[knob] = GRIDS[knob][index]
+        changes[knob] = unit * GRIDS[knob][index]
     return replace(recipe, **changes)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius
+from thermocircuit.common.times import with_the_lag
 from thermocircuit.common.variant import Variant
 from thermocircuit.plan.equations import BalancedRates
 from thermocircuit.plan.recipe import Recipe
@@ -47,6 +48,7 @@ def tune_on(
 ) -> Candidate | None:
     """The best recipe for a sketch, priced for the real circuit."""
     with np.errstate(all="ignore"):
-        on_sketch = replace(tuner, balanced=small, ideal=problem.function.of(small.values))
+        ideals = {time: problem.function.of(time * small.values) for time in with_the_lag(problem.times)}
+    on_sketch = replace(tuner, balanced=small, ideals=ideals)
     found = on_sketch.tune(replace(start, balance=(1.0,) * len(small.values)), knobs)
     return found and replace(found, recipe=replace(found.recipe, balance=start.balance))

@@ -1,6 +1,7 @@
 """The keywords of the Python calls, with their types and meanings. They are the command line's options."""
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Literal, TypedDict
 
@@ -33,6 +34,8 @@ class DesignOptions(RunOverrides, total=False):
     """The target is exp(−tau·A), or exp(+tau·A)."""
     sign: Literal["minus", "plus"]
     """The sign in the exponent."""
+    times: Sequence[float] | None
+    """Also give the target with A scaled by each of these, from the same waveforms."""
     function: Literal["expm", "inverse"]
     """The inverse needs a symmetric positive definite matrix."""
     plan: Literal["fitted", "blind"]

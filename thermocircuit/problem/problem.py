@@ -8,6 +8,7 @@ import numpy as np
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.shared_state import ignoring_warnings
+from thermocircuit.common.times import with_the_lag
 from thermocircuit.functions import FUNCTIONS, Function
 from thermocircuit.matrix import Matrix
 from thermocircuit.problem.settings import Settings
@@ -22,6 +23,7 @@ class Problem:
     function: Function
     exponent: float
     """The factor on the matrix, for a function that takes --tau."""
+    times: tuple[float, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -46,6 +48,18 @@ class Problem:
         with np.errstate(all="ignore"), ignoring_warnings():
             return self.function.of(self.function.rates(self.matrix.values, self.exponent))
 
+    def at(self, time: float) -> "Problem":
+        return self._at_times[time] if time != 1 else self
+
+    @cached_property
+    def _at_times(self) -> dict[float, "Problem"]:
+        return {time: Problem(self.matrix, self.function, time * self.exponent) for time in self.times}
+
+    @property
+    def ideals(self) -> dict[float, Array]:
+        """At each time, in the circuit's real form."""
+        return {time: self.real_form(self.at(time).ideal) for time in with_the_lag(self.times)}
+
     def real_form(self, values: Array) -> Array:
         """X + iY as [[X, −Y], [Y, X]], which multiplies, exponentiates and inverts in the same way."""
         if not self.is_complex:
@@ -63,7 +77,7 @@ class Problem:
 def pose(matrix: Matrix, settings: Settings) -> Problem:
     """State the problem, or refuse one that has no answer in float64."""
     exponent = -settings.tau if settings.sign == "minus" else settings.tau
-    problem = Problem(matrix, FUNCTIONS[settings.function], exponent)
+    problem = Problem(matrix, FUNCTIONS[settings.function], exponent, settings.times or ())
     cells = problem.dimension * (2 if problem.is_complex else 1)
     if cells > MAX_CELLS:
         raise RefusalError(f"The circuit would have {cells} cells, and the limit is {MAX_CELLS}. Use a smaller matrix.")
@@ -71,6 +85,7 @@ def pose(matrix: Matrix, settings: Settings) -> Problem:
         if not np.isfinite(problem.rates).all():
             raise RefusalError(f"The matrix times --tau {settings.tau:g} overflows float64. Use a smaller --tau.")
         problem.function.require_domain(problem.rates)
-        if not _SMALLEST <= (peak := float(np.abs(problem.ideal).max())) <= _LARGEST:
-            raise RefusalError(f"{problem.formula} {problem.function.out_of_range(problem.rates, peak)}")
+        for target in map(problem.at, with_the_lag(problem.times)):
+            if not _SMALLEST <= (peak := float(np.abs(target.ideal).max())) <= _LARGEST:
+                raise RefusalError(f"{target.formula} {target.function.out_of_range(target.rates, peak)}")
     return problem

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args, get_origin
 
 from thermocircuit.common.errors import InputError
+from thermocircuit.common.times import MOST_SAMPLES, is_on_a_grid
 from thermocircuit.problem.options import DesignOptions, RunOverrides
 
 
@@ -20,6 +21,7 @@ def _words(annotation: Any) -> tuple[str, ...]:
 
 CHOICES = {name: words for name, kind in DesignOptions.__annotations__.items() if (words := _words(kind))}
 MIN_DURATION_LAGS = 16
+_MOST_TIMES, _LONGEST_TIME = 64, 64
 _FACTORISING = {"noise": "cholesky", "coupling": "capacitive", "start": "equilibrium"}
 RUN_OVERRIDES = tuple(RunOverrides.__annotations__)
 
@@ -47,6 +49,8 @@ def checked(name: str, value: Any) -> Any:
         if not isinstance(value, str) or value not in CHOICES[name]:
             raise InputError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}.")
         return value
+    if name == "times":
+        return _times(value)
     if name == "hardware":
         if not isinstance(value, str | os.PathLike):
             raise InputError(f"--hardware must be ideal, opamp or the path of a TOML profile, not {value!r}.")
@@ -56,6 +60,25 @@ def checked(name: str, value: Any) -> Any:
     if not (is_number and lowest <= value <= highest):
         raise InputError(f"{flag(name)} must be {valid}, not {value!r}.")
     return kind(value)
+
+
+def _times(given: Any) -> tuple[float, ...]:
+    try:
+        times = tuple(map(float, given.replace(",", " ").split() if isinstance(given, str) else given))
+    except (TypeError, ValueError):
+        times = ()
+    if not (0 < len(times) <= _MOST_TIMES and all(0 < time <= _LONGEST_TIME for time in times)):
+        raise InputError(
+            f"--times must be up to {_MOST_TIMES} numbers above 0 and up to {_LONGEST_TIME}, such as 0.25,0.5,2; not "
+            f"{given!r}. They are multiples of --tau, so raise that for longer times."
+        )
+    if not is_on_a_grid(times):
+        nearest = ",".join(f"{max(round(time, 2), 0.01):g}" for time in times)
+        raise InputError(
+            f"--times {','.join(f'{time:g}' for time in times)} do not all lie on a grid of up to {MOST_SAMPLES} "
+            f"samples to the lag, and are not rounded. Use --times {nearest}, or a --tau that they are multiples of."
+        )
+    return times
 
 
 @dataclass(frozen=True)
@@ -82,6 +105,7 @@ class Settings:
     simulator: str | None = None
     dialect: str | None = None
     plan: str = "fitted"
+    times: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -118,8 +142,8 @@ class Settings:
         if self.source == "prbs" and self.start == "equilibrium":
             return "Coded noise has to settle into its period, which no random start does. Use --start burn-in."
         if self.function == "inverse":
-            if self.tau != 1 or self.sign != "minus":
-                return "--tau and --sign belong to the exponential. Leave them out with --function inverse."
+            if self.tau != 1 or self.sign != "minus" or self.times:
+                return "--tau, --sign and --times belong to the exponential. Leave them out with --function inverse."
             if self.noise not in (None, "white") or self.estimator == "regression":
                 return "The inverse is the covariance under white noise. Leave out --noise and --estimator."
             if self.coupling == "capacitive" or self.start == "equilibrium":

@@ -1,15 +1,17 @@
 """A run as pictures and as a page."""
 
+from functools import cache
+
 from thermocircuit.report import figures, page
 from thermocircuit.statistics.finished_run import FinishedRun
 
 
 def report_files(run: FinishedRun) -> dict[str, bytes | str]:
-    pictures = {name: figures.png(draw, run) for name, draw in figures.ALL.items()}
+    picture = cache(lambda draw: figures.png(draw, run))
     return {
-        "report.html": page.report(run, pictures),
-        "error.png": pictures["error"],
-        "matrices.png": pictures["matrices"],
+        "report.html": page.report(run, picture),
+        "error.png": picture(figures.error),
+        "matrices.png": picture(figures.matrices),
     }
 
 

@@ -31,6 +31,7 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.use_mathtext": False,
 }
 _MOST_LABELS = 24
+_MOST_ENTRIES_FOLLOWED = 9
 _MOST_CELLS_ANNOTATED = 4
 
 
@@ -215,4 +216,26 @@ def covariances(run: FinishedRun) -> Figure:
     return figure
 
 
-ALL = {"matrices": matrices, "error": error, "waveforms": waveforms, "covariances": covariances}
+def times(run: FinishedRun) -> Figure:
+    """The entries that move most."""
+    problem, others = run.compiled.problem, run.measurement.at_times
+    figure = Figure(figsize=(10, 3.6))
+    axes, (rows, columns) = figure.add_axes((0.09, 0.15, 0.66, 0.8)), problem.matrix.names
+    span = np.linspace(0, max(problem.times), 41)
+    step = problem.function.of(problem.function.rates(problem.matrix.values, span[1] * problem.exponent))
+    reach = np.ptp([np.eye(len(step)), *(other.ideal.real for other in others)], axis=0)
+    chosen = [divmod(int(flat), len(step)) for flat in np.argsort(-reach, axis=None)[:_MOST_ENTRIES_FOLLOWED]]
+    paths = [np.eye(len(step))[:, [column for _, column in chosen]]]
+    for _ in span[1:]:
+        paths.append(step @ paths[-1])
+    for index, (row, column) in enumerate(chosen):
+        axes.plot(span, [path[row, index].real for path in paths], f"C{index}", lw=1)
+        values, bars = zip(
+            *((o.estimate[row, column].real, o.entry_standard_error[row, column]) for o in others), strict=True
+        )
+        label = f"({printable(rows[row], 12)}, {printable(columns[column], 12)})"
+        axes.errorbar(problem.times, values, bars, fmt=f"C{index}o", ms=3.5, capsize=2, label=label)
+    axes.set(xlabel="time: the factor on A", ylabel="real part" if problem.is_complex else "entry")
+    axes.grid(alpha=0.25)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+    return figure

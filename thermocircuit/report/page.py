@@ -2,14 +2,16 @@
 
 import base64
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.netlist.schematic import schematic_svg
+from thermocircuit.report import figures
 from thermocircuit.statistics import entries
 from thermocircuit.statistics.finished_run import FinishedRun
 
@@ -17,20 +19,21 @@ _WORST_ENTRIES = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def report(run: FinishedRun, pictures: dict[str, bytes]) -> str:
-    def image(name: str) -> str:
-        return _image(pictures[name], f"Figure: {name}")
+def report(run: FinishedRun, picture: Callable[[Callable[[FinishedRun], Any]], bytes]) -> str:
+    def image(draw: Callable[[FinishedRun], Any]) -> str:
+        return _image(picture(draw), f"Figure: {draw.__name__}")
 
     sections = {
-        "Estimate, ideal and difference": image("matrices") + _entries(run) + _note(_resolved_note(run)),
-        "Error against integration time": image("error"),
-        "Autocovariance and waveform": image("waveforms") + _note(_lines_note(run)),
-        "Noise stage covariance": image("covariances") + _note(_noise_note(run)),
+        "Estimate, ideal and difference": image(figures.matrices) + _entries(run) + _note(_resolved_note(run)),
+        "Entries against time": image(figures.times) + _times(run) if run.measurement.at_times else "",
+        "Error against integration time": image(figures.error),
+        "Autocovariance and waveform": image(figures.waveforms) + _note(_lines_note(run)),
+        "Noise stage covariance": image(figures.covariances) + _note(_noise_note(run)),
         "Error budget": _budget(run),
         "Schematic": f'<div class="schematic">{_inline(schematic_svg(run.compiled.nominal))}</div>',
         "To repeat this run": _repeat(run),
     }
-    body = "".join(f"<section><h2>{title}</h2>{content}</section>\n" for title, content in sections.items())
+    body = "".join(f"<section><h2>{title}</h2>{content}</section>\n" for title, content in sections.items() if content)
     style = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -85,9 +88,10 @@ def _verdict(run: FinishedRun) -> str:
     compiled, measurement = run.compiled, run.measurement
     recipe, cost = compiled.plan.recipe, compiled.cost_to_solution(measurement.lags)
     word, side = ("PASS", "within") if run.passed else ("FAIL", "over")
+    when = " at the worst time" * bool(measurement.at_times)
     headline = (
         f'<p class="verdict {word.lower()}"><strong>{word}</strong> The error against scipy is '
-        f"<b>{percent(measurement.relative_error)}</b>, {side} the tolerance of "
+        f"<b>{percent(run.worst_error)}</b>{when}, {side} the tolerance of "
         f"{percent(compiled.settings.tolerance)}. "
         f"The standard error, from the waveforms alone, is <b>{percent(measurement.standard_error)}</b>.</p>"
     )
@@ -130,6 +134,15 @@ def _entries(run: FinishedRun) -> str:
         ]
     lines.insert(0, "".join(f"<th>{_text(name)}</th>" for name in head))
     return f'<div class="scroll"><table class="numbers">{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def _times(run: FinishedRun) -> str:
+    pairs = zip(run.compiled.problem.times, run.measurement.at_times, strict=True)
+    rows = [
+        (f"Time {t:g}", f"error {percent(m.relative_error)}, standard error {percent(m.standard_error)}")
+        for t, m in pairs
+    ]
+    return _note("Dots are measured, with their standard errors. Lines are scipy's answer.") + _facts(rows)
 
 
 def _resolved_note(run: FinishedRun) -> str:

@@ -12,24 +12,26 @@ import numpy as np
 from thermocircuit.common.files import json_text, protect, safe_stem
 from thermocircuit.common.folder import Folder
 from thermocircuit.common.numeric import Array
+from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.matrix import Matrix
 from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _DRAWN = ("report.html", "error.png", "matrices.png")
+_AT_TIMES = ("estimates.npy", "standard_errors.npy")
 _ALWAYS = ("estimate.npy", "standard_error.npy", "result.json")
 
 
-def result_folder(path: Path, inputs: tuple[Path, ...], report: bool, force: bool) -> Folder:
+def result_folder(path: Path, inputs: tuple[Path, ...], compiled: Compiled, report: bool, force: bool) -> Folder:
     """Refuses now what could not be written after the run."""
-    protect(inputs, (path / name for name in (*_ALWAYS, *_DRAWN)))
+    protect(inputs, (path / name for name in (*_ALWAYS, *_DRAWN, *_AT_TIMES)))
     folder = Folder(path, "result.json", force)
-    folder.require_ours((*_ALWAYS, *_DRAWN) if report else _ALWAYS)
+    folder.require_ours((*_ALWAYS, *_DRAWN * report, *_AT_TIMES * bool(compiled.problem.times)))
     return folder
 
 
 def save_result(run: FinishedRun, path: Path, report: bool, force: bool = False) -> FinishedRun:
-    folder = result_folder(path, run.inputs, report, force)
+    folder = result_folder(path, run.inputs, run.compiled, report, force)
     with folder.claimed():
         return write_result(run, folder, report)
 
@@ -47,12 +49,15 @@ def write_result(
         "estimate.npy": _npy(run.measurement.estimate),
         "standard_error.npy": _npy(run.measurement.entry_standard_error),
     }
+    if others := run.measurement.at_times:
+        contents["estimates.npy"] = _npy(np.array([other.estimate for other in others]))
+        contents["standard_errors.npy"] = _npy(np.array([other.entry_standard_error for other in others]))
     if report:
         from thermocircuit.report import report_files
 
         contents |= report_files(run)
     contents["result.json"] = json_text(run.document())
-    folder.write(contents, _DRAWN, subject, beside or {})
+    folder.write(contents, (*_DRAWN, *_AT_TIMES), subject, beside or {})
     return run
 
 

@@ -72,7 +72,9 @@ class RunOptions:
 def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> FinishedRun:
     """`run` is what `prepare` made of the netlist."""
     engine = ENGINES[run.settings.engine]
-    folder = result_folder(options.output, netlist.inputs, options.report, options.force) if options.output else None
+    folder = (
+        result_folder(options.output, netlist.inputs, run, options.report, options.force) if options.output else None
+    )
     netlist_path = _netlist_path(netlist, folder) if folder else None
     raw_folder = folder.path.absolute() / "raw" if folder and options.keep_raw else None
     # The seed picks the codes, and they are in the text.

@@ -32,7 +32,11 @@ class FinishedRun:
 
     @property
     def passed(self) -> bool:
-        return self.measurement.relative_error <= self.compiled.settings.tolerance
+        return self.worst_error <= self.compiled.settings.tolerance
+
+    @property
+    def worst_error(self) -> float:
+        return max(measurement.relative_error for measurement in (self.measurement, *self.measurement.at_times))
 
     @property
     def integration_time_s(self) -> float:
@@ -59,6 +63,10 @@ class FinishedRun:
             "standard_error": measurement.standard_error,
             "resolved_fraction": float(resolved(measurement.estimate, measurement.entry_standard_error).mean()),
             "passed": self.passed,
+            "times": [
+                {"time": time, "relative_error": other.relative_error, "standard_error": other.standard_error}
+                for time, other in zip(problem.times, measurement.at_times, strict=True)
+            ],
             "error_floor": plan.forecast.bias,
             "forecast_standard_error": plan.forecast.spread(measurement.lags),
             "error_budget": compiled.floor_by_cause,

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.numeric import Array, frobenius, relative_error
+from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.statistics.jackknife import Jackknife
 from thermocircuit.statistics.self_check import SelfCheck
@@ -22,57 +24,73 @@ _HISTORY_GROWTH = 1.15
 class Measurement:
     estimate: Array
     entry_standard_error: Array
-    standard_error: float
-    relative_error: float
-    absolute_error: float
+    ideal: Array
     covariance: Array
     """The measured ⟨x xᵀ⟩, in units."""
     lags: float
-    history: Array
-    """Rows of (lags averaged, relative error so far)."""
     glimpse: Glimpse
     warnings: tuple[str, ...]
+    history: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    """Rows of (lags averaged, relative error so far)."""
+    at_times: tuple["Measurement", ...] = ()
+
+    @property
+    def standard_error(self) -> float:
+        return frobenius(self.entry_standard_error) / frobenius(self.estimate)
+
+    @property
+    def relative_error(self) -> float:
+        return relative_error(self.estimate, self.ideal)
+
+    @property
+    def absolute_error(self) -> float:
+        return frobenius(self.estimate - self.ideal)
 
 
 def score(compiled: Compiled, segments: Iterable[Sums], has_steps: bool = True) -> Measurement:
     problem, readout = compiled.problem, compiled.readout
-
-    def answer(*moments: Array) -> Array:
-        with np.errstate(all="ignore"):
-            try:
-                return problem.user_form(readout.answer(*moments))
-            except np.linalg.LinAlgError:
-                return np.full(problem.ideal.shape, np.nan)
-
     totals, history = Totals(compiled.circuit.cells, len(readout.summed_lags)), {0.0: math.inf}
     for sums in segments:
         for pairs in totals.merge(sums):
             lags = pairs / readout.samples_per_lag
             if lags >= _HISTORY_GROWTH * max(history):
-                history[lags] = relative_error(totals.value(answer), problem.ideal)
+                history[lags] = relative_error(totals.value(partial(_answer, compiled)), problem.ideal)
+    target = _measure(compiled, totals.only(list(range(len(readout.own_lags)))) if problem.times else totals, has_steps)
+    history[target.lags] = target.relative_error
 
-    estimate = totals.value(answer)
+    def at(time: float) -> Measurement:
+        view = replace(compiled, problem=problem.at(time), readout=readout.at(time))
+        return _measure(view, totals.only([readout.summed_lags.index(lag) for lag in view.readout.own_lags]), has_steps)
+
+    at_times = tuple(map(at, problem.times))
+    missed = [
+        f"At time {time:g} the error is {percent(other.relative_error)}, beyond the tolerance."
+        for time, other in zip(problem.times, at_times, strict=True)
+        if other.relative_error > compiled.settings.tolerance
+    ]
+    points = np.array([point for point in history.items() if math.isfinite(point[1])])
+    return replace(target, history=points, at_times=at_times, warnings=(*target.warnings, *missed))
+
+
+def _answer(compiled: Compiled, *moments: Array) -> Array:
+    with np.errstate(all="ignore"):
+        try:
+            return compiled.problem.user_form(compiled.readout.answer(*moments))
+        except np.linalg.LinAlgError:
+            return np.full(compiled.problem.ideal.shape, np.nan)
+
+
+def _measure(compiled: Compiled, totals: Totals, has_steps: bool) -> Measurement:
+    problem, readout, answer = compiled.problem, compiled.readout, partial(_answer, compiled)
     bar = SelfCheck(compiled, totals, has_steps) if readout.is_periodic else Jackknife(compiled, totals)
-    entry_errors = bar.entry_errors(answer)
+    estimate, entry_errors = totals.value(answer), bar.entry_errors(answer)
     if not (np.isfinite(estimate).all() and np.isfinite(entry_errors).all() and estimate.any()):
         raise SimulatorError("The waveforms are too short or too alike to give an estimate. Use a longer --duration.")
-    lags = totals.pairs / readout.samples_per_lag
-    history[lags] = error = relative_error(estimate, problem.ideal)
-    standard_error = frobenius(entry_errors) / frobenius(estimate)
-    covariance = totals.value(lambda covariance, *_: covariance)
-    return Measurement(
-        estimate=estimate,
-        entry_standard_error=entry_errors,
-        standard_error=standard_error,
-        relative_error=error,
-        absolute_error=frobenius(estimate - problem.ideal),
-        covariance=covariance,
-        lags=lags,
-        history=np.array([point for point in history.items() if math.isfinite(point[1])]),
-        glimpse=totals.glimpse(),
-        warnings=(
-            *totals.notes,
-            *bar.warnings(covariance, error, frobenius(entry_errors) / frobenius(problem.ideal)),
-            *broken_properties(problem, estimate, entry_errors, compiled.settings.tolerance),
-        ),
+    covariance, error = totals.value(lambda covariance, *_: covariance), relative_error(estimate, problem.ideal)
+    warnings = (
+        *totals.notes,
+        *bar.warnings(covariance, error, frobenius(entry_errors) / frobenius(problem.ideal)),
+        *broken_properties(problem, estimate, entry_errors, compiled.settings.tolerance),
     )
+    lags = totals.pairs / readout.samples_per_lag
+    return Measurement(estimate, entry_errors, problem.ideal, covariance, lags, totals.glimpse(), warnings)

@@ -31,7 +31,7 @@ class SelfCheck:
 
     def entry_errors(self, answer: Statistic) -> Array:
         compiled, readout = self.compiled, self.compiled.readout
-        estimator, chip_lags = readout.estimator, 1 / readout.samples_per_lag
+        estimator, chip_lags = readout.estimator, 1 / (readout.lag_samples or readout.samples_per_lag)
         estimate = self.totals.value(answer)
         try:
             with np.errstate(all="ignore"), ignoring_warnings():

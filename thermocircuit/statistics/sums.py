@@ -64,7 +64,7 @@ class Accumulator:
             self._products = np.zeros((len(self.block_edges) - 1, len(lags), cells, cells))
         if self._carried is not None:
             samples = np.concatenate([self._carried, samples])
-        usable = max(0, len(samples) - lags[-1])
+        usable = max(0, len(samples) - max(lags))
         edges = np.clip(np.array(self.block_edges) - self._time, 0, usable)
         for block in np.nonzero(np.diff(edges))[0]:
             start, stop = edges[block : block + 2]

@@ -1,5 +1,6 @@
 """Merging segments in a fixed amount of memory, and the jackknife over what they hold."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -53,6 +54,12 @@ class Totals:
             self._total += products
             self._blocks += 1
             yield self.pairs
+
+    def only(self, lags: list[int]) -> "Totals":
+        """With the sums at these indices alone."""
+        view = copy.copy(self)
+        view._products, view._total = self._products[:, lags], self._total[lags]
+        return view
 
     def value(self, statistic: Statistic) -> Array:
         return statistic(*self._total / self.pairs)

@@ -15,6 +15,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import read_text
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import NotNegative, Positive
+from thermocircuit.common.times import grid
 from thermocircuit.common.units import printable
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled
 from thermocircuit.estimators import ESTIMATORS, Estimator
@@ -119,7 +120,9 @@ def _compiled(manifest: _Manifest) -> Compiled:
     cells, profile = len(problem.rates), design.profile
     _require(len(recipe.balance) == cells, f"`balance` does not have one factor for each of {cells} cells")
     _require(recipe.coupling in CHOICES["coupling"], "`design.plan.recipe.coupling` is not a kind of coupling")
-    _require(recipe.chips_per_lag.bit_count() == 1, "`design.plan.recipe.chips_per_lag` is not a power of two")
+    _require(recipe.times == problem.times, "`settings.times` are not the design's")
+    doublings, rest = divmod(recipe.chips_per_lag, grid(recipe.times))
+    _require(doublings.bit_count() == 1 and not rest, "`design.plan.recipe.chips_per_lag` does not fit the samples")
     _require(recipe.source.name == settings.source, "`settings.source` is not the design's")
     _require(recipe.estimator.uses_lag == problem.function.takes_tau, "`settings.function` is not the design's")
     _require(recipe.source.is_periodic == bool(design.plan.code), "`design.plan.code` does not suit the source")
