@@ -1,12 +1,12 @@
 """Reading a hardware profile from TOML, with every unknown key and bad value named."""
 
-import re
 import tomllib
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
+from thermocircuit.circuit.vendor import model_cards, require_subcircuit
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import read_text
 from thermocircuit.problem.settings import CHOICES, Settings, suggestion
@@ -14,7 +14,6 @@ from thermocircuit.problem.settings import CHOICES, Settings, suggestion
 SHIPPED = Path(__file__).parent / "profiles"
 _TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock}
 _VENDOR_KEYS = ("file", "subcircuit", "pins", "supply_v")
-_PINS = ("plus", "minus", "out", "vcc", "vee", "ground", "open")
 _LIMITS = {
     "gain": (10, 1e12),
     "gain_bandwidth_hz": (1, 1e12),
@@ -37,8 +36,6 @@ _LIMITS = {
     "coupling_bits": (1, 32),
     "adc_bits": (2, 32),
 }
-# What a model may hold. Anything else, such as .control, .include or a line starting *#, would be obeyed by ngspice.
-_MODEL_CARDS = (".subckt", ".ends", ".model", ".param", ".func")
 
 
 def load_profile(settings: Settings) -> Profile:
@@ -107,41 +104,8 @@ def _vendor(path: Path, table: dict[str, Any]) -> VendorModel:
     for key in _VENDOR_KEYS:
         if key not in table:
             raise InputError(f"{path}: [vendor] lacks {key}. It needs {', '.join(_VENDOR_KEYS)}.")
-    name, pins = str(table["subcircuit"]), table["pins"]
-    if not (
-        isinstance(pins, list) and all(pin in _PINS for pin in pins) and all(pins.count(p) == 1 for p in _PINS[:3])
-    ):
-        raise InputError(
-            f"{path}: [vendor] pins must list the subcircuit's pins in order, each one of {', '.join(_PINS)}, "
-            f"with plus, minus and out once each; not {pins!r}."
-        )
-    model_path = path.parent / str(table["file"])
-    text = _model_text(model_path)
-    ports = {words[1].lower(): words[2:] for words in _cards(text) if words[0].lower() == ".subckt" and words[1:]}
-    if name.lower() not in ports:
-        raise InputError(f"{model_path} has no subcircuit {name!r}. It defines: {', '.join(ports) or 'none'}.")
-    count = len(re.split(r"params:|\S+\s*=", " ".join(ports[name.lower()]), flags=re.IGNORECASE)[0].split())
-    if count != len(pins):
-        raise InputError(f"{path}: [vendor] pins lists {len(pins)} pins, but {name} has {count}. List each in order.")
+    name, pins, model_path = str(table["subcircuit"]), table["pins"], path.parent / str(table["file"])
+    cards = model_cards(read_text(model_path), model_path)
+    require_subcircuit(cards, name, pins, path)
+    text = "\n".join(card.text for card in cards)
     return VendorModel(text, name, tuple(pins), _value(path, "vendor", "supply_v", table["supply_v"]))
-
-
-def _cards(text: str) -> list[list[str]]:
-    return [line.split() for line in re.sub(r";.*", "", text).replace("\n+", " ").splitlines() if line.strip()]
-
-
-def _model_text(path: Path) -> str:
-    """The model's lines, with its comments, which often hold its licence, made inert."""
-    lines = []
-    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
-        card = line.split()[0].lower() if line else ""
-        if card.startswith("*"):
-            lines.append(f"* {line[1:].strip()}".rstrip())
-        elif card.startswith(".") and card not in (*_MODEL_CARDS, ".end"):
-            raise InputError(
-                f"{path}, line {number}: {card} cannot be part of a vendor model, which is copied into the netlist. "
-                f"Keep only elements and {', '.join(_MODEL_CARDS)}."
-            )
-        elif card not in ("", ".end", "\x1a"):
-            lines.append(line)
-    return "\n".join(lines)

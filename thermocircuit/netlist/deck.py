@@ -10,18 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import read_text
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import parse_spice_number, printable, quantity
 from thermocircuit.netlist.text import continued
+from thermocircuit.simulators.cards import Notes, read_cards
 
 _SEEDS = 2**31 - 1
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
-_INTERP_OPTION = re.compile(r"\s+interp\b(\s*=\s*\S+)?", re.IGNORECASE)
 _TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
-_OUTPUT_CARDS = (".save", ".print", ".plot", ".meas", ".measure", ".four", ".op", ".ac", ".dc", ".noise", ".title")
 _TIMED = re.compile(r"a|.*\btime\b|[vi].*\b(pulse|sine?|pwl|exp|sffm|am)\b", re.IGNORECASE | re.DOTALL)
-_DEEPEST_INCLUDE = 8
 
 
 def ngspice_seed(seed: int) -> int:
@@ -66,31 +63,32 @@ class Deck:
         transient = f".tran {self.step_s:.15g} {length_s:.15g} 0"
         transient += f" {self.max_step_s:.15g}" if self.max_step_s else ""
         transient += " uic" * self.uses_initial_conditions
-        analysis = [extra, f".options seed={seed}", continued(".save " + " ".join(saved)), transient, ".end"]
+        # These two hold the names of nodes, which come from a manifest.
+        added = (continued(card.text) for card in read_cards(extra, "the segment's start", {}))
+        save = continued(" ".join([".save", *(printable(node, len(node)) for node in saved)]))
+        analysis = [*added, f".options seed={seed}", save, transient, ".end"]
         return "\n".join(["thermocircuit segment", *cards, *analysis]) + "\n"
 
 
 def parse_deck(text: str, origin: Path, chip_s: float, tabulated: bool, redraws_start: bool) -> Deck:
     """`origin` is the file's path, for messages and for finding what it includes."""
     cards: list[str | Table] = []
-    notes: dict[str, None] = {}
+    notes: Notes = {}
     digest = hashlib.sha256()
     transients, seed = [], None
-    for card in _cards(text.partition("\n")[2], origin, notes):
-        keyword = card.split(maxsplit=1)[0].lower()
-        if keyword == ".tran":
+    for read in read_cards(text.partition("\n")[2], origin, notes, first_line=2):
+        card, signed = read.text, read.signed
+        if read.keyword == ".tran":
             transients.append(card)
             continue
-        if keyword in _OUTPUT_CARDS or (keyword == ".ic" and redraws_start):
+        if read.keyword == ".ic" and redraws_start:
             continue
-        if keyword.startswith(".opt"):
+        if read.keyword == ".options":
             seed = [seed, *_SEED_OPTION.findall(card)][-1]
-            if _INTERP_OPTION.search(card):
-                notes["Left out `.options interp`, which corrupts ngspice's raw file."] = None
-            card = _INTERP_OPTION.sub("", _SEED_OPTION.sub("", card))
+            card = signed = _SEED_OPTION.sub("", card)
             if len(card.split()) == 1:
                 continue
-        digest.update(" ".join(card.lower().split()).encode() + b"\n")
+        digest.update(" ".join(signed.lower().split()).encode() + b"\n")
         table = _TABLE.fullmatch(card) if tabulated else None
         cards.append(Table(table[1], _points(table, origin)) if table else continued(card))
     if len(transients) != 1:
@@ -108,7 +106,7 @@ def parse_deck(text: str, origin: Path, chip_s: float, tabulated: bool, redraws_
     )
 
 
-def _dividing_step(longest_s: float, chip_s: float, notes: dict[str, None]) -> float | None:
+def _dividing_step(longest_s: float, chip_s: float, notes: Notes) -> float | None:
     """A shorter maximum step, if this one does not divide the chip.
 
     After a boundary ngspice takes 0.1, 0.2, 0.4 and 0.8 of it, then whole ones. With 2.5, 3.5, … to the chip it can
@@ -122,45 +120,6 @@ def _dividing_step(longest_s: float, chip_s: float, notes: dict[str, None]) -> f
         f"Shortened the maximum step to {quantity(step_s, 's')}: it has to divide the chip, or the noise can freeze."
     ] = None
     return step_s
-
-
-def _cards(text: str, origin: Path, notes: dict[str, None], depth: int = 0) -> list[str]:
-    """Continuation lines joined, comments and control blocks dropped, and included files read in."""
-    joined: list[list[str]] = []
-    in_control = has_ended = False
-    for line in map(str.strip, text.split("\n")):
-        keyword = line.split(maxsplit=1)[0].lower() if line else ""
-        if in_control or keyword == ".control" or line.startswith("*#"):
-            notes["Left out the netlist's control commands: thermocircuit runs the transient itself."] = None
-            in_control = keyword == ".control" or (in_control and keyword != ".endc")
-        elif keyword == ".end":
-            has_ended = True
-        elif line := "" if line.startswith("*") else _without_remark(line):
-            if has_ended:
-                notes["Kept the cards after .end, as ngspice does. Other simulators ignore them."] = None
-            if line.startswith("+") and joined:
-                joined[-1].append(line[1:].strip())
-            else:
-                joined.append([line])
-    cards = []
-    for card in map(" ".join, joined):
-        if not card.startswith("."):
-            cards.append(card)
-        elif include := re.fullmatch(r"\.inc\w*\s+[\"']?(.+?)[\"']?", card, re.IGNORECASE):
-            if depth == _DEEPEST_INCLUDE:
-                raise InputError(f"{origin}: files include each other without end. Remove one .include card.")
-            path = origin.parent / Path(include[1]).expanduser()
-            cards += _cards(read_text(path), path, notes, depth + 1)
-        elif card.lower().startswith(".lib"):
-            raise InputError(f"{origin}: .lib cards are not followed. Copy the section to a file and .include that.")
-        else:
-            cards.append(card)
-    return cards
-
-
-def _without_remark(line: str) -> str:
-    has_remark = ";" in line or "$" in line or "//" in line
-    return re.split(r";|(?:^|\s)(?:\$\s|//)", line)[0].strip() if has_remark else line
 
 
 def _points(table: re.Match[str], origin: Path) -> Array:

@@ -6,6 +6,7 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import GROUND, Circuit, Kind
 from thermocircuit.circuit.profile import Amplifier, Switch, VendorModel
+from thermocircuit.circuit.vendor import model_cards, require_subcircuit
 from thermocircuit.common.units import quantity, spice_number
 from thermocircuit.netlist.text import comment
 
@@ -41,7 +42,10 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
 
 def _vendor_opamp(vendor: VendorModel) -> SubCircuit:
     model = SubCircuit("opamp", "plus", "minus", "out")
-    model.raw_spice = comment("The vendor's model, with its own supplies.") + vendor.text
+    # The model may come from a manifest, and so from anyone.
+    cards = model_cards(vendor.text, "the stored vendor's model")
+    require_subcircuit(cards, vendor.subcircuit, vendor.pins, "the stored profile")
+    model.raw_spice = comment("The vendor's model, with its own supplies.") + "\n".join(card.text for card in cards)
     nodes = [{"ground": GROUND, "open": f"open{index}"}.get(pin, pin) for index, pin in enumerate(vendor.pins)]
     model.X("vendor", vendor.subcircuit, *nodes)
     for rail, sign in (("vcc", 1), ("vee", -1)):

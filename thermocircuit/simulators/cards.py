@@ -1,0 +1,176 @@
+"""The one reader of SPICE text: netlists, the files that they include, and vendors' models.
+
+It finds the cards that ngspice would (inp_read in its inpcom.c, inp_spsource in inp.c), and gives back only harmless
+ones. Each is one line with no remark, escape or control character left, so ngspice cannot read it in another way.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import read_text
+from thermocircuit.common.units import printable
+from thermocircuit.simulators import harmless
+
+Notes = dict[str, None]
+"""What the user should be told, each sentence once."""
+
+_REMARK = re.compile(r";|//|(?:^\+?|(?<=[\s,]))\$")
+_NARROW_REMARK = re.compile(r";|(?:^|\s)(?:\$\s|//)")
+_KEYWORD = re.compile(r"\.\w*")
+# The name and the type have to be literal, or a parameter could put another type in their place.
+_MODEL = re.compile(r"\.model [^\s(){}'\",=]+ (\w+)(?:[ (]|$)", re.IGNORECASE)
+_OPTION = re.compile(r"([^\s=]+)(?: ?= ?(\{[^{}]*\}|\S*))?")
+_OPTION_VALUE = re.compile(r"[\w.+-]*|\{[^{}]*\}")
+_FILE_AND_SECTION = re.compile(r"""\S+ (?:"([^"]+)"|'([^']+)'|(\S+))(?: (.+))?""")
+_DEEPEST_INCLUDE = 8
+
+
+@dataclass(frozen=True)
+class Card:
+    text: str
+    place: str
+    """The file and line, for messages."""
+    signed: str = ""
+    """What stored fingerprints were taken of: the text, with any remark that is not set off by spaces."""
+
+    @property
+    def keyword(self) -> str:
+        """A dot card's first word, an element's letter, or `*` for a comment."""
+        word = (found[0] if (found := _KEYWORD.match(self.text)) else self.text[0]).lower()
+        return ".options" if word.startswith(".opt") else word
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: `{printable(self.text, 60)}` {cause}")
+
+
+def read_cards(text: str, origin: Path | str, notes: Notes, first_line: int = 1, comments: bool = False) -> list[Card]:
+    """`origin` is the text's file. Text from elsewhere gives a name instead, and cannot include files."""
+    cards = _with_includes(_joined(text, origin, notes, first_line), origin, notes, None, 0)
+    passed = (_passed(card, notes) for card in cards if comments or card.keyword != "*")
+    return [card for card in passed if card]
+
+
+def _joined(text: str, origin: Path | str, notes: Notes, first_line: int = 1) -> list[Card]:
+    """Continuation lines joined, remarks and control blocks dropped, and comments made inert."""
+    joined: list[tuple[int, list[str], list[str]]] = []
+    last = control_line = None
+    has_ended = runs_on = False
+    for number, whole in enumerate(re.split(r"\r\n?|\n", text) if "\r" in text else text.split("\n"), first_line):
+        whole = whole.replace("\x1a", " ").strip()
+        has_remark = ";" in whole or "$" in whole or "//" in whole
+        line, signed = (_REMARK.split(whole)[0], _NARROW_REMARK.split(whole)[0]) if has_remark else (whole, whole)
+        line, start = " ".join(line.split()), whole[:8].lower()
+        # ngspice goes by how a card starts: `.controls` opens a block, and `.endc; done` closes it.
+        if control_line or start.startswith((".control", ".endc", "*#")):
+            notes["Left out the netlist's control commands: thermocircuit runs the transient itself."] = None
+            control_line = None if start.startswith(".endc") else number if start == ".control" else control_line
+        elif whole.startswith(("*", "#")):
+            joined.append((number, [f"* {printable(whole[1:], len(whole)).strip()}".rstrip()], []))
+        elif line.lower().split(" ", 1)[0] == ".end":
+            has_ended = True
+        elif line:
+            if has_ended:
+                notes["Kept the cards after .end, as ngspice does. Other simulators ignore them."] = None
+            if last is None or not (runs_on or line.startswith("+")):
+                joined.append(last := (number, [], []))
+            else:
+                line, signed = line.removeprefix("+"), signed.removeprefix("+")
+            runs_on = line.endswith("\\\\")
+            last[1].append(line.removesuffix("\\\\").strip())
+            last[2].append(signed)
+    if control_line:
+        raise InputError(f"{origin}, line {control_line}: this control block never ends. Close it with .endc.")
+    cards = (Card(" ".join(filter(None, ls)), f"{origin}, line {n}", " ".join(signed)) for n, ls, signed in joined)
+    return [card for card in cards if card.text]
+
+
+def _with_includes(
+    cards: list[Card], origin: Path | str, notes: Notes, section: str | None, depth: int
+) -> Iterator[Card]:
+    """One section of a library, or else all that lies outside its sections, with the files that it names read in."""
+    for card in _section(cards, origin, section):
+        if not card.keyword.startswith((".inc", ".lib")):
+            yield card
+            continue
+        if not isinstance(origin, Path):
+            raise card.refusal("names a file, which is not allowed here. Build again from the model's own file.")
+        if depth == _DEEPEST_INCLUDE:
+            raise InputError(f"{card.place}: files include each other without end. Remove one .include or .lib card.")
+        named = _FILE_AND_SECTION.fullmatch(card.text)
+        if not named:
+            raise card.refusal("names no file. Add one, or remove the card.")
+        name, wanted = named[1] or named[2] or named[3], named[4]
+        if card.keyword.startswith(".inc"):
+            name, wanted = f"{name} {wanted}" if named[3] and wanted else name, None
+        path = origin.parent / (Path.home() / name[2:] if name.startswith("~/") else name)
+        if not name.isprintable() or not path.is_file():
+            raise card.refusal(f"names {printable(str(path))}, which is not a file. Mend the path, or remove the card.")
+        yield from _with_includes(_joined(read_text(path), path, notes), path, notes, wanted, depth + 1)
+
+
+def _section(cards: list[Card], origin: Path | str, wanted: str | None) -> list[Card]:
+    """`.lib NAME` opens a section if `.endl` closes it. Otherwise it names a whole file, as in PSpice and LTspice."""
+    outside: list[Card] = []
+    sections: dict[str, list[Card]] = {}
+    opened = None
+    for card in cards:
+        if card.keyword == ".endl":
+            if opened is None:
+                raise card.refusal("closes no section. Remove it, or open one with .lib NAME.")
+            sections.setdefault(outside[opened].text.split()[1].strip("'\"").lower(), outside[opened + 1 :])
+            outside, opened = outside[:opened], None
+            continue
+        if card.keyword.startswith(".lib") and len(card.text.split()) == 2:
+            opened = len(outside)
+        outside.append(card)
+    if wanted is None:
+        return outside
+    if (name := wanted.strip("'\"").lower()) not in sections:
+        known = printable(", ".join(sections)) or "none"
+        raise InputError(f"{origin} has no section {wanted!r}. Name one of its own on the .lib card: {known}.")
+    return sections[name]
+
+
+def _passed(card: Card, notes: Notes) -> Card | None:
+    keyword, text = card.keyword, card.text
+    if keyword == "*":
+        return card
+    if keyword in harmless.OUTPUTS:
+        return None
+    if not text.isprintable() or "\\" in text:
+        raise card.refusal("holds a backslash or a control character. Remove it, or save the file as plain text.")
+    if not keyword.startswith("."):
+        # ngspice disables a card by writing a star over its first character, and then runs it if it starts with `*#`.
+        if not (keyword.isalpha() and text[0].isascii()) or text[1:2] == "#":
+            raise card.refusal("is not an element: a name starts with a letter, and has no # next. Mend or remove it.")
+    elif keyword not in harmless.DEFINITIONS + harmless.SETTINGS:
+        raise card.refusal(
+            "is not a card known to be harmless. Remove it: ngspice is given only elements and "
+            f"{', '.join(harmless.DEFINITIONS + harmless.SETTINGS)}."
+        )
+    elif keyword == ".model" and not ((model := _MODEL.match(text)) and model[1].lower() in harmless.MODEL_TYPES):
+        raise card.refusal(
+            "is not a type of model known to be harmless: some read files or run programs. Write it as .model NAME "
+            "TYPE, with the type of a built-in device or of an analog code model that uses no file, or remove it."
+        )
+    elif keyword == ".options":
+        return _solver_options(card, notes)
+    return card
+
+
+def _solver_options(card: Card, notes: Notes) -> Card | None:
+    keyword, _, given = card.text.partition(" ")
+    kept = []
+    for option in _OPTION.finditer(given.replace(",", " ")):
+        name = option[1].lower()
+        if name in harmless.OPTIONS and _OPTION_VALUE.fullmatch(option[2] or ""):
+            kept.append(option[0])
+        elif name == "interp":
+            notes["Left out `.options interp`, which corrupts ngspice's raw file."] = None
+        else:
+            notes[f"Left out `.options {printable(option[0], 40)}`, which is not a known setting of the solver."] = None
+    text = " ".join([keyword if keyword.isascii() and keyword[1:].isalpha() else ".options", *kept])
+    return replace(card, text=text, signed=text) if kept else None
