@@ -10,6 +10,7 @@ from thermocircuit.circuit.vendor import model_cards, require_subcircuit
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import read_text
 from thermocircuit.problem.settings import CHOICES, Settings, suggestion
+from thermocircuit.simulators.pspice import in_ngspice_dialect
 
 SHIPPED = Path(__file__).parent / "profiles"
 _TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock}
@@ -105,7 +106,7 @@ def _vendor(path: Path, table: dict[str, Any]) -> VendorModel:
         if key not in table:
             raise InputError(f"{path}: [vendor] lacks {key}. It needs {', '.join(_VENDOR_KEYS)}.")
     name, pins, model_path = str(table["subcircuit"]), table["pins"], path.parent / str(table["file"])
-    cards = model_cards(read_text(model_path), model_path)
+    cards = in_ngspice_dialect(model_cards(read_text(model_path), model_path))
     require_subcircuit(cards, name, pins, path)
     text = "\n".join(card.text for card in cards)
     return VendorModel(text, name, tuple(pins), _value(path, "vendor", "supply_v", table["supply_v"]))

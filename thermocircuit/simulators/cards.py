@@ -56,7 +56,8 @@ def read_cards(text: str, origin: Path | str, notes: Notes, first_line: int = 1,
 def _joined(text: str, origin: Path | str, notes: Notes, first_line: int = 1) -> list[Card]:
     """Continuation lines joined, remarks and control blocks dropped, and comments made inert."""
     joined: list[tuple[int, list[str], list[str]]] = []
-    last = control_line = None
+    last: tuple[int, list[str], list[str]] | None = None
+    control_line = None
     has_ended = runs_on = False
     for number, whole in enumerate(re.split(r"\r\n?|\n", text) if "\r" in text else text.split("\n"), first_line):
         whole = whole.replace("\x1a", " ").strip()
