@@ -11,6 +11,8 @@ class Amplifier:
     offset_v: float = 50e-6
     rail_v: float = 4.8
     supply_current_a: float = 1e-3
+    output_resistance_ohm: float = 0.0
+    """Open loop. It is recorded, but neither the forecast nor the built-in amplifier has one."""
 
 
 @dataclass(frozen=True)

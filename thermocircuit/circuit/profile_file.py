@@ -5,11 +5,14 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from thermocircuit.circuit.data_sheet import FIGURES, DataSheet
 from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
 from thermocircuit.circuit.vendor import model_cards, require_subcircuit
-from thermocircuit.common.errors import InputError
+from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.files import read_text
 from thermocircuit.problem.settings import CHOICES, Settings, suggestion
+from thermocircuit.simulators.convergence import eased
+from thermocircuit.simulators.ngspice import find_ngspice
 from thermocircuit.simulators.pspice import in_ngspice_dialect
 
 SHIPPED = Path(__file__).parent / "profiles"
@@ -23,6 +26,7 @@ _LIMITS = {
     "rail_v": (1e-3, 1e3),
     "supply_v": (1e-3, 1e3),
     "supply_current_a": (0, 10),
+    "output_resistance_ohm": (0, 1e12),
     "on_resistance_ohm": (1e-3, 1e6),
     "off_resistance_ohm": (1e6, 1e15),
     "lag_s": (1e-9, 100),
@@ -70,7 +74,21 @@ def _read(path: Path) -> Profile:
     if stock.min_resistance_ohm >= stock.max_resistance_ohm or stock.min_capacitance_f >= stock.max_capacitance_f:
         raise InputError(f"{path}: in [parts], each min_ value must be below its max_ value.")
     vendor = _vendor(path, _table(path, document, "vendor", list(_VENDOR_KEYS))) if "vendor" in document else None
+    if vendor and (missing := [name for name in FIGURES if name not in document.get("opamp", {})]):
+        tables["opamp"] = replace(tables["opamp"], **_measured(path, vendor, missing))
     return Profile(vendor=vendor, **tables)
+
+
+def _measured(path: Path, vendor: VendorModel, names: list[str]) -> dict[str, float]:
+    try:
+        find_ngspice()
+    except SimulatorError as error:
+        raise SimulatorError(
+            f"{path}: the figures of {vendor.subcircuit} are measured from its model, but {error} "
+            f"Or give these in [opamp]: {', '.join(names)}."
+        ) from None
+    sheet = DataSheet(vendor)
+    return {name: _value(path, "opamp", name, float(getattr(sheet, name))) for name in names}
 
 
 def _table(path: Path, document: dict[str, Any], name: str, keys: list[str]) -> dict[str, Any]:
@@ -106,7 +124,7 @@ def _vendor(path: Path, table: dict[str, Any]) -> VendorModel:
         if key not in table:
             raise InputError(f"{path}: [vendor] lacks {key}. It needs {', '.join(_VENDOR_KEYS)}.")
     name, pins, model_path = str(table["subcircuit"]), table["pins"], path.parent / str(table["file"])
-    cards = in_ngspice_dialect(model_cards(read_text(model_path), model_path))
+    cards = in_ngspice_dialect(eased(model_cards(read_text(model_path), model_path)))
     require_subcircuit(cards, name, pins, path)
     text = "\n".join(card.text for card in cards)
     return VendorModel(text, name, tuple(pins), _value(path, "vendor", "supply_v", table["supply_v"]))

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
+from thermocircuit.circuit.profile import VendorModel
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.units import printable
+from thermocircuit.common.units import printable, spice_number
 from thermocircuit.simulators.cards import Card, read_cards
 from thermocircuit.simulators.harmless import DEFINITIONS, SETTINGS
 
@@ -21,6 +22,16 @@ def model_cards(text: str, origin: Path | str) -> list[Card]:
                 f"{', '.join(DEFINITIONS)}."
             )
     return cards
+
+
+def opamp_cards(vendor: VendorModel) -> list[str]:
+    """The model with its supplies, between the nodes plus, minus and out. It may come from anyone's manifest."""
+    cards = model_cards(vendor.text, "the stored vendor's model")
+    require_subcircuit(cards, vendor.subcircuit, vendor.pins, "the stored profile")
+    nodes = [{"ground": "0", "open": f"open{index}"}.get(pin, pin) for index, pin in enumerate(vendor.pins)]
+    rails = {"vcc": vendor.supply_v, "vee": -vendor.supply_v}
+    supplies = [f"V{rail[1:]} {rail} 0 {spice_number(volts)}" for rail, volts in rails.items() if rail in nodes]
+    return [*(card.text for card in cards), f"Xvendor {' '.join(nodes)} {vendor.subcircuit}", *supplies]
 
 
 def require_subcircuit(cards: list[Card], name: str, pins: object, profile: Path | str) -> None:

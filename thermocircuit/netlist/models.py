@@ -6,7 +6,7 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import GROUND, Circuit, Kind
 from thermocircuit.circuit.profile import Amplifier, Switch, VendorModel
-from thermocircuit.circuit.vendor import model_cards, require_subcircuit
+from thermocircuit.circuit.vendor import opamp_cards
 from thermocircuit.common.units import quantity, spice_number
 from thermocircuit.netlist.text import comment
 
@@ -16,7 +16,7 @@ _INPUT_SIEMENS = 1e-3
 def part_models(circuit: Circuit, vendor: VendorModel | None) -> list[SubCircuit]:
     found = []
     if circuit.amplifier:
-        found.append(_vendor_opamp(vendor) if vendor else _opamp(circuit.amplifier))
+        found.append(_vendor_opamp(vendor, circuit.amplifier) if vendor else _opamp(circuit.amplifier))
     if circuit.switch and circuit.of_kind(Kind.CHANGEOVER):
         found.append(_changeover(circuit.switch))
     return found
@@ -27,8 +27,7 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
     most, rail = spice_number(amplifier.slew_rate_v_per_s * farads, 6), spice_number(amplifier.rail_v)
     model = SubCircuit("opamp", "plus", "minus", "out")
     model.raw_spice = comment(
-        f"One pole: gain {amplifier.gain:g}, gain-bandwidth {quantity(amplifier.gain_bandwidth_hz, 'Hz')}, slew rate "
-        f"{amplifier.slew_rate_v_per_s / 1e6:g} V/us, offset {spice_number(amplifier.offset_v)}V, rails +-{rail} V.\n"
+        f"One pole: {_figures(amplifier)}.\n"
         "The input stage's current limit sets the slew rate. Bclip holds the pole within the rails."
     )
     difference = f"v(plus)-v(minus){amplifier.offset_v:+.12g}"
@@ -40,18 +39,21 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
     return model
 
 
-def _vendor_opamp(vendor: VendorModel) -> SubCircuit:
+def _vendor_opamp(vendor: VendorModel, amplifier: Amplifier) -> SubCircuit:
     model = SubCircuit("opamp", "plus", "minus", "out")
-    # The model may come from a manifest, and so from anyone.
-    cards = model_cards(vendor.text, "the stored vendor's model")
-    require_subcircuit(cards, vendor.subcircuit, vendor.pins, "the stored profile")
-    model.raw_spice = comment("The vendor's model, with its own supplies.") + "\n".join(card.text for card in cards)
-    nodes = [{"ground": GROUND, "open": f"open{index}"}.get(pin, pin) for index, pin in enumerate(vendor.pins)]
-    model.X("vendor", vendor.subcircuit, *nodes)
-    for rail, sign in (("vcc", 1), ("vee", -1)):
-        if rail in vendor.pins:
-            model.V(rail[1:], rail, GROUND, spice_number(sign * vendor.supply_v))
+    model.raw_spice = comment(
+        "The vendor's model in ngspice's dialect, with its own supplies. The circuit is planned for\n"
+        f"{_figures(amplifier)}.\nIts output resistance is {amplifier.output_resistance_ohm:g} ohm."
+    ) + "\n".join(opamp_cards(vendor))
     return model
+
+
+def _figures(amplifier: Amplifier) -> str:
+    return (
+        f"gain {amplifier.gain:g}, gain-bandwidth {quantity(amplifier.gain_bandwidth_hz, 'Hz')}, slew rate "
+        f"{amplifier.slew_rate_v_per_s / 1e6:g} V/us, offset {spice_number(amplifier.offset_v)}V, "
+        f"rails +-{spice_number(amplifier.rail_v)} V"
+    )
 
 
 def _changeover(switch: Switch) -> SubCircuit:

@@ -51,23 +51,31 @@ def _lines(text: str) -> str:
 
 
 def _options(compiled: Compiled) -> str:
-    # A vendor's model has time constants that the plan does not know, so ngspice keeps control of the step.
-    return f".options seed={ngspice_seed(compiled.settings.seed)}" + ("" if compiled.profile.vendor else " trtol=1G")
+    options = f".options seed={ngspice_seed(compiled.settings.seed)} trtol=1G"
+    if not compiled.profile.vendor:
+        return options
+    # A large model does not converge to a picoampere, nor over the sliver of a step that rounding can leave between
+    # the last chip and the end of the run. A code model in it would switch the step control on again.
+    return f"{options} xtrtol=1000000 abstol=1n minbreak={spice_number(compiled.circuit.chip_s * 1e-5, 2)}"
 
 
 def _transient(compiled: Compiled) -> str:
     circuit, plan = compiled.circuit, compiled.plan
     times = (circuit.chip_s, plan.total_lags * circuit.lag_s, 0, circuit.chip_s / plan.recipe.steps_per_chip)
-    return f".tran {' '.join(spice_number(time) for time in times)} uic"
+    return f".tran {' '.join(spice_number(time) for time in times)}" + " uic" * (not compiled.profile.vendor)
 
 
 def _analysis(compiled: Compiled) -> str:
     circuit = compiled.circuit
-    notes = ["Run it with  ngspice -b -n -r out.raw <this file>,  then  thermocircuit analyze <this file> out.raw."]
-    if not compiled.profile.vendor:
+    notes = [
+        "Run it with  ngspice -b -n -r out.raw <this file>,  then  thermocircuit analyze <this file> out.raw.",
+        "trtol switches ngspice's step control off, so every chip is stepped alike and the step error is the one",
+        "in the forecast. If you add faster parts, halve the maximum step, the last time on the .tran card.",
+    ]
+    if compiled.profile.vendor:
         notes += [
-            "trtol switches ngspice's step control off, so every chip is stepped alike and the step error is the one",
-            "in the forecast. If you add faster parts, halve the maximum step, the last time on the .tran card.",
+            "The run starts from an operating point, which large models need. Its steps are too long to show an",
+            "amplifier that oscillates: to look for that, remove trtol and xtrtol and run a few chips.",
         ]
     notes += filter(None, [circuit.source.netlist_note])
     cards = [_options(compiled), continued(".save " + " ".join(compiled.readout_nodes)), _transient(compiled)]

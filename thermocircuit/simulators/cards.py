@@ -19,6 +19,7 @@ Notes = dict[str, None]
 
 _REMARK = re.compile(r";|//|(?:^\+?|(?<=[\s,]))\$")
 _NARROW_REMARK = re.compile(r";|(?:^|\s)(?:\$\s|//)")
+_ENCRYPTED = re.compile(r"\$cdnencstart|\* ltspice encrypted file|<binary file>|\.prot\w* +\w", re.IGNORECASE)
 _KEYWORD = re.compile(r"\.\w*")
 # The name and the type have to be literal, or a parameter could put another type in their place.
 _MODEL = re.compile(r"\.model [^\s(){}'\",=]+ (\w+)(?:[ (]|$)", re.IGNORECASE)
@@ -64,6 +65,11 @@ def _joined(text: str, origin: Path | str, notes: Notes, first_line: int = 1) ->
         has_remark = ";" in whole or "$" in whole or "//" in whole
         line, signed = (_REMARK.split(whole)[0], _NARROW_REMARK.split(whole)[0]) if has_remark else (whole, whole)
         line, start = " ".join(line.split()), whole[:8].lower()
+        if start.startswith(("$", "*", "<", ".prot")) and _ENCRYPTED.match(whole):
+            raise InputError(
+                f"{origin}, line {number}: the model is encrypted, and only its vendor's simulator can read it. Ask the "
+                "vendor for an unencrypted one, or give the data sheet's figures in [opamp] and leave out [vendor]."
+            )
         # ngspice goes by how a card starts: `.controls` opens a block, and `.endc; done` closes it.
         if control_line or start.startswith((".control", ".endc", "*#")):
             notes["Left out the netlist's control commands: thermocircuit runs the transient itself."] = None

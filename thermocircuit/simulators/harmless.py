@@ -8,8 +8,8 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-DEFINITIONS = (".subckt", ".ends", ".model", ".param", ".func", ".if", ".elseif", ".else", ".endif")
-SETTINGS = (".global", ".ic", ".nodeset", ".temp", ".options", ".tran")
+DEFINITIONS = (".subckt", ".ends", ".model", ".param", ".func", ".if", ".elseif", ".else", ".endif", ".nodeset")
+SETTINGS = (".global", ".ic", ".temp", ".options", ".tran")
 
 OUTPUTS = _words(
     ".save .probe .print .plot .meas .measure .four .width .title .op .ac .dc .noise .tf .pz .sens .disto .backanno"

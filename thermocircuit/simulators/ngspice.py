@@ -4,20 +4,39 @@ import os
 import re
 import shutil
 import signal
+import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.files import writing
+from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
 from thermocircuit.simulators.process import stall_limit_s, supervise
+from thermocircuit.simulators.scratch import scratch_folder
 
 _INSTALL = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
+_REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
 _LOW_DISK_BYTES = 2**20
+_ABORTED = re.compile(r"simulation\(s\) aborted|Timestep too small")
+# The most telling first. ngspice reports a singular matrix also on its way to an operating point that it then finds.
+_CAUSES = (
+    r"undefined (parameter|number)|no such function|unknown subckt|too (few|many) param",
+    r"^error on line|netlist line no",
+    r"too small",
+    r"singular",
+    r"error|fatal",
+)
+_AFTERMATH = re.compile(r"simulation interrupted|no simulations run|exit\(1\)", re.IGNORECASE)
 
 
 def find_ngspice() -> str:
     named = os.environ.get("THERMOCIRCUIT_NGSPICE")
-    found = shutil.which(named or "ngspice")
+    # On Windows, ngspice.exe opens a window and prints nothing. The console's program has another name.
+    names = [named] if named else ["ngspice_con", "ngspice"] if sys.platform == "win32" else ["ngspice"]
+    found = next(filter(None, map(shutil.which, names)), None)
     if found:
         return str(Path(found).absolute())
     if named:
@@ -55,28 +74,50 @@ def run_ngspice(deck: Path, raw: Path, loading_s: float, most_bytes: float) -> N
     # -n keeps a .spiceinit from running, which could switch the noise off.
     status, output = supervise([find_ngspice(), "-b", "-n", "-r", str(raw), str(deck)], raw.parent, trouble, _INSTALL)
     is_full = shutil.disk_usage(raw.parent).free < _LOW_DISK_BYTES or "No space left" in output
-    if is_full or status == -signal.SIGXFSZ:
+    if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
         raise SimulatorError(
             f"The disk is full, or a limit on file size was reached, in {raw.parent.parent}. Free some space, or set "
             "TMPDIR to another disk, and run the command again."
         )
     if status < 0:
+        name = next((f" ({known.name})" for known in signal.Signals if known == -status), "")
         raise SimulatorError(
-            f"ngspice was killed by signal {-status} ({signal.strsignal(-status)}). If memory ran out, use fewer "
-            "--jobs; then run the command again."
+            f"ngspice was killed by signal {-status}{name}. If memory ran out, use fewer --jobs; then run the command "
+            "again."
         )
-    if status or re.search(r"simulation\(s\) aborted|Timestep too small", output):
+    if status or _ABORTED.search(output):
         raise SimulatorError(f"ngspice failed with exit code {status}{_complaint(output)}. {_REMEDY}")
     if not raw.is_file() or not raw.stat().st_size:
         raise SimulatorError(f"ngspice ended without writing a waveform{_complaint(output)}. {_REMEDY}")
 
 
-_REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
+def ngspice_table(cards: str, analysis: str, columns: str, subject: str, remedy: str) -> Array:
+    """Run a short analysis, such as `ac dec 10 1 1k`. Each row holds the swept value and the columns."""
+    deadline = time.monotonic() + 3 * stall_limit_s()
+
+    def trouble() -> str | None:
+        slow = f"it hangs {subject}. If the machine is only slow, raise THERMOCIRCUIT_STALL_SECONDS"
+        return slow if time.monotonic() > deadline else None
+
+    printing = f".width out=256\n.print {analysis.split()[0]} {columns}"
+    with scratch_folder() as folder:
+        with writing(deck := folder / "bench.cir"):
+            deck.write_text(f"thermocircuit bench\n{cards}\n.{analysis}\n{printing}\n.end\n", encoding="utf-8")
+        status, output = supervise([find_ngspice(), "-b", "-n", str(deck)], folder, trouble, _INSTALL)
+    rows = [line.split()[1:] for line in output.splitlines() if re.fullmatch(r"\d+\t[-+.e\d\s]+", line)]
+    if status or _ABORTED.search(output) or {len(row) for row in rows} != {1 + len(columns.split())}:
+        raise SimulatorError(f"ngspice failed {subject}{_complaint(output)}. {remedy}")
+    return np.array(rows, dtype=float)
 
 
 def _complaint(output: str) -> str:
-    """The first error in ngspice's output with the lines that explain it. Notes and banners are not errors."""
-    lines = [line.strip() for line in output.splitlines() if line.strip() and "Reference value" not in line]
-    first = next((i for i, line in enumerate(lines) if re.search("error|too small|singular|fatal", line, re.I)), None)
-    chosen = lines[-1:] if first is None else lines[first : first + 3]
+    """The line of ngspice's output that names the cause. If that is only a heading, the lines under it do."""
+    lines = [" ".join(line.split()) for line in output.splitlines() if "Reference value" not in line]
+    lines = list(dict.fromkeys(filter(None, lines)))
+    first = next((i for cause in _CAUSES for i, line in enumerate(lines) if re.search(cause, line, re.I)), None)
+    if first is None:
+        chosen = lines[-1:]
+    else:
+        chosen = lines[first : first + (3 if re.search(r"(:|from line|substitute)$", lines[first]) else 1)]
+    chosen = [line for line in chosen if len(chosen) == 1 or not _AFTERMATH.search(line)]
     return ": " + printable(" / ".join(chosen), 300).rstrip(".") if chosen else ""

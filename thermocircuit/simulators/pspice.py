@@ -6,7 +6,7 @@ stays as it is, for ngspice to run or to name.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain, combinations_with_replacement, count
 
@@ -27,18 +27,22 @@ _SWITCHES = {
     "vswitch": {"ron": "1", "roff": "1e6", "von": "1", "voff": "0"},
     "iswitch": {"ron": "1", "roff": "1e6", "ion": "1e-3", "ioff": "0"},
 }
-_OWN_TEMPERATURE = re.compile(r"\bt_(abs|measured|rel_global|rel_local) ?= ?(\{[^{}]*\}|[^\s,)]+),?", re.IGNORECASE)
+# PSpice's and LTspice's ways to keep a resistor out of a noise analysis. A transient has no such noise anyway.
+_UNKNOWN_TO_NGSPICE = {
+    ".model": re.compile(r"\bt_abs ?= ?-273[.\d]*,?", re.IGNORECASE),
+    "r": re.compile(r" noiseless$", re.IGNORECASE),
+}
 
 
 def in_ngspice_dialect(cards: list[Card]) -> list[Card]:
     code = "\n".join(card.text.lower() for card in cards if card.keyword != "*")
     own = {*re.findall(r"^\.func (\w+)", code, re.MULTILINE), *re.findall(r"\b(temp) ?=", code)}
     sensed = set(re.findall(r"\bi ?\( ?([^\s()]+)", code))
-    scoped = list(zip(cards, _scopes(cards), strict=True))
-    models = {(scope, words[1]): words[2:] for card, scope in scoped if (words := _words(card))[0] == ".model"}
+    scoped = scoped_cards(cards)
+    models = {(scope, words[1]): words[2:] for card, scope in scoped if (words := words_of(card.text))[0] == ".model"}
 
-    def rewritten(card: Card, scope: tuple[int, ...]) -> str | None:
-        keyword, words = card.keyword, _words(card)
+    def rewritten(card: Card, scope: tuple[int, ...]) -> str:
+        keyword, words = card.keyword, words_of(card.text)
         if keyword in ("e", "f", "g", "h") and (source := _SOURCE.fullmatch(card.text)):
             return _source(card, source, own, is_sensed=words[0] in sensed)
         if keyword in ("s", "w"):
@@ -46,26 +50,29 @@ def in_ngspice_dialect(cards: list[Card]) -> list[Card]:
             if (model := next(filter(None, in_reach), [""]))[0] in _SWITCHES:
                 return _switch(card, model, own)
         if keyword == ".model" and words[2] in _SWITCHES:
-            return None
+            return ""
         if keyword == "b":  # PSpice has no such source, and ngspice's own pwr keeps the sign there
             head, equals, formula = card.text.partition("=")
             return head + equals + _expression(formula, own | {"pwr"})
-        text = _OWN_TEMPERATURE.sub("", card.text) if keyword == ".model" else card.text
+        text = _UNKNOWN_TO_NGSPICE[keyword].sub("", card.text) if keyword in _UNKNOWN_TO_NGSPICE else card.text
         return text if keyword == "*" else re.sub(r"\{[^{}]*\}", lambda found: _expression(found[0], own), text)
 
     return [replace(card, text=text) for card, scope in scoped if (text := rewritten(card, scope))]
 
 
-def _words(card: Card) -> list[str]:
-    return _WORD.findall(card.text.lower())
+def words_of(text: str) -> list[str]:
+    """In lower case, without brackets, commas and equals signs. An expression in braces is one word."""
+    return _WORD.findall(text.lower())
 
 
-def _scopes(cards: list[Card]) -> Iterator[tuple[int, ...]]:
-    """For each card, the subcircuits that it lies in."""
+def scoped_cards(cards: list[Card]) -> list[tuple[Card, tuple[int, ...]]]:
+    """Each card with the subcircuits that it lies in."""
+    found = []
     scope: tuple[int, ...] = ()
     for index, card in enumerate(cards):
         scope = (*scope, index) if card.keyword == ".subckt" else scope[:-1] if card.keyword == ".ends" else scope
-        yield scope
+        found.append((card, scope))
+    return found
 
 
 def _source(card: Card, source: re.Match[str], own: set[str], is_sensed: bool) -> str:
@@ -144,7 +151,8 @@ def _switch(card: Card, model: list[str], own: set[str]) -> str:
     on_ohm, off_ohm, on, off = (f"({value})" for value in values)
     control = f"{model[0][0]}({','.join(nodes[2:])})"
     way = f"(({control}-{off})/({on}-{off}))"
-    ohms = f"{way} <= 0 ? {off_ohm} : ({way} >= 1 ? {on_ohm} : {off_ohm}*exp(ln({on_ohm}/{off_ohm})*{way}*{way}*(3-2*{way})))"
+    between = f"{off_ohm}*exp(ln({on_ohm}/{off_ohm})*{way}*{way}*(3-2*{way}))"
+    ohms = f"{way} <= 0 ? {off_ohm} : ({way} >= 1 ? {on_ohm} : {between})"
     return f"B{name} {nodes[0]} {nodes[1]} i=v({nodes[0]},{nodes[1]})/({ohms})"
 
 

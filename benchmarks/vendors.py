@@ -1,0 +1,80 @@
+"""Vendors' op-amp models against the built-in amplifier: python benchmarks/vendors.py FOLDER [NGSPICE ...]
+
+FOLDER holds profiles. If it has none, each file is taken for a model whose first subcircuit has the pins plus, minus,
+vcc, vee, out, on ±2.5 V. A short run's error is mostly noise, so each model is also compared with the built-in amplifier
+at the same figures and on the same noise.
+"""
+
+import os
+import re
+import resource
+import sys
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from common import table
+
+import thermocircuit
+from thermocircuit.circuit.profile_file import load_profile
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.problem.settings import Settings
+from thermocircuit.simulators.ngspice import ngspice_version
+
+A = np.array([[1.0, 2.0], [0.0, 2.0]])
+LAGS = int(os.environ.get("LAGS", 400))
+
+
+def profiles(folder, scratch):
+    if found := sorted(folder.glob("*.toml")):
+        return found
+    for model in sorted(filter(Path.is_file, folder.iterdir())):
+        if name := re.search(r"^\.subckt\s+(\S+)", model.read_text(errors="replace"), re.IGNORECASE | re.MULTILINE):
+            found.append(scratch / f"{model.stem}.toml")
+            found[-1].write_text(
+                f"[vendor]\nfile = '{model.absolute()}'\nsubcircuit = '{name[1]}'\nsupply_v = 2.5\n"
+                "pins = ['plus', 'minus', 'vcc', 'vee', 'out']\n"
+            )
+    return found
+
+
+def run(profile):
+    """The result, and ngspice's processor time for it, start-up included."""
+    design = thermocircuit.build(A, hardware=str(profile), duration=LAGS)
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    result = thermocircuit.simulate(design, jobs=1, budget=1e6)
+    return result, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def row(profile, scratch):
+    try:
+        figures = asdict(load_profile(Settings(hardware=str(profile))).opamp)
+        (twin := scratch / "built-in").write_text("[opamp]\n" + "".join(f"{k} = {v}\n" for k, v in figures.items()))
+        (result, seconds), (built_in, built_in_s) = run(profile), run(twin)
+    except thermocircuit.ThermocircuitError as error:
+        return profile.stem, ngspice_version(), error, "", "", ""
+    apart = frobenius(result.estimate - built_in.estimate) / frobenius(built_in.estimate)
+    error = f"{result.relative_error:.1%} ± {result.standard_error:.1%}"
+    return (
+        profile.stem,
+        ngspice_version(),
+        error,
+        f"{apart:.2%}",
+        f"{1e3 * seconds / LAGS:.2f}",
+        f"{seconds / built_in_s:.1f}",
+    )
+
+
+def rows(folder, programs, scratch):
+    for profile in profiles(folder, scratch):
+        for program in programs:
+            os.environ["THERMOCIRCUIT_NGSPICE"] = program
+            yield row(profile, scratch)
+
+
+if __name__ == "__main__":
+    programs = sys.argv[2:] or [os.environ.get("THERMOCIRCUIT_NGSPICE", "ngspice")]
+    with tempfile.TemporaryDirectory() as scratch:
+        titles = ["model", "ngspice", "error", "from the built-in's answer", "ms per lag", "times the built-in's"]
+        table(titles, rows(Path(sys.argv[1]), programs, Path(scratch)))

@@ -1,0 +1,125 @@
+"""An op-amp's figures, taken from its vendor's model by a few short runs of ngspice.
+
+Each is rounded to two digits, so that a netlist does not depend on the version that measured it.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from thermocircuit.circuit.profile import VendorModel
+from thermocircuit.circuit.vendor import opamp_cards
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.numeric import Array, rounded
+from thermocircuit.simulators.ngspice import ngspice_table
+
+FIGURES = ("gain", "gain_bandwidth_hz", "slew_rate_v_per_s", "offset_v", "rail_v", "output_resistance_ohm")
+_LOAD_OHM = 10e3  # the planner's preferred impedance level
+_CHECK = "Check the order of pins in [vendor], and that supply_v, which is each rail's, suits the part."
+
+
+class DataSheet:
+    """Has a property for each of FIGURES, which runs only what it needs. Inputs stay near ground, as in the circuit."""
+
+    def __init__(self, vendor: VendorModel) -> None:
+        self._vendor = vendor
+
+    @property
+    def gain(self) -> float:
+        return rounded(min(abs(self._response[1][0]), 1e12), 2)
+
+    @property
+    def gain_bandwidth_hz(self) -> float:
+        """From 1/A = 1/gain + jf/GBW, well below the higher poles, where the circuit's signals lie."""
+        hertz, gain, _ = self._response
+        return rounded(_where_gain_is(min(100, abs(gain[0]) / 2), gain, hertz / np.abs((1 / gain).imag + 1e-300)), 2)
+
+    @property
+    def output_resistance_ohm(self) -> float:
+        """The size of the open-loop output impedance where the gain is one, since it decides stability there."""
+        _, gain, ohms = self._response
+        return rounded(round(_where_gain_is(1, gain, np.abs(ohms)), 2), 2)
+
+    @cached_property
+    def offset_v(self) -> float:
+        rows = self._run(f"X1 0 o o opamp\nRl o 0 {_LOAD_OHM}\nVs s 0 0", "dc Vs 0 1 1", "v(o)")
+        if abs(rows[0, 1]) > 0.1 * self._vendor.supply_v:
+            raise self._unfit(f"rests at {rows[0, 1]:.3g} V as a follower of 0 V. {_CHECK}")
+        return rounded(round(rows[0, 1], 6), 2) + 0.0
+
+    @cached_property
+    def rail_v(self) -> float:
+        """The nearer limit of two slowly overdriven inverters, rounded down. A model without limits has the supply's."""
+        supply_v = self._vendor.supply_v
+        ramp_s = 1e3 * max(supply_v, 1) / self.gain_bandwidth_hz
+        cards = [
+            f"Vi{n} i{n} 0 PWL(0 0 {ramp_s} {sign * 0.11 * supply_v})\n{_inverter(n, 10)}"
+            for n, sign in enumerate((-1, 1))
+        ]
+        rows = self._run("\n".join(cards), f"tran {ramp_s / 100} {1.2 * ramp_s}", "v(o0) v(o1)")
+        volts = 1.0001 * min(rows[:, 1].max(), -rows[:, 2].min(), supply_v)
+        if volts < 0.05 * supply_v:
+            raise self._unfit(f"does not swing both ways from 0 V. {_CHECK}")
+        unit = 10.0 ** (math.floor(math.log10(volts)) - 1)
+        return rounded(unit * math.floor(volts / unit), 2)
+
+    @property
+    def slew_rate_v_per_s(self) -> float:
+        """The slower edge of an inverter, over the middle half of a step that spans half the swing."""
+        volts, edge_s = self.rail_v / 2, 0.1 / self.gain_bandwidth_hz
+        for patience in (100, 1_000, 10_000):
+            hold_s = patience * (1 + volts) * edge_s
+            corners = f"0 {volts} {edge_s} {-volts} {hold_s} {-volts} {hold_s + edge_s} {volts}"
+            rows = self._run(f"Vi i0 0 PWL({corners})\n{_inverter(0, 1)}", f"tran {hold_s / 1e3} {2 * hold_s}", "v(o0)")
+            rising, falling = rows[rows[:, 0] <= hold_s], rows[rows[:, 0] >= hold_s] * [1, -1]
+            times_s = [_crossing_s(edge, volts / 2) - _crossing_s(edge, -volts / 2) for edge in (rising, falling)]
+            if math.isfinite(sum(times_s)):
+                return rounded(volts / max(times_s), 2)
+        raise self._unfit("does not follow a step. Give slew_rate_v_per_s in [opamp].")
+
+    @cached_property
+    def _response(self) -> tuple[Array, Array, Array]:
+        """Frequency, open-loop gain and output impedance. Both amplifiers are followers, which sets their bias."""
+        cards = (
+            f"X1 0 m o opamp\nVt m o DC 0 AC 1\nRl o 0 {_LOAD_OHM}\n"
+            f"X2 0 z z opamp\nIt 0 z DC 0 AC 1\nRz z 0 {_LOAD_OHM}"
+        )
+        rows = self._run(cards, "ac dec 40 1m 1T", "vr(o) vi(o) vr(m) vi(m) vr(z) vi(z)")
+        out, minus, closed_ohms = (rows[:, 1::2] + 1j * rows[:, 2::2]).T
+        gain = -out / (minus + 1e-300) + 1e-300
+        if abs(self.offset_v) > 1 or gain[0].real < 10:
+            raise self._unfit(f"has a gain of {gain[0].real:.2g}, where an op-amp has 10 or more. {_CHECK}")
+        if np.abs(gain).min() >= 1:
+            raise self._unfit("has no bandwidth: its gain never falls to one. Use [opamp] without [vendor].")
+        # The run's long steps would damp an oscillation out of sight.
+        if (margin := 180 + _where_gain_is(1, gain, np.degrees(np.unwrap(np.angle(gain))))) <= 0:
+            raise self._unfit(
+                f"oscillates at a gain of one, which the integrators have at high frequencies: its phase margin is "
+                f"{margin:.0f}°. Choose an amplifier that is stable at unity gain."
+            )
+        loaded_ohms = closed_ohms * (1 + gain)
+        return rows[:, 0], gain, loaded_ohms / (1 - loaded_ohms / _LOAD_OHM + 1e-300)
+
+    def _run(self, cards: str, analysis: str, columns: str) -> Array:
+        opamp = "\n".join([".subckt opamp plus minus out", *opamp_cards(self._vendor), ".ends"])
+        remedy = f"{_CHECK} If ngspice names a card, mend that in the model's file."
+        return ngspice_table(f"{opamp}\n{cards}", analysis, columns, f"on the model {self._vendor.subcircuit}", remedy)
+
+    def _unfit(self, cause: str) -> InputError:
+        return InputError(f"The model {self._vendor.subcircuit} {cause}")
+
+
+def _inverter(n: int, gain: float) -> str:
+    return f"X{n} 0 j{n} o{n} opamp\nRi{n} i{n} j{n} {_LOAD_OHM / gain}\nRf{n} j{n} o{n} {_LOAD_OHM}"
+
+
+def _where_gain_is(level: float, gain: Array, values: Array) -> float:
+    after = int(np.argmax(np.abs(gain) < level))
+    return float(np.interp(math.log(level), np.log(np.abs(gain[[after, after - 1]])), values[[after, after - 1]]))
+
+
+def _crossing_s(rows: Array, volts: float) -> float:
+    """When a waveform first rises through a level."""
+    [before] = np.nonzero((rows[:-1, 1] < volts) & (rows[1:, 1] >= volts))
+    return float(np.interp(volts, *rows[before[0] : before[0] + 2, ::-1].T)) if before.size else math.nan

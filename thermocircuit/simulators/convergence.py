@@ -1,0 +1,62 @@
+"""Two habits of vendors' models that ngspice cannot solve in a circuit of many amplifiers, and their cures."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+from thermocircuit.common.units import parse_spice_number
+from thermocircuit.simulators.cards import Card
+from thermocircuit.simulators.pspice import scoped_cards, words_of
+
+_SIGN_SOURCE = re.compile(r"g\S* \S+ \S+ value ?= ?\{ ?sgn\(v\([^()]*\)\) ?\}", re.IGNORECASE)
+_SIZE = re.compile(r"\babs\(v\(([^()]*)\)\)", re.IGNORECASE)
+
+
+def eased(cards: list[Card]) -> list[Card]:
+    """For cards that are still in the vendor's dialect."""
+    return _with_first_guesses(_without_dead_time(cards))
+
+
+def _without_dead_time(cards: list[Card]) -> list[Card]:
+    """Some models switch the amplifier off for microseconds, while the filtered sign of its output current passes zero.
+
+    A step that ends within that time has no solution, and ngspice does not recover. So the sign's size becomes one.
+    """
+    scoped, found = scoped_cards(cards), []
+    signs = {
+        (scope, frozenset(words_of(card.text)[1:3])) for card, scope in scoped if _SIGN_SOURCE.fullmatch(card.text)
+    }
+    for card, scope in scoped:
+        if card.keyword == "g" and (size := _SIZE.search(card.text)) and (scope, frozenset(words_of(size[1]))) in signs:
+            found.append(replace(card, text=f"* Without the crossover's dead time, which was: {card.text}"))
+            card = replace(card, text=card.text.replace(size[0], "1"))
+        found.append(card)
+    return found
+
+
+def _with_first_guesses(cards: list[Card]) -> list[Card]:
+    """A .nodeset for each threshold of a table that is a fixed current through a resistor.
+
+    The search for an operating point starts with all nodes at zero, so with such clamps closed, and can get lost.
+    """
+    scoped = [(card, scope, words_of(card.text)) for card, scope in scoped_cards(cards)]
+    read = {
+        (scope, word)
+        for _, scope, words in scoped
+        if words[3:5] and words[3] == "table"
+        for word in words_of(words[4][1:-1])
+    }
+    grounded = {
+        (scope, frozenset(words[1:3])): words[3] for card, scope, words in scoped if card.keyword == "r" and words[3:]
+    }
+    found = []
+    for card, scope, words in scoped:
+        found.append(card)
+        if card.keyword == "i" and words[1:3].count("0") == 1 and words[3:]:
+            node, sign = (words[2], 1) if words[1] == "0" else (words[1], -1)
+            with suppress(KeyError, ValueError):
+                volts = (
+                    sign * parse_spice_number(words[-1]) * parse_spice_number(grounded[scope, frozenset(words[1:3])])
+                )
+                found += [replace(card, text=f".nodeset v({node})={volts:.6g}")] * ((scope, node) in read)
+    return found
