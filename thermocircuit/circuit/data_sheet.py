@@ -50,7 +50,7 @@ class DataSheet:
 
     @cached_property
     def rail_v(self) -> float:
-        """The nearer limit of two slowly overdriven inverters, rounded down. A model without limits has the supply's."""
+        """The nearer limit of two slowly overdriven inverters, rounded down, and at most the supply."""
         supply_v = self._vendor.supply_v
         ramp_s = 1e3 * max(supply_v, 1) / self.gain_bandwidth_hz
         cards = [

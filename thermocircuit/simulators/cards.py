@@ -67,8 +67,8 @@ def _joined(text: str, origin: Path | str, notes: Notes, first_line: int = 1) ->
         line, start = " ".join(line.split()), whole[:8].lower()
         if start.startswith(("$", "*", "<", ".prot")) and _ENCRYPTED.match(whole):
             raise InputError(
-                f"{origin}, line {number}: the model is encrypted, and only its vendor's simulator can read it. Ask the "
-                "vendor for an unencrypted one, or give the data sheet's figures in [opamp] and leave out [vendor]."
+                f"{origin}, line {number}: the model is encrypted, and only its vendor's simulator can read it. Ask "
+                "for an unencrypted one, or give the data sheet's figures in [opamp] and leave out [vendor]."
             )
         # ngspice goes by how a card starts: `.controls` opens a block, and `.endc; done` closes it.
         if control_line or start.startswith((".control", ".endc", "*#")):

@@ -1,4 +1,4 @@
-"""Two habits of vendors' models that ngspice cannot solve in a circuit of many amplifiers, and their cures."""
+"""Habits of vendors' models that ngspice cannot solve in a circuit of many amplifiers, and their cures."""
 
 import re
 from contextlib import suppress
@@ -9,12 +9,22 @@ from thermocircuit.simulators.cards import Card
 from thermocircuit.simulators.pspice import scoped_cards, words_of
 
 _SIGN_SOURCE = re.compile(r"g\S* \S+ \S+ value ?= ?\{ ?sgn\(v\([^()]*\)\) ?\}", re.IGNORECASE)
+_TABLE_OF_SIZE = re.compile(r"^(g\S* \S+ \S+ table ?)\{ ?(abs\(v\([^()]*\)\)) ?\}", re.IGNORECASE)
 _SIZE = re.compile(r"\babs\(v\(([^()]*)\)\)", re.IGNORECASE)
 
 
 def eased(cards: list[Card]) -> list[Card]:
     """For cards that are still in the vendor's dialect."""
-    return _with_first_guesses(_without_dead_time(cards))
+    return _with_first_guesses(_without_dead_time([_without_slope(card) for card in cards]))
+
+
+def _without_slope(card: Card) -> Card:
+    """A table of the swing against the size of the load current, read in steps of a microvolt.
+
+    Newton's method then sees no slope. Along a steep stretch it would carry the limit past the output when the load
+    jumps, trip the clamp, and never find back.
+    """
+    return replace(card, text=_TABLE_OF_SIZE.sub(r"\1{1e-6*floor(1e6*\2)}", card.text))
 
 
 def _without_dead_time(cards: list[Card]) -> list[Card]:
