@@ -1,8 +1,8 @@
 """Vendors' op-amp models against the built-in amplifier: python benchmarks/vendors.py FOLDER [NGSPICE ...]
 
 FOLDER holds profiles. If it has none, each file is taken for a model whose first subcircuit has the pins plus, minus,
-vcc, vee, out, on ±2.5 V. A short run's error is mostly noise, so each model is also compared with the built-in amplifier
-at the same figures and on the same noise.
+vcc, vee, out, on ±2.5 V. A short run's error is mostly noise, so each model is also compared with the built-in
+amplifier at the same figures and on the same noise.
 """
 
 import os

@@ -38,6 +38,7 @@ def in_ngspice_dialect(cards: list[Card]) -> list[Card]:
     code = "\n".join(card.text.lower() for card in cards if card.keyword != "*")
     own = {*re.findall(r"^\.func (\w+)", code, re.MULTILINE), *re.findall(r"\b(temp) ?=", code)}
     sensed = set(re.findall(r"\bi ?\( ?([^\s()]+)", code))
+    sensed |= {word for card in cards if card.keyword in ("f", "h", "w") for word in words_of(card.text)[3:]}
     scoped = scoped_cards(cards)
     models = {(scope, words[1]): words[2:] for card, scope in scoped if (words := words_of(card.text))[0] == ".model"}
 

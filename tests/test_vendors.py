@@ -1,0 +1,210 @@
+"""Vendors' op-amp models: their dialects, their figures, and runs with them. All of these are made up."""
+
+import math
+import re
+import shutil
+import signal
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import TRIANGULAR, run_alone
+
+import thermocircuit
+from thermocircuit import InputError, SimulatorError
+from thermocircuit.circuit.data_sheet import FIGURES
+from thermocircuit.circuit.profile import Amplifier
+from thermocircuit.circuit.profile_file import load_profile
+from thermocircuit.circuit.vendor import model_cards
+from thermocircuit.common.numeric import frobenius
+from thermocircuit.netlist.netlist import load_netlist
+from thermocircuit.problem.settings import Settings
+from thermocircuit.simulators.convergence import eased
+from thermocircuit.simulators.ngspice import find_ngspice, ngspice_table, run_ngspice
+from thermocircuit.simulators.pspice import in_ngspice_dialect
+
+PSPICE = """.SUBCKT AMP IN+ IN- VCC VEE OUT PARAMS: GM=1m
+VOS P IN+ 2m
+G1 0 A VALUE={LIMIT(GM*V(P,IN-),-30u,45u)}
+R1 A 0 QUIET 200MEG
+C1 A 0 15.9p
+G2 A 0 TABLE {V(A)} = (-4.6,-1m) (-4.5,0) (4.2,0) (4.3,1m)
+E2 B 0 VALUE={IF(V(VCC)>1 & V(VEE)<-1,V(A),0)}
+S1 B OUT VCC 0 CLOSED
+.MODEL CLOSED VSWITCH(RON=50 ROFF=1G VON=1 VOFF=0)
+.MODEL QUIET RES(T_ABS=-273.15)
+.ENDS
+"""
+LOADED = """.subckt AMP inp inn vcc vee out
+G1 0 a inp inn 1m
+R1 a 0 1G
+C1 a 0 15.9p
+G2 0 b a 0 1m
+R2 b 0 1k
+C2 b 0 8p
+E3 c 0 b 0 1
+Ro c out 100
+.ends AMP
+"""
+POLYNOMIAL = LOADED.replace("G1 0 a inp inn 1m", "G1 0 a POLY(2) (inp,0) (inn,0) 0 1m -1m")
+CODE_MODEL = LOADED.replace("E3 c 0 b 0 1", "A3 b c buffer\n.model buffer gain(gain=1)")
+PINS = ["plus", "minus", "vcc", "vee", "out"]
+
+
+def profile(model, opamp="", pins=PINS):
+    Path("amp.lib").write_text(model)
+    vendor = f'[vendor]\nfile = "amp.lib"\nsubcircuit = "AMP"\npins = {pins}\nsupply_v = 5\n'
+    Path("amp.toml").write_text(f"[opamp]\n{opamp}\n{vendor}")
+    return "amp.toml"
+
+
+def figures(*arguments, **keywords):
+    return load_profile(Settings(hardware=profile(*arguments, **keywords))).opamp
+
+
+def translated(cards):
+    return "\n".join(card.text for card in in_ngspice_dialect(eased(model_cards(cards, "the model"))))
+
+
+SWITCH = "Vs s 0 1\nS1 s y x 0 M\nVy y 0 0\nHo o 0 Vy 1\n.MODEL M VSWITCH RON=1 ROFF=100 VON=2 VOFF=-2"
+
+
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ("E1 o 0 POLY(2) (x,0) two 0 1 2 3 4 5 6", lambda x: 1 + 2 * x + 3 * 2 + 4 * x * x + 5 * x * 2 + 6 * 4),
+        ("G1 0 o poly(1) x 0 3", lambda x: 3 * x),
+        ("Rx x 0 1\nF1 0 o POLY(1) Vx 0 -1 0 1m", lambda x: x - x**3 / 1000),
+        ("E1 y 0 VALUE={V(x)}\nRy y 0 1\nH1 o 0 POLY(1) E1 1 2", lambda x: 1 - 2 * x),
+        ("E1 o 0 TABLE {V(x)} = (-1,5) (0,0)\n+ (2,1)", lambda x: np.interp(x, [-1, 0, 2], [5, 0, 1])),
+        ("G1 0 o TABLE {ABS(V(x))} ((0,1)(2,3))", lambda x: np.interp(abs(x), [0, 2], [1, 3])),
+        ("E1 o 0 VALUE={TABLE(V(x),0,0,1,2)}", lambda x: np.clip(2 * x, 0, 2)),
+        ("E1 o 0 VALUE = {LIMIT(V(x),2,-1)+STP(V(x))}", lambda x: np.clip(x, -1, 2) + (x > 0)),
+        ("E1 o 0 VALUE={IF(V(x)>1 | V(x)<-2,TEMP,IF(V(x)>0,1,2))}", lambda x: 27 if x > 1 or x < -2 else 2 - (x > 0)),
+        (".PARAM K={PWR(-4,0.5)}\nE1 o 0 VALUE={K*PWRS(V(x),2)}", lambda x: 2 * x * abs(x)),
+        (".FUNC LIMIT(a,b,c) {a+b+c}\nE1 o 0 VALUE={LIMIT(V(x),1,2)}", lambda x: x + 3),
+        ("R1 x o 3 NOISELESS", lambda x: x / 4),
+        (SWITCH, lambda x: 0.1 * math.exp(math.log(100) * (1.5 * (u := np.clip(x / 4, -0.5, 0.5)) - 2 * u**3))),
+    ],
+)
+def test_pspice_sources_mean_the_same_in_ngspice(cards, expected):
+    bench = f"Vx x 0 0\nVtwo two 0 2\nRo o 0 1\n{translated(cards)}\n.options reltol=1e-7"
+    x, volts = ngspice_table(bench, "dc Vx -3.25 3.25 0.5", "v(o)", "", "").T
+    assert len(x) == 14
+    assert volts == pytest.approx([expected(value) for value in x], rel=1e-4, abs=1e-5)
+
+
+def test_a_switch_takes_the_model_of_its_own_subcircuit():
+    parts = [f".subckt s{ohms} a\nS1 a 0 a 0 M\n.model M vswitch ron={ohms}\n.ends" for ohms in (7, 8)]
+    switches = [line for line in translated("\n".join(parts)).splitlines() if line.startswith("BS1")]
+    assert [("(7)" in line, "(8)" in line) for line in switches] == [(True, False), (False, True)]
+
+
+def test_the_cures_for_what_ngspice_cannot_solve():
+    crossover = "G1 0 z VALUE={SGN(V(x))}\nG2 0 o VALUE={IF(ABS(V(z,0))<=0.9,0,1)}\nG3 0 p VALUE={ABS(V(x,0))}"
+    assert "BG2 0 o i=(((1<=0.9) ? (0) : (1)))\nBG3 0 p i=(ABS(V(x,0)))" in translated(crossover)
+    clamp = translated("I1 t 0 DC 300\nR1 t 0 2\nG1 a 0 TABLE {V(a,t)} ((-9,-1n)(0,0)(1m,0.1)(2m,2))")
+    assert ".nodeset v(t)=-600" in clamp
+    assert "floor(1e6*ABS(V(x)))" in translated("G1 0 o TABLE {ABS(V(x))} = (0,1) (2,3)")
+    diode = translated("G1 a 0 TABLE {V(a)} ((-9,-1n)(0,0)(1m,0.1)(2m,2))")
+    rows = ngspice_table(f"Va a 0 0\n{diode}", "dc Va -20 3m 20.003", "i(Va)", "", "")
+    assert rows[:, 1] == pytest.approx([1e-9, -3.9], rel=1e-3)
+
+
+def test_the_figures_are_measured():
+    # 1 mS into 200 MΩ and 15.9 pF, 30 µA at most, and a clamp at 4.2 V. The load takes 0.5% of each.
+    assert figures(PSPICE) == Amplifier(2e5, 10e6, 1.9e6, 2e-3, 4.1, output_resistance_ohm=50)
+    assert figures(LOADED).output_resistance_ohm == 100
+
+
+def test_given_figures_win():
+    given = figures(LOADED, "gain = 1234\noutput_resistance_ohm = 0")
+    assert given == replace(figures(LOADED), gain=1234, output_resistance_ohm=0)
+
+
+def test_without_ngspice_the_figures_can_be_given(monkeypatch):
+    monkeypatch.setenv("THERMOCIRCUIT_NGSPICE", "missing")
+    with pytest.raises(SimulatorError, match=r"ngspice was not found.* Or give these in \[opamp\]: gain_band") as error:
+        figures(LOADED, "gain = 1e5")
+    named = str(error.value).rpartition(": ")[2].rstrip(".").split(", ")
+    given = "".join(f"{name} = {getattr(Amplifier(), name)}\n" for name in ["gain", *named])
+    assert "Xvendor" in thermocircuit.build(TRIANGULAR, hardware=profile(LOADED, given), duration=100).netlist
+
+
+@pytest.mark.parametrize("model", [PSPICE, LOADED, POLYNOMIAL, CODE_MODEL], ids=["pspice", "loaded", "poly", "code"])
+def test_a_model_runs_alone_and_steps_like_the_built_in_amplifier(model, ngspice):
+    measured = figures(model)
+    Path("twin.toml").write_text("[opamp]\n" + "".join(f"{name} = {getattr(measured, name)}\n" for name in FIGURES))
+    estimates, sizes = [], []
+    for name in ("amp", "twin"):
+        thermocircuit.build(TRIANGULAR, hardware=f"{name}.toml", duration=200).save(f"{name}.cir")
+        estimates.append(thermocircuit.analyze(f"{name}.cir", run_alone(ngspice, f"{name}.cir")).estimate)
+        sizes.append(Path("out.raw").stat().st_size)
+    assert frobenius(estimates[0] - estimates[1]) < 0.01 * frobenius(estimates[1])  # the noise is the same
+    assert sizes[0] < 1.1 * sizes[1]
+    assert load_netlist(Path("amp.cir")).compiled.profile.opamp == measured
+    assert f"Its output resistance is {measured.output_resistance_ohm:g} ohm." in Path("amp.cir").read_text()
+
+
+def test_no_spiceinit_runs_for_a_model(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path(".spiceinit").write_text("shell touch $HOME/ran\n")
+    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=profile(PSPICE), duration=100))
+    assert np.isfinite(result.estimate).all()
+    assert not Path("ran").exists()
+
+
+THREE_POLES = LOADED.replace("8p", "80p").replace("Ro c out 100", "Ro c out 100\nCo out 0 1n")
+
+
+@pytest.mark.parametrize(
+    ("model", "pins", "message"),
+    [
+        (LOADED, ["minus", "plus", *PINS[2:]], "Check the order of pins in [vendor]"),
+        (THREE_POLES, PINS, "oscillates at a gain of one"),
+        (".subckt AMP 1 2 3 4 5\n$CDNENCSTART\neee8c5c7\n$CDNENCFINISH\n.ends", PINS, "line 2: the model is encrypted"),
+        ("* LTspice Encrypted File\n*\n* Begin:\n 4A 0B", PINS, "line 1: the model is encrypted"),
+        (LOADED.replace("b 0 1\n", "POLY(2) b 0\n"), PINS, "line 8: `E3 c 0 POLY(2) b 0` is not a complete POLY"),
+        (LOADED + ".options reltol=1", PINS, "cannot be part of a vendor's model"),
+    ],
+    ids=["swapped", "unstable", "pspice", "ltspice", "cut off", "options"],
+)
+def test_a_model_that_cannot_serve_is_refused(model, pins, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        figures(model, pins=pins)
+
+
+@pytest.mark.parametrize(
+    ("card", "cause"),
+    [
+        ("X9 a b absent", "unknown subckt"),
+        ("R9 a 0 {absent}", "parameter [absent]"),
+        ("E9 z 0 VALUE={absent(V(a))}", "no such function 'absent'"),
+        ("D9 a 0 absent", "could not find a valid modelname"),
+    ],
+)
+def test_an_error_quotes_its_cause_once(card, cause):
+    with pytest.raises(SimulatorError, match="ngspice failed on the model AMP: ") as error:
+        figures(LOADED.replace(".ends", f"{card}\n.ends"))
+    assert str(error.value).count(cause) == 1
+
+
+def test_a_repeated_warning_does_not_hide_the_cause(faulty_ngspice):
+    faulty_ngspice("print('Warning: singular matrix: check node a\\n' * 5 + 'Timestep too small; node b'); sys.exit(1)")
+    with pytest.raises(SimulatorError, match=r"exit code 1: Timestep too small; node b\. Check"):
+        run_ngspice(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
+
+
+def test_what_differs_on_windows(monkeypatch, faulty_ngspice):
+    faulty_ngspice("sys.exit(1)")
+    with monkeypatch.context() as patch:
+        patch.delattr(signal, "SIGXFSZ")
+        patch.delattr(signal, "strsignal")
+        with pytest.raises(SimulatorError, match="exit code 1"):
+            run_ngspice(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
+        patch.delenv("THERMOCIRCUIT_NGSPICE")
+        patch.setattr(shutil, "which", lambda name: name)
+        patch.setattr(sys, "platform", "win32")
+        assert Path(find_ngspice()).name == "ngspice_con"
