@@ -15,7 +15,7 @@ from thermocircuit.common.errors import (
 from thermocircuit.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from thermocircuit.api import Design, Result, analyze, build, expm, expnegm, inv, predict, simulate
+    from thermocircuit.api import Design, Result, analyze, build, expm, expnegm, inv, predict, sample, simulate, solve
 
 __all__ = [
     "Design",
@@ -32,7 +32,9 @@ __all__ = [
     "expnegm",
     "inv",
     "predict",
+    "sample",
     "simulate",
+    "solve",
 ]
 
 

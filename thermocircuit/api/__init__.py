@@ -1,7 +1,7 @@
 """The Python front end."""
 
-from thermocircuit.api.calls import analyze, build, expm, expnegm, inv, predict, simulate
+from thermocircuit.api.calls import analyze, build, expm, expnegm, inv, predict, sample, simulate, solve
 from thermocircuit.api.design import Design
 from thermocircuit.api.result import Result
 
-__all__ = ["Design", "Result", "analyze", "build", "expm", "expnegm", "inv", "predict", "simulate"]
+__all__ = ["Design", "Result", "analyze", "build", "expm", "expnegm", "inv", "predict", "sample", "simulate", "solve"]

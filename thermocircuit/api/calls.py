@@ -18,13 +18,17 @@ from thermocircuit.problem.options import (
     MeasureOptions,
     OutputOptions,
     PathLike,
+    SampleOptions,
     SimulateOptions,
+    SolveOptions,
     WorkerOptions,
 )
 from thermocircuit.problem.settings import Settings, require_known
 from thermocircuit.run.analysis import analyze_file
-from thermocircuit.run.prepare import build_netlist, prepare, read_request
+from thermocircuit.run.prepare import build_netlist, prepare, read_request, sampling_netlist
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
+from thermocircuit.run.solving import solve_netlist, solving_netlist
+from thermocircuit.statistics.finished_run import FinishedRun
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
 
@@ -50,7 +54,7 @@ def build(A: Any, **options: Unpack[DesignOptions]) -> Design:
 @_spelt_out
 def simulate(design: Design | PathLike, **options: Unpack[SimulateOptions]) -> Result:
     """Run a design, or a netlist file as it stands."""
-    return _simulate(netlist_of(design), *_split(options))
+    return Result(_simulate(netlist_of(design), *_split(options)))
 
 
 @_spelt_out
@@ -101,6 +105,33 @@ def inv(A: Any, **options: Unpack[MeasureOptions]) -> Array:
     return _measure(A, options, function="inverse")
 
 
+@_spelt_out
+def solve(A: Any, b: Any, **options: Unpack[SolveOptions]) -> Array:
+    """x, for A·x = b, from where a simulated circuit settles. b is a vector, or has a column for each system."""
+    require_known(options, SolveOptions.__annotations__)
+    settings, workers = _split(options)
+    command = f"thermocircuit.solve(A, b{_arguments(settings)})"
+    return _checked(solve_netlist(*solving_netlist(A, b, settings), _run_options(workers, command)))["estimate"]
+
+
+@_spelt_out
+def sample(A: Any, n: int, **options: Unpack[SampleOptions]) -> Array:
+    """n Gaussian draws from a simulated circuit, as rows. A is their covariance, or else their precision."""
+    require_known(options, SampleOptions.__annotations__)
+    settings, workers = _split(options)
+    run_options = _run_options(workers, f"thermocircuit.sample(A, {n!r}{_arguments(settings)})")
+    netlist = sampling_netlist(A, n, settings.pop("of", "covariance"), settings)
+    return _checked(simulate_netlist(netlist, prepare(netlist, {}), run_options))["samples"]
+
+
+def _checked(run: FinishedRun, depth: int = 3) -> dict[str, Array]:
+    """A bare array cannot carry the run's warnings, so they are raised."""
+    missed = [] if run.passed else [f"The estimate is {percent(run.worst_error)} off, beyond the tolerance."]
+    for message in (*run.warnings, *missed):
+        warnings.warn(message, ThermocircuitWarning, stacklevel=depth)
+    return run.arrays
+
+
 def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
     for name, value in fixed.items():
         if options.get(name, value) != value:
@@ -108,11 +139,7 @@ def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
     if options.get("times") is not None:
         raise InputError("This call gives one array. For several times, use build and simulate, and take `.estimates`.")
     settings, workers = _split(options)
-    result = _simulate(build_netlist(A, settings | fixed, to_run=True), {}, workers)
-    missed = [] if result.passed else [f"The estimate is {percent(result.relative_error)} off, beyond the tolerance."]
-    for message in result.warnings + missed:
-        warnings.warn(message, ThermocircuitWarning, stacklevel=3)
-    return result.estimate
+    return _checked(_simulate(build_netlist(A, settings | fixed, to_run=True), {}, workers), depth=4)["estimate"]
 
 
 def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -121,9 +148,9 @@ def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return {name: value for name, value in options.items() if name not in workers}, workers
 
 
-def _simulate(netlist: Netlist, overrides: dict[str, Any], workers: dict[str, Any]) -> Result:
+def _simulate(netlist: Netlist, overrides: dict[str, Any], workers: dict[str, Any]) -> FinishedRun:
     options = _run_options(workers, _repeating_call(netlist, "simulate", overrides))
-    return Result(simulate_netlist(netlist, prepare(netlist, overrides), options))
+    return simulate_netlist(netlist, prepare(netlist, overrides), options)
 
 
 def _run_options(given: Mapping[str, Any], command: str) -> RunOptions:
@@ -132,11 +159,12 @@ def _run_options(given: Mapping[str, Any], command: str) -> RunOptions:
     return RunOptions(**{**given, **folder}, command=command)
 
 
-def _repeating_call(netlist: Netlist, function: str, keywords: dict[str, Any]) -> str:
-    def arguments(given: dict[str, Any]) -> str:
-        return "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
+def _arguments(given: dict[str, Any]) -> str:
+    return "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
 
+
+def _repeating_call(netlist: Netlist, function: str, keywords: dict[str, Any]) -> str:
     defaults = asdict(Settings())
     changed = {name: value for name, value in asdict(netlist.compiled.settings).items() if value != defaults[name]}
-    source = repr(str(netlist.stored.path)) if netlist.stored else f"thermocircuit.build(A{arguments(changed)})"
-    return f"thermocircuit.{function}({source}{arguments(keywords)})"
+    source = repr(str(netlist.stored.path)) if netlist.stored else f"thermocircuit.build(A{_arguments(changed)})"
+    return f"thermocircuit.{function}({source}{_arguments(keywords)})"

@@ -4,8 +4,6 @@ import json
 import warnings
 from typing import Any
 
-import numpy as np
-
 from thermocircuit.common.errors import ThermocircuitWarning
 from thermocircuit.common.files import as_path, json_text
 from thermocircuit.common.numeric import Array
@@ -19,19 +17,17 @@ class Result:
     """An estimate with its errors. `thermocircuit.simulate` and `thermocircuit.analyze` make one."""
 
     def __init__(self, run: FinishedRun) -> None:
-        self._run, measurement = run, run.measurement
-        self.estimate: Array = measurement.estimate
-        self.entry_standard_error: Array = measurement.entry_standard_error
+        self._run, measurement, arrays = run, run.measurement, run.arrays
+        self.estimate: Array = arrays["estimate"]
+        self.entry_standard_error: Array = arrays["standard_error"]
         """For each entry, in the estimate's units, from the waveforms alone."""
         self.standard_error: float = measurement.standard_error
         """Relative, in the Frobenius norm, from the waveforms alone."""
         self.relative_error: float = measurement.relative_error
         self.absolute_error: float = measurement.absolute_error
         """Against scipy, in the Frobenius norm."""
-        self.estimates: Array | None = None
+        self.estimates: Array | None = arrays.get("estimates")
         """With `times`: the target with A scaled by each, of shape (times, d, d)."""
-        if measurement.at_times:
-            self.estimates = np.array([other.estimate for other in measurement.at_times])
         self.passed: bool = run.passed
         self.digital_steps: list[str] = list(run.digital_steps)
         self.warnings: list[str] = list(run.warnings)

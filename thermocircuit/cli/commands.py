@@ -21,10 +21,16 @@ if TYPE_CHECKING:
 
 _STARTED = time.perf_counter()
 _INTERRUPTED = 130
+_RUNNING = ("force", "check", "report", "as_json", "jobs", "scheduler", "keep_raw")
 
 
 class _Group(click.Group):
     """Ends every failure with a short message and its exit code."""
+
+    command_class = options.GroupedCommand
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(self.commands, key=lambda name: name != "run")
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -108,14 +114,56 @@ def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
 @options.settings()
 @options.running
 def run(matrix: str, output: Path | None, **given: Any) -> None:
-    """Build, then simulate."""
+    """Build, then simulate: exp(-A) from a matrix file."""
     from thermocircuit.run.prepare import build_netlist
 
-    running = {
-        name: given.pop(name) for name in ("force", "check", "report", "as_json", "jobs", "scheduler", "keep_raw")
-    }
+    running = {name: given.pop(name) for name in _RUNNING}
     netlist = build_netlist(matrix, given, to_run=True)
     _simulate(netlist, {}, output or _result_folder(netlist.stem), **running)
+
+
+@cli.command()
+@options.matrix
+@click.argument("vector")
+@click.option("--vector-key", help="Which array holds the right-hand sides, in a file with several.")
+@click.option("--refine", type=int, metavar="N", help="Feed the digital residual back through the circuit N times.")
+@options.result
+@options.settings(*options.OF_EVERY_CIRCUIT)
+def solve(matrix: str, vector: str, output: Path | None, check: bool, as_json: bool, **given: Any) -> None:
+    """Solve A x = b, with steady currents and no noise."""
+    from thermocircuit.cli import printing
+    from thermocircuit.run.simulation import RunOptions
+    from thermocircuit.run.solving import solve_netlist, solving_netlist
+
+    writing = {name: given.pop(name) for name in ("force", "report")}
+    netlist, rounds = solving_netlist(matrix, vector, given)
+    folder = output or _result_folder(f"{netlist.stem}-solve")
+    if not as_json:
+        printing.plan(netlist.compiled)
+    run_options = RunOptions(folder, command=_command_line(), started=_STARTED, **writing)
+    _conclude(solve_netlist(netlist, rounds, run_options), folder, check, as_json)
+
+
+@cli.command()
+@options.matrix
+@click.option("-n", "count", type=int, required=True, metavar="N", help="How many draws.")
+@click.option(
+    "--of",
+    type=click.Choice(("covariance", "precision")),
+    default="covariance",
+    show_default=True,
+    help="What the matrix is to the draws.",
+)
+@options.result
+@options.settings(*options.OF_EVERY_CIRCUIT, "source")
+@options.running
+def sample(matrix: str, count: int, of: str, output: Path | None, **given: Any) -> None:
+    """Draw from a Gaussian with this covariance or precision."""
+    from thermocircuit.run.prepare import sampling_netlist
+
+    running = {name: given.pop(name) for name in _RUNNING}
+    netlist = sampling_netlist(matrix, count, of, given)
+    _simulate(netlist, {}, output or _result_folder(f"{netlist.stem}-sample"), **running)
 
 
 @cli.command()

@@ -33,6 +33,30 @@ _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "mismatch": (float, "SIGMA", "Give each part a seeded relative error, such as 0.01."),
     "adc_bits": (int, "N", "Quantise and clip the readout."),
 }
+OF_EVERY_CIRCUIT = ("tolerance", "budget", "seed", "engine", "simulator", "hardware", "series", "mismatch", "adc_bits")
+_GROUPS = {
+    "Most often": ("count", "of", "output", "tolerance", "source", "sign", "tau", "refine", "calibrate", "check"),
+    "What to compute": ("function", "times", "key", "vector_key"),
+    "Real parts": ("hardware", "series", "mismatch", "adc_bits", "trials"),
+    "More files": ("parts_list", "schematic", "kicad", "subckt"),
+    "The method": ("plan", "estimator", "noise", "coupling", "start"),
+    "The run": ("engine", "simulator", "dialect", "duration", "budget", "seed", "jobs", "scheduler"),
+    "Output": ("as_json", "report", "keep_raw", "force", "help"),
+}
+
+
+class GroupedCommand(click.Command):
+    """Lists a long set of options by topic, with the few that most people need first."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {option.name: record for option in self.get_params(ctx) if (record := option.get_help_record(ctx))}
+        for title, names in _GROUPS.items() if len(records) > 10 else ():
+            if rows := [records.pop(name) for name in names if name in records]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+        if records:
+            with formatter.section("Options"):
+                formatter.write_dl(list(records.values()))
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -6,7 +6,6 @@ import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +56,7 @@ def plan(compiled: Compiled) -> None:
 
 
 def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
-    plan, circuit, engine = compiled.plan, compiled.circuit, compiled.settings.engine
+    plan, circuit, engine = compiled.plan, compiled.circuit, compiled.runs_on
     recipe, lags = plan.recipe, plan.duration_lags
     parts = "op-amps" if circuit.amplifier else "ideal parts"
     yield "circuit", f"{counted(circuit.cells, 'cell')} of {parts}, {recipe.summary}"
@@ -75,7 +74,7 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
     elif plan.paper_bound_at_one_lag:
         bound = rounded((plan.paper_bound_at_one_lag / noise) ** 2, 2)
         yield "paper's bound", f"{bound:,.12g} lags for the same noise"
-    else:
+    elif not recipe.stride_lags:
         yield "paper's bound", "does not apply to this estimator"
     errors = plan.forecast.summary(lags)
     yield "forecast", f"{errors}, about {wall} on {engine} with {'one core' if compiled.cores == 1 else 'two cores'}"
@@ -112,27 +111,28 @@ def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
         click.echo(f"Result for {_heading(run.compiled)}")
         disclosure = [("noise", text) for text in filter(None, [run.compiled.circuit.source.disclosure])]
         _estimate(run)
-        rows([*_result_rows(run.document()), *disclosure, ("wrote", printable(str(folder), 400))])
+        rows([*_result_rows(run.document(), run.verdict), *disclosure, ("wrote", printable(str(folder), 400))])
     warn(run.warnings)
 
 
 def _estimate(run: FinishedRun) -> None:
     estimate, errors = run.measurement.estimate, run.measurement.entry_standard_error
     legend = entries.legend(estimate, errors)
-    if len(estimate) <= entries.MOST_ROWS_SHOWN:
-        names = [[printable(name, _LONGEST_LABEL) for name in axis] for axis in run.compiled.problem.matrix.names]
+    if max(estimate.shape) <= entries.MOST_ROWS_SHOWN:
+        names = [[printable(name, _LONGEST_LABEL) for name in axis] for axis in run.compiled.problem.names]
         table = [["", *(name + " " for name in names[1])]]
-        for name, values, bars in zip(names[0], estimate.tolist(), errors.tolist(), strict=True):
-            texts = map(partial(entries.written, floor=run.compiled.plan.forecast.bias), values, bars)
+        for row, name in enumerate(names[0]):
+            texts = (run.written(row, column) for column in range(len(names[1])))
             table.append([name, *(text + " " * (not text.endswith(entries.UNRESOLVED)) for text in texts)])
+        title = "estimate" if run.measurement.draws is None else "covariance"
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for index, line in enumerate(table):
-            click.echo(f"  {'' if index else 'estimate':<16}{'  '.join(map(str.rjust, line, widths))}".rstrip())
+            click.echo(f"  {'' if index else title:<16}{'  '.join(map(str.rjust, line, widths))}".rstrip())
         legend += f", and marked {entries.UNRESOLVED}" * (not entries.resolved(estimate, errors).all())
     rows([("resolved", legend)])
 
 
-def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _result_rows(document: dict[str, Any], verdict: str) -> Iterator[tuple[str, str]]:
     relative, absolute = percent(document["relative_error"]), document["absolute_error"]
     yield "error", f"{relative} relative, {absolute:.3g} absolute, against scipy"
     yield "standard error", f"{percent(document['standard_error'])}, from the waveforms alone"
@@ -141,8 +141,12 @@ def _result_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"at time {at['time']:g}",
             f"error {percent(at['relative_error'])}, standard error {percent(at['standard_error'])}",
         )
-    word, colour, side = ("PASS", "green", "within") if document["passed"] else ("FAIL", "red", "over")
-    yield "verdict", f"{click.style(word, fg=colour)}: {side} the tolerance of {percent(document['tolerance'])}"
+    if "draws" in document:
+        yield "draws", f"{document['draws']:,}, worth {document['effective_sample_size']:,.0f} independent ones"
+    if "residuals" in document:
+        yield "residuals", ", ".join(f"{residual:.1e}" for residual in document["residuals"])
+    word, colour = ("PASS", "green") if document["passed"] else ("FAIL", "red")
+    yield "verdict", f"{click.style(word, fg=colour)}: {verdict}"
     yield from _digital_rows(document["digital_steps"])
     energy = quantity(document["energy_j"], "J", 2)
     yield "circuit time", f"{quantity(document['time_to_solution_s'], 's')}, roughly {energy}"
@@ -162,6 +166,8 @@ def prediction(document: dict[str, Any], as_json: bool) -> None:
 def _prediction_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
     tolerance = percent(document["tolerance"])
     yield "stable", "yes" if document["stable"] else "no"
+    if (margin := document.get("phase_margin_deg")) is not None:
+        yield "phase margin", f"{margin:.0f} degrees, the least over the amplifiers with their loads"
     yield "error floor", share_of_error(document["error_floor"])
     for cause, share in document["error_budget"].items():
         yield "", f"  {cause:<19}{share_of_error(share)}"

@@ -17,6 +17,7 @@ from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled, NominalDesig
 from thermocircuit.compiler.floor import advice, floor_by_cause
 from thermocircuit.compiler.part_warnings import instability, part_warnings
 from thermocircuit.compiler.realise import has_inexact_values, realise, suited_to
+from thermocircuit.compiler.wording import reworded
 from thermocircuit.matrix import Matrix
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast, Moments
@@ -38,9 +39,9 @@ _MOST_CELLS_RECHECKED = 40  # up to here, even an ideal circuit is forecast once
 _LONGEST_OVERTIME = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
 
 
-def compile_design(matrix: Matrix, settings: Settings, engine: Pace) -> Compiled:
+def compile_design(matrix: Matrix, settings: Settings, engine: Pace, right_sides: Matrix | None = None) -> Compiled:
     with planning_threads(matrix):
-        return finish(nominal_design(matrix, settings, engine))
+        return finish(nominal_design(matrix, settings, engine, right_sides))
 
 
 def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
@@ -48,10 +49,12 @@ def planning_threads(matrix: Matrix) -> AbstractContextManager[Any]:
     return one_blas_thread() if len(matrix.values) <= _MOST_CELLS_ON_ONE_THREAD else nullcontext()
 
 
-def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalDesign:
+def nominal_design(
+    matrix: Matrix, settings: Settings, engine: Pace, right_sides: Matrix | None = None
+) -> NominalDesign:
     profile = load_profile(settings)
     settings = suited_to(profile, settings)
-    problem = pose(matrix, settings)
+    problem = pose(matrix, settings, right_sides)
     goal = Goal(settings.tolerance, engine, bool(profile.opamp), has_inexact_values(profile), profile.parts.adc_bits)
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
@@ -63,7 +66,8 @@ def nominal_design(matrix: Matrix, settings: Settings, engine: Pace) -> NominalD
     balanced = sight.rates(problem, recipe.balance)
     equations = equations_for(balanced, recipe)
     peak_rms, likeness = choice.forecast.peak_rms, lambda: equations_for(sight.likeness(balanced), recipe)
-    exact, pruned, bought, q_volts = realise(equations, likeness, recipe, profile, peak_rms, settings.tolerance)
+    *circuits, q_volts = realise(equations, likeness, recipe, profile, peak_rms, settings.tolerance)
+    exact, pruned, bought = (reworded(circuit, recipe.noise.rewording) for circuit in circuits)
     bits = profile.parts.adc_bits
     converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None
     readout = replace(equations.readout, converter=converter)
@@ -98,7 +102,7 @@ def finish(nominal: NominalDesign) -> Compiled:
         covariance_allowance=by_design.covariance_bias,
         paper_bound_at_one_lag=_paper_bound(nominal),
         code=choice.code,
-    ).lasting(settings.duration or (lags if choice.code else _two_digits_up(lags)))
+    ).lasting(settings.duration or (lags if choice.burn_in_lags else _two_digits_up(lags)))
     shares = floor_by_cause(nominal, outlook.bias)
     warnings = (*nominal.problem.matrix.notes, *_warnings(nominal, plan, shares))
     return Compiled(
@@ -149,7 +153,7 @@ def with_step_error(compiled: Compiled) -> Compiled:
 
 def _noise_target(nominal: NominalDesign) -> Array | None:
     noise, recipe = nominal.equations.noise, nominal.recipe
-    if not isinstance(noise, FilteredNoise):
+    if not isinstance(noise, FilteredNoise) or recipe.stride_lags:
         return None
     return (
         nominal.q_volts**2

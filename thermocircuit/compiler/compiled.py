@@ -13,7 +13,7 @@ from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted, percent
 from thermocircuit.model.forecast import Forecast, Moments, forecast
-from thermocircuit.model.readout import Readout
+from thermocircuit.model.readout import STRIDES_PER_LOAD, Readout
 from thermocircuit.model.statespace import ChipModel, discretise
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.plan import cost
@@ -115,9 +115,19 @@ class Compiled:
         [sources] = circuit.of_kind(Kind.NOISE)
         plan, seed = self.plan, self.settings.seed
         chips = round(plan.total_lags * circuit.chips_per_lag)
-        return Signals(
+        signals = Signals(
             circuit.cells, float(sources.values[0]), circuit.chip_s, chips, seed, plan.recipe.steps_per_chip, plan.code
         )
+        if (readout := self.readout).loads is None:
+            return signals
+        return replace(
+            signals, levels=readout.loads / readout.load_scales, held_chips=STRIDES_PER_LOAD * readout.stride_lags
+        )
+
+    @property
+    def runs_on(self) -> str:
+        """The simulator, or else the engine."""
+        return self.settings.run_by if self.settings.engine == "ngspice" else self.settings.engine
 
     def s_per_lag(self, engine: cost.Pace) -> float:
         plan, circuit = self.plan, self.circuit
@@ -140,7 +150,11 @@ class Compiled:
 
     def short_run_warning(self) -> str | None:
         outlook, lags, tolerance = self.plan.forecast, self.plan.duration_lags, self.settings.tolerance
-        if outlook.irreducible >= tolerance or outlook.likely_worst(lags) <= 1.001 * tolerance:
+        if (
+            self.readout.stride_lags
+            or outlook.irreducible >= tolerance
+            or outlook.likely_worst(lags) <= 1.001 * tolerance
+        ):
             return None
         return (
             f"{lags:,} lags are too few to promise {percent(tolerance)}: expect an error near "

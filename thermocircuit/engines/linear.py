@@ -62,10 +62,10 @@ class Linear(Engine):
 class LinearRunner:
     def __init__(self, compiled: Compiled) -> None:
         circuit, plan = compiled.circuit, compiled.plan
-        model = chip_model(circuit)
+        model, is_given = chip_model(circuit), bool(plan.code) or not circuit.source.is_noisy
         # Single precision doubles the speed of large products. Its rounding, 1e-7 of a unit per chip, is far below
         # the noise of any run, unless the answer amplifies small errors or the amplifiers make the model stiff.
-        is_robust = not (compiled.readout.estimator.divides_by_covariance or circuit.amplifier or plan.code)
+        is_robust = not (compiled.readout.estimator.divides_by_covariance or circuit.amplifier or is_given)
         precision = np.float32 if is_robust and circuit.cells >= _LEAST_CELLS_SINGLE else np.float64
         chain_lags = math.ceil(_BURN_INS_PER_CHAIN * max(plan.burn_in_lags, plan.forecast.settling_lags, 8))
         self.sampler = Sampler(
@@ -79,7 +79,7 @@ class LinearRunner:
             chips_per_sample=model.chips_per_lag // compiled.readout.samples_per_lag,
             burn_in_lags=plan.burn_in_lags,
             chain_lags=chain_lags,
-            coded=partial(circuit.source.values, replace(compiled.signals, rms_v=1.0)) if plan.code else None,
+            coded=partial(circuit.source.values, replace(compiled.signals, rms_v=1.0)) if is_given else None,
         )
         self.identity = _identity(compiled, model)
         self.shortest_segment_lags = chain_lags * max(48, 2048 // circuit.cells)
@@ -102,6 +102,8 @@ def _identity(compiled: Compiled, model: ChipModel) -> str:
     digest = hashlib.sha256(repr(("linear", scalars, compiled.plan.forecast.settling_lags)).encode())
     if compiled.plan.code:
         digest.update(repr(compiled.plan.code).encode())
+    if compiled.readout.loads is not None:
+        digest.update(compiled.readout.loads.tobytes())
     for part in circuit.parts:
         digest.update(repr((part.label, part.nodes)).encode() + part.values.tobytes())
     return digest.hexdigest()

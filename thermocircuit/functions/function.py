@@ -10,6 +10,8 @@ class Function(Variant):
     only_method: tuple[str, str] | None = None
     """The estimator and the noise stage, where the function leaves no choice of them."""
     takes_tau: bool
+    stride_lags = 0
+    """If the answer is read from single samples, and not from averages: the least time between them."""
 
     @abstractmethod
     def formula(self, exponent: float) -> str:
@@ -26,6 +28,10 @@ class Function(Variant):
     @abstractmethod
     def of(self, rates: Array) -> Array:
         """scipy's answer for M."""
+
+    def answer(self, rates: Array, loads: Array | None) -> Array:
+        """`loads` are the right-hand sides of a linear system."""
+        return self.of(rates)
 
     def require_domain(self, rates: Array) -> None:
         """Refuse a matrix for which no circuit would settle on the answer."""

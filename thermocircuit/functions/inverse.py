@@ -12,6 +12,9 @@ class Inverse(Function):
     name = "inverse"
     only_method = ("covariance", "white")
     takes_tau = False
+    need = "The inverse needs a symmetric positive definite matrix"
+    if_asymmetric = "For another matrix, use `thermocircuit solve`, or invert A^T A and multiply the result by A^T."
+    if_indefinite = "Add a multiple of the identity if a regularised inverse will do."
 
     def formula(self, exponent: float) -> str:
         return "inv(A)"
@@ -26,13 +29,12 @@ class Inverse(Function):
         return scipy.linalg.inv(rates)
 
     def require_domain(self, rates: Array) -> None:
-        need = "The inverse needs a symmetric positive definite matrix"
         asymmetry = np.abs(rates - rates.T)
         if asymmetry.max() > 1e-6 * np.abs(rates).max():  # float32 products are symmetric to about 1e-7
             row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
             raise RefusalError(
-                f"{need}, but row {row + 1}, column {column + 1} is {rates[row, column]:.8g} and its mirror image "
-                f"is {rates[column, row]:.8g}. For another matrix, invert A^T A and multiply the result by A^T."
+                f"{self.need}, but row {row + 1}, column {column + 1} is {rates[row, column]:.8g} and its mirror image "
+                f"is {rates[column, row]:.8g}. {self.if_asymmetric}"
             )
         lowest, highest = np.linalg.eigvalsh(symmetric_part(rates))[[0, -1]]
         if lowest <= 1e-14 * abs(highest):
@@ -40,8 +42,8 @@ class Inverse(Function):
                 "it is singular to rounding" if abs(lowest) <= 1e-14 * abs(highest) else "it has a negative eigenvalue"
             )
             raise RefusalError(
-                f"{need}, but {kind} (eigenvalues from {lowest:.3g} to {highest:.3g}), so the circuit would never "
-                "settle. Add a multiple of the identity if a regularised inverse will do."
+                f"{self.need}, but {kind} (eigenvalues from {lowest:.3g} to {highest:.3g}), so the circuit would never "
+                f"settle. {self.if_indefinite}"
             )
 
     def out_of_range(self, rates: Array, peak: float) -> str:

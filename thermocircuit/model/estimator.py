@@ -14,6 +14,7 @@ from thermocircuit.common.variant import Variant
 from thermocircuit.model.stepping import Stepping
 
 if TYPE_CHECKING:
+    from thermocircuit.model.forecast import Moments
     from thermocircuit.model.readout import Readout
 
 _LIFT = 0.08
@@ -40,6 +41,25 @@ class Estimator(Variant):
     def formulas(self, rates: str, shift: float) -> tuple[str, str]:
         """F and the estimate, as the netlist's header gives them."""
         return f"{rates} {'-' if shift < 0 else '+'} {abs(shift):.12g} I", f"exp({shift:.12g}) <x(t+lag) x(t)'>"
+
+    def explanation(self, formula: str, rates: str, readout: Readout) -> list[str]:
+        """The first lines of the netlist's header."""
+        drift, estimate = self.formulas(rates, readout.shift)
+        estimate = f"({estimate})^{2**readout.squarings}" if readout.squarings else estimate
+        estimate = f"D {estimate} inv(D)" if (readout.balance != 1).any() else estimate
+        return [
+            f"The node voltages x obey  dx/dt = -F x + noise,  with time in lags and  F = {drift}.",
+            f"Then  {formula} = {estimate},  where <> is the average over time and ' the transpose.",
+        ]
+
+    def expected(self, moments: Moments, readout: Readout) -> Array:
+        """What an endless run would report. No mean is subtracted, so an offset shows here."""
+        offset = np.outer(moments.mean, moments.mean)
+        return readout.answer(moments.lagged(0) + offset, moments.lagged(readout.lag_samples) + offset)
+
+    def level(self, moments: Moments) -> float:
+        """The RMS of the liveliest cell, by which the signals are scaled."""
+        return float(moments.rms.max())
 
     @abstractmethod
     def propagator(self, covariance: Array, lagged: Array) -> Array:

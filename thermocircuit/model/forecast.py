@@ -38,7 +38,7 @@ class Forecast:
 
     def summary(self, lags: float) -> str:
         wording = "noise {} RMS" if self.leftover is None else "up to {} from the codes"
-        return f"bias {percent(self.bias)}, {wording.format(percent(self.spread(lags)))}"
+        return f"bias {percent(self.bias)}" + f", {wording.format(percent(self.spread(lags)))}" * (self.leftover != 0)
 
     @property
     def irreducible(self) -> float:
@@ -100,9 +100,7 @@ class Moments:
         return self._lagged[samples]
 
     def answer(self, time: float = 1.0) -> Array:
-        """What an endless run would report. The estimator subtracts no mean, so an offset shows here."""
-        readout, offset = self.readout.at(time), np.outer(self.mean, self.mean)
-        return readout.answer(self.lagged(0) + offset, self.lagged(readout.lag_samples) + offset)
+        return self.readout.estimator.expected(self, self.readout.at(time))
 
     def floor(self, ideals: dict[float, Array]) -> float:
         """The error that no length of run removes, at the worst of the times."""
@@ -142,7 +140,7 @@ def forecast(moments: Moments, ideals: dict[float, Array]) -> Forecast:
         variance_lags=variance,
         freedom=freedom,
         covariance_bias=relative_error(covariance, np.eye(len(covariance))),
-        peak_rms=float(moments.rms.max()),
+        peak_rms=readout.estimator.level(moments),
         settling_lags=moments.equilibrium.settling_chips / model.chips_per_lag,
     )
     if not (0 < variance < math.inf and math.isfinite(result.bias)):

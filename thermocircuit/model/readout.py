@@ -12,6 +12,7 @@ from thermocircuit.common.ranges import Positive
 from thermocircuit.common.times import grid
 from thermocircuit.model.estimator import Estimator
 
+STRIDES_PER_LOAD = 4
 ADC_SIGMAS = 4.0
 """The converter's full scale, over the RMS of the liveliest cell."""
 
@@ -65,6 +66,17 @@ class Readout:
     """Further times to read the answer at, in lags."""
     time: float = 1.0
     """The one in view."""
+    stride_lags: int = 0
+    """If set, single samples are kept this far apart, and nothing is summed."""
+    loads: Array | None = None
+    """The right-hand sides of a linear system, in real form. Each is held for `STRIDES_PER_LOAD` strides."""
+
+    @property
+    def load_scales(self) -> Array:
+        """The sources give each right-hand side divided by this, so that its largest entry is one unit."""
+        assert self.loads is not None
+        peaks = np.abs(self.loads).max(axis=0)
+        return np.where(peaks > 0, peaks, 1.0)
 
     def at(self, time: float) -> "Readout":
         return replace(self, times=(), time=time)
@@ -80,13 +92,15 @@ class Readout:
 
     @property
     def summed_lags(self) -> tuple[int, ...]:
+        if self.stride_lags:
+            return ()
         others = {lag for time in self.times for lag in self.at(time).own_lags}
         return (*self.own_lags, *sorted(others - set(self.own_lags)))
 
     @property
     def tail_samples(self) -> int:
         """How far the last product reaches beyond the averaging."""
-        return max(self.summed_lags)
+        return max(self.summed_lags, default=0)
 
     def scales(self, log_norm: float) -> tuple[Array, Array]:
         """The factors on the rows and on the columns that turn the circuit's error into the answer's relative error."""

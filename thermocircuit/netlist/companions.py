@@ -7,7 +7,7 @@ from thermocircuit.netlist.manifest import manifest_path
 
 _MARKS = {
     ".parts.csv": b"reference,value,unit,tolerance,role,matrix_entry,",
-    ".svg": b"white_sources",
+    ".svg": b"ou_array",
     ".lib": b"* thermocircuit",
 }
 

@@ -36,15 +36,7 @@ def _purpose(compiled: Compiled) -> str:
         given = f"inv(D) ({given}) D"
     if readout.squarings:
         given = f"({given})/{2**readout.squarings}"
-    drift, estimate = readout.estimator.formulas(given, readout.shift)
-    if readout.squarings:
-        estimate = f"({estimate})^{2**readout.squarings}"
-    if recipe.is_balanced:
-        estimate = f"D {estimate} inv(D)"
-    lines = [
-        f"  The node voltages x obey  dx/dt = -F x + noise,  with time in lags and  F = {drift}.",
-        f"  Then  {problem.formula} = {estimate},  where <> is the average over time and ' the transpose.",
-    ]
+    lines = [f"  {line}" for line in readout.estimator.explanation(problem.formula, given, readout)]
     if recipe.is_balanced:
         lines.append(paragraph(f"D = diag({', '.join(f'{factor:.12g}' for factor in readout.balance)})", "  "))
     if problem.times:
@@ -76,6 +68,8 @@ def _scaling(compiled: Compiled) -> str:
         ("averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags" + periods),
         ("one unit of x", circuit.volts_per_unit, "V", "divide the voltages by this"),
     ]
+    if compiled.readout.stride_lags:  # single samples are read, as the lines above say
+        rows = [row for row in rows if row[0] in ("lag", "burn-in", "one unit of x")]
     return "\n".join(f"  {name:<16}{spice_number(value) + unit:<14}{why}" for name, value, unit, why in rows)
 
 

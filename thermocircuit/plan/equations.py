@@ -19,6 +19,7 @@ class BalancedRates:
     """The matrix M under one balancing, D⁻¹·M·D, with the two scalars of it that the shift can need."""
 
     values: Array
+    loads: Array | None = None
 
     @classmethod
     def of(cls, rates: Array, balance: tuple[float, ...]) -> "BalancedRates":
@@ -50,10 +51,9 @@ class Equations:
 
 def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
     estimator = recipe.estimator
-    needs_covariance = recipe.noise.gives_unit_covariance or not estimator.uses_lag
-    lowest = balanced.lowest_symmetric if needs_covariance else balanced.lowest_real
+    lowest = balanced.lowest_symmetric if recipe.noise.gives_unit_covariance else balanced.lowest_real
     readout = recipe.readout(
-        estimator.shift(recipe.span_lags * lowest, recipe.margin, recipe.squarings) / recipe.span_lags
+        estimator.shift(recipe.span_lags * lowest, recipe.margin, recipe.squarings) / recipe.span_lags, balanced.loads
     )
     drift = estimator.drift(balanced.values, readout)
 
@@ -72,4 +72,4 @@ def equations_for(balanced: BalancedRates, recipe: Recipe) -> Equations:
     )
     if not demand.lowest > 0:
         raise UnsettledError
-    return Equations(drift, maxwell, recipe.noise.drive(demand), readout)
+    return Equations(recipe.noise.array_drift(demand), maxwell, recipe.noise.drive(demand), readout)

@@ -21,7 +21,11 @@ class Family:
 
     @property
     def knobs(self) -> tuple[str, ...]:
-        optional = {"squarings": self.squared, "noise_speed": self.noise.has_s_units, "margin": self.estimator.uses_lag}
+        optional = {
+            "squarings": self.squared,
+            "noise_speed": self.noise.has_s_units and self.estimator.uses_lag,
+            "margin": self.estimator.uses_lag,
+        }
         return (*(knob for knob, is_free in optional.items() if is_free), "chips_per_lag", "steps_per_chip")
 
 

@@ -20,7 +20,8 @@ class Fitted(Sight):
     sees_answer = True
 
     def rates(self, problem: Problem, balance: tuple[float, ...]) -> BalancedRates:
-        return BalancedRates.of(problem.rates, balance)
+        loads = None if problem.loads is None else problem.real_form(problem.loads)
+        return replace(BalancedRates.of(problem.rates, balance), loads=loads)
 
     def likeness(self, rates: BalancedRates) -> BalancedRates:
         return rates

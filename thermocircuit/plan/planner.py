@@ -16,6 +16,7 @@ from thermocircuit.plan.blind import Blind
 from thermocircuit.plan.coded_noise import CodedTuner
 from thermocircuit.plan.families import Family, families
 from thermocircuit.plan.fitted import Fitted
+from thermocircuit.plan.no_noise import SteadyTuner
 from thermocircuit.plan.random_noise import RandomTuner
 from thermocircuit.plan.recipe import Recipe
 from thermocircuit.plan.search import Candidate, Goal
@@ -77,12 +78,13 @@ class _Planner:
                 yield from (_Method(family, balance, handicap) for balance in self._balancings(self._problem))
 
     def _tuned(self, method: _Method, goal: Goal) -> Candidate | None:
-        problem, family, kind = self._problem, method.family, CodedTuner if self.source.is_periodic else RandomTuner
+        problem, family, source = self._problem, method.family, self.source
+        kind = CodedTuner if source.is_periodic else RandomTuner if source.is_noisy else SteadyTuner
         couplings = int(np.count_nonzero(problem.rates))
         tuner = kind(self._rates(problem, method.balance), goal, len(problem.rates), couplings)
         start = Recipe(family.estimator, family.noise, self.source, self._settings.coupling, method.balance)
         start = replace(start, chips_per_lag=grid(problem.times), leak_ratio=self._leak_ratio, times=problem.times)
-        return self._sight.tune(tuner, problem, start, family.knobs)
+        return self._sight.tune(tuner, problem, replace(start, stride_lags=problem.function.stride_lags), family.knobs)
 
     def standing(self, candidate: Candidate, budget_s: float) -> int:
         """Lower is better: within the budget, then over it, then biased beyond repair."""
@@ -114,5 +116,6 @@ def least_wall_s(problem: Problem, settings: Settings, engine: cost.Pace) -> flo
     recipe = Recipe(ESTIMATORS["regression"], NOISE_STAGES["white"], SOURCES["trrandom"], "resistive", ())
     ngspice = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), False)
     s_per_lag = engine.s_per_lag(cost.Workload(recipe, cells, False, math.inf, ngspice))
-    lags = 2 * cells if SOURCES[settings.source].is_periodic else 5 * (cells + 1) / settings.tolerance
+    source = SOURCES[settings.source]
+    lags = 2 * cells if source.is_periodic else 5 * (cells + 1) / settings.tolerance if source.is_noisy else 0
     return cost.wall_s(s_per_lag, settings.duration or lags)

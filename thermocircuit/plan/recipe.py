@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import Count, NotNegative, Positive, PositiveCount
 from thermocircuit.common.times import with_the_lag
 from thermocircuit.estimators import Estimator
@@ -35,6 +36,7 @@ class Recipe:
     leak_ratio: Positive | None = None
     """The integrators' leak time over the noise stage's mean time constant; None for ideal integrators."""
     times: tuple[Positive, ...] = ()
+    stride_lags: Count = 0
 
     @property
     def span_lags(self) -> float:
@@ -43,10 +45,12 @@ class Recipe:
 
     @property
     def samples_per_lag(self) -> int:
+        if self.stride_lags:
+            return 1
         # A code's correlations are exact only if every one of its phases is sampled.
         return self.chips_per_lag if self.source.is_periodic else enough_samples(self.chips_per_lag, self.times)
 
-    def readout(self, shift: float) -> Readout:
+    def readout(self, shift: float, loads: Array | None = None) -> Readout:
         return Readout(
             self.estimator,
             shift,
@@ -55,11 +59,13 @@ class Recipe:
             self.samples_per_lag,
             self.source.is_periodic,
             times=self.times,
+            stride_lags=self.stride_lags,
+            loads=loads,
         )
 
     @property
     def summary(self) -> str:
-        return f"{self.noise.name} noise, read by {self.estimator.name}"
+        return f"{self.noise.name} noise, read by {self.estimator.name}" if self.source.is_noisy else "steady currents"
 
     @property
     def is_balanced(self) -> bool:

@@ -85,6 +85,7 @@ class Tuner(ABC):
     most_cells_tuned: ClassVar[int] = 40
     sketch_slack: ClassVar[float] = 3.0
     """How much dearer than on its sketch a recipe may turn out, and still be kept."""
+    fewest_visits: ClassVar[int] = 2
     descents: ClassVar[int] = 2
     paired_moves: ClassVar[tuple[tuple[str, str, int], ...]] = (
         ("chips_per_lag", "steps_per_chip", -1),
@@ -138,7 +139,7 @@ class Tuner(ABC):
         """
         seen: dict[Recipe, Candidate | None] = {}
 
-        most_visits = max(2, _EFFORT // len(self.balanced.values) ** 3)
+        most_visits = max(self.fewest_visits, _EFFORT // len(self.balanced.values) ** 3)
 
         def visit(recipe: Recipe) -> Candidate | None:
             if recipe not in seen and len(seen) < most_visits:

@@ -8,13 +8,9 @@ from typing import Literal, TypedDict
 PathLike = str | os.PathLike[str]
 
 
-class RunOverrides(TypedDict, total=False):
-    """What can change without changing the circuit."""
-
+class _EveryRun(TypedDict, total=False):
     tolerance: float
     """The relative Frobenius error that at least 95% of seeds stay within; 0.05 by default."""
-    duration: float | None
-    """Integrate for this many lags instead."""
     budget: float
     """Refuse a run that is forecast to take more seconds than this on two cores; 1800 by default."""
     seed: int
@@ -25,11 +21,34 @@ class RunOverrides(TypedDict, total=False):
     """Which SPICE runs the netlist: by default, the one that it is written for."""
 
 
-class DesignOptions(RunOverrides, total=False):
-    """What shapes the circuit."""
+class RunOverrides(_EveryRun, total=False):
+    """What can change without changing the circuit."""
 
+    duration: float | None
+    """Integrate for this many lags instead."""
+
+
+class _EveryCircuit(_EveryRun, total=False):
     key: str | None
     """Which array, variable or sheet, in a file that holds several."""
+    hardware: PathLike
+    """ideal, the name of a shipped profile, or the path of a TOML profile."""
+    series: Literal["E24", "E96", "E192"] | None
+    """Round resistors and capacitors to this series."""
+    mismatch: float | None
+    """The standard deviation of each part's seeded relative error, such as 0.01."""
+    adc_bits: int | None
+    """Quantise and clip the readout."""
+
+
+class _Noise(TypedDict, total=False):
+    source: Literal["trrandom", "trnoise", "pwl", "prbs"]
+    """Random noise (trrandom repeats for a seed, trnoise cannot, pwl is data), or prbs: codes, which are far faster."""
+
+
+class DesignOptions(RunOverrides, _EveryCircuit, _Noise, total=False):
+    """What shapes the circuit."""
+
     tau: float
     """The target is exp(−tau·A), or exp(+tau·A)."""
     sign: Literal["minus", "plus"]
@@ -44,22 +63,12 @@ class DesignOptions(RunOverrides, total=False):
     """auto is the paper's autocovariance, unless that is over budget or 20 times dearer."""
     noise: Literal["two-stage", "cholesky", "direct", "white"] | None
     """The noise stage: two-stage by default, and white where only regression will do."""
-    source: Literal["trrandom", "trnoise", "pwl", "prbs"]
-    """Random noise (trrandom repeats for a seed, trnoise cannot, pwl is data), or prbs: codes, which are far faster."""
     dialect: Literal["ngspice", "gnucap"] | None
     """Which SPICE the netlist is written for: by default, the simulator, or else ngspice."""
     coupling: Literal["resistive", "capacitive"]
     """Of the OU array."""
     start: Literal["burn-in", "equilibrium"]
     """Wait for equilibrium, or start from a draw of it."""
-    hardware: PathLike
-    """ideal, the name of a shipped profile, or the path of a TOML profile."""
-    series: Literal["E24", "E96", "E192"] | None
-    """Round resistors and capacitors to this series."""
-    mismatch: float | None
-    """The standard deviation of each part's seeded relative error, such as 0.01."""
-    adc_bits: int | None
-    """Quantise and clip the readout."""
 
 
 class OutputOptions(TypedDict, total=False):
@@ -92,3 +101,15 @@ class SimulateOptions(RunOverrides, WorkerOptions, total=False):
 
 class MeasureOptions(DesignOptions, WorkerOptions, total=False):
     pass
+
+
+class SolveOptions(_EveryCircuit, WorkerOptions, total=False):
+    refine: int
+    """Feed the digital residual back through the same circuit this many times."""
+    vector_key: str | None
+    """Which array holds the right-hand sides, in a file with several."""
+
+
+class SampleOptions(_EveryCircuit, _Noise, WorkerOptions, total=False):
+    of: Literal["covariance", "precision"]
+    """What the matrix is to the draws; their covariance by default."""

@@ -24,6 +24,21 @@ class Problem:
     exponent: float
     """The factor on the matrix, for a function that takes --tau."""
     times: tuple[float, ...] = ()
+    right_sides: Matrix | None = None
+
+    @property
+    def loads(self) -> Array | None:
+        """The right-hand sides, as columns."""
+        return None if self.right_sides is None else self.right_sides.values.reshape(self.dimension, -1)
+
+    @property
+    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Of the answer's rows and columns: their labels, or else their indices, as in the netlist."""
+        rows, columns = self.matrix.row_labels, self.matrix.column_labels
+        if self.right_sides:
+            rows, columns = columns, self.right_sides.column_labels
+        height, width = self.ideal.shape
+        return rows or tuple(map(str, range(height))), columns or tuple(map(str, range(width)))
 
     @property
     def dimension(self) -> int:
@@ -31,7 +46,7 @@ class Problem:
 
     @property
     def is_complex(self) -> bool:
-        return bool(np.iscomplexobj(self.matrix.values))
+        return any(np.iscomplexobj(given.values) for given in (self.matrix, self.right_sides) if given)
 
     @property
     def formula(self) -> str:
@@ -46,7 +61,7 @@ class Problem:
     def ideal(self) -> Array:
         """scipy's answer. It ranks the planner's scalars, and sizes and scores a run."""
         with np.errstate(all="ignore"), ignoring_warnings():
-            return self.function.of(self.function.rates(self.matrix.values, self.exponent))
+            return self.function.answer(self.function.rates(self.matrix.values, self.exponent), self.loads)
 
     def at(self, time: float) -> "Problem":
         return self._at_times[time] if time != 1 else self
@@ -70,17 +85,21 @@ class Problem:
         """The way back from `real_form`. Each part appears twice, and the two copies are averaged."""
         if not self.is_complex:
             return values
-        d, half = self.dimension, values / 2
-        return half[:d, :d] + half[d:, d:] + 1j * (half[d:, :d] - half[:d, d:])
+        d, k, half = self.dimension, values.shape[1] // 2, values / 2
+        return half[:d, :k] + half[d:, k:] + 1j * (half[d:, :k] - half[:d, k:])
 
 
-def pose(matrix: Matrix, settings: Settings) -> Problem:
+def pose(matrix: Matrix, settings: Settings, right_sides: Matrix | None = None) -> Problem:
     """State the problem, or refuse one that has no answer in float64."""
     exponent = -settings.tau if settings.sign == "minus" else settings.tau
-    problem = Problem(matrix, FUNCTIONS[settings.function], exponent, settings.times or ())
+    problem = Problem(matrix, FUNCTIONS[settings.function], exponent, settings.times or (), right_sides)
     cells = problem.dimension * (2 if problem.is_complex else 1)
     if cells > MAX_CELLS:
         raise RefusalError(f"The circuit would have {cells} cells, and the limit is {MAX_CELLS}. Use a smaller matrix.")
+    if right_sides and not right_sides.values.any():
+        raise RefusalError("The right-hand side is zero, and so is x. Give one that is not.")
+    if problem.is_complex and problem.function.stride_lags and not right_sides:
+        raise RefusalError("The draws are real, and the matrix is complex. Give its real form, [[Re, -Im], [Im, Re]].")
     with np.errstate(all="ignore"):
         if not np.isfinite(problem.rates).all():
             raise RefusalError(f"The matrix times --tau {settings.tau:g} overflows float64. Use a smaller --tau.")

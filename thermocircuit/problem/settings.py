@@ -20,6 +20,7 @@ def _words(annotation: Any) -> tuple[str, ...]:
 
 
 CHOICES = {name: words for name, kind in DesignOptions.__annotations__.items() if (words := _words(kind))}
+_OF_OTHER_COMMANDS = {"function": ("solve", "covariance", "precision"), "source": ("steady",)}
 MIN_DURATION_LAGS = 16
 _MOST_TIMES, _LONGEST_TIME = 64, 64
 _FACTORISING = {"noise": "cholesky", "coupling": "capacitive", "start": "equilibrium"}
@@ -34,13 +35,15 @@ _RANGES: dict[str, tuple[type, float, float, str]] = {
     "seed": (int, 0, 2**63 - 1, "a whole number from 0 to 2^63 - 1"),
     "mismatch": (float, 0, 0.5, "a fraction from 0 to 0.5, such as 0.01 for 1%"),
     "adc_bits": (int, 2, 32, "a whole number from 2 to 32"),
+    "refine": (int, 0, 100, "a whole number from 0 to 100"),
+    "n": (int, 2, 10**8, "a whole number from 2 to 100000000"),
     "jobs": (int, 1, 1024, "a whole number from 1 to 1024"),
     "trials": (int, 1, 10**6, "a whole number from 1 to 1000000"),
 }
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "-n" if name == "n" else "--" + name.replace("_", "-")
 
 
 def checked(name: str, value: Any) -> Any:
@@ -110,20 +113,22 @@ class Settings:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if value is not None or field.default is not None:
+            is_set_by_a_command = isinstance(value, str) and value in _OF_OTHER_COMMANDS.get(field.name, ())
+            if (value is not None or field.default is not None) and not is_set_by_a_command:
                 object.__setattr__(self, field.name, checked(field.name, value))
         if conflict := self._conflict():
             raise InputError(conflict)
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Settings":
+    def from_keywords(cls, keywords: Mapping[str, Any], **fixed: Any) -> "Settings":
+        """`fixed` is what the command itself decides."""
         require_known(keywords, [field.name for field in fields(cls)])
-        given = {name: value for name, value in keywords.items() if value is not None}
+        given = {name: checked(name, value) for name, value in keywords.items() if value is not None}
         if given.get("hardware") == "board":
             given.setdefault("source", "prbs")  # a board's noise comes from logic
         if given.setdefault("dialect", given.get("simulator")) not in (None, "ngspice"):
             given.setdefault("source", "pwl")  # only ngspice draws noise by itself
-        return cls(**given)
+        return cls(**given | fixed)
 
     @property
     def written_for(self) -> str:
@@ -139,9 +144,16 @@ class Settings:
                 return (
                     f"{flag(name)} {word} inverts or factorises the matrix, which --plan blind rules out. Drop either."
                 )
+        if self.function in ("covariance", "precision") and self.source == "prbs":
+            return (
+                "Coded noise is deterministic and has two levels, so its draws would repeat, and be neither Gaussian "
+                "nor independent. Use random noise: --source trrandom, with another --hardware than board."
+            )
+        if self.function == "solve" and (self.hardware == "board" or self.source != "steady"):
+            return "solve needs steady voltages, which the board's logic pins cannot give. Use --hardware opamp."
         if self.source == "prbs" and self.start == "equilibrium":
             return "Coded noise has to settle into its period, which no random start does. Use --start burn-in."
-        if self.function == "inverse":
+        if self.function != "expm":
             if self.tau != 1 or self.sign != "minus" or self.times:
                 return "--tau, --sign and --times belong to the exponential. Leave them out with --function inverse."
             if self.noise not in (None, "white") or self.estimator == "regression":

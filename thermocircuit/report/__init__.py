@@ -8,12 +8,13 @@ from thermocircuit.statistics.finished_run import FinishedRun
 
 def report_files(run: FinishedRun) -> dict[str, bytes | str]:
     picture = cache(lambda draw: figures.png(draw, run))
+    estimate, error = page.main_figures(run)
     return {
         "report.html": page.report(run, picture),
-        "error.png": picture(figures.error),
-        "matrices.png": picture(figures.matrices),
+        "error.png": picture(error),
+        "matrices.png": picture(estimate),
     }
 
 
 def notebook_html(run: FinishedRun) -> str:
-    return page.summary(run, figures.png(figures.matrices, run))
+    return page.summary(run, figures.png(page.main_figures(run)[0], run))

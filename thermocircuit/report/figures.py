@@ -220,7 +220,7 @@ def times(run: FinishedRun) -> Figure:
     """The entries that move most."""
     problem, others = run.compiled.problem, run.measurement.at_times
     figure = Figure(figsize=(10, 3.6))
-    axes, (rows, columns) = figure.add_axes((0.09, 0.15, 0.66, 0.8)), problem.matrix.names
+    axes, (rows, columns) = figure.add_axes((0.09, 0.15, 0.66, 0.8)), problem.names
     span = np.linspace(0, max(problem.times), 41)
     step = problem.function.of(problem.function.rates(problem.matrix.values, span[1] * problem.exponent))
     reach = np.ptp([np.eye(len(step)), *(other.ideal.real for other in others)], axis=0)

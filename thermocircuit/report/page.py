@@ -11,24 +11,25 @@ import numpy as np
 
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.netlist.schematic import schematic_svg
-from thermocircuit.report import figures
+from thermocircuit.report import figures, readings
 from thermocircuit.statistics import entries
 from thermocircuit.statistics.finished_run import FinishedRun
 
+Draw = Callable[[FinishedRun], Any]
 _WORST_ENTRIES = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def report(run: FinishedRun, picture: Callable[[Callable[[FinishedRun], Any]], bytes]) -> str:
-    def image(draw: Callable[[FinishedRun], Any]) -> str:
+def report(run: FinishedRun, picture: Callable[[Draw], bytes]) -> str:
+    def image(draw: Draw) -> str:
         return _image(picture(draw), f"Figure: {draw.__name__}")
 
+    estimate, error = main_figures(run)
     sections = {
-        "Estimate, ideal and difference": image(figures.matrices) + _entries(run) + _note(_resolved_note(run)),
+        "Estimate, ideal and difference": image(estimate) + _entries(run) + _note(_resolved_note(run)),
         "Entries against time": image(figures.times) + _times(run) if run.measurement.at_times else "",
-        "Error against integration time": image(figures.error),
-        "Autocovariance and waveform": image(figures.waveforms) + _note(_lines_note(run)),
-        "Noise stage covariance": image(figures.covariances) + _note(_noise_note(run)),
+        "Error against integration time" if run.compiled.circuit.source.is_noisy else "Error by round": image(error),
+        **_evidence(run, image),
         "Error budget": _budget(run),
         "Schematic": f'<div class="schematic">{_inline(schematic_svg(run.compiled.nominal))}</div>',
         "To repeat this run": _repeat(run),
@@ -42,6 +43,24 @@ def report(run: FinishedRun, picture: Callable[[Callable[[FinishedRun], Any]], b
         f"<title>{_title(run)}</title><style>{style}</style></head>\n"
         f"<body><main><h1>{_title(run)}</h1>{_verdict(run)}\n{body}</main></body></html>\n"
     )
+
+
+def main_figures(run: FinishedRun) -> tuple[Draw, Draw]:
+    """The estimate, and its error."""
+    is_noisy = run.compiled.circuit.source.is_noisy
+    return (figures.matrices, figures.error) if is_noisy else (readings.solution, readings.rounds)
+
+
+def _evidence(run: FinishedRun, image: Callable[[Draw], str]) -> dict[str, str]:
+    if run.measurement.draws is not None:
+        worth = "{draws:,} draws are worth {effective_sample_size:,.0f} independent ones."
+        return {"The draws": image(readings.draws) + _note(worth.format(**run.measurement.details))}
+    if run.compiled.readout.stride_lags:
+        return {}
+    return {
+        "Autocovariance and waveform": image(figures.waveforms) + _note(_lines_note(run)),
+        "Noise stage covariance": image(figures.covariances) + _note(_noise_note(run)),
+    }
 
 
 def summary(run: FinishedRun, picture: bytes) -> str:
@@ -87,16 +106,15 @@ def _facts(rows: Iterable[tuple[str, str]]) -> str:
 def _verdict(run: FinishedRun) -> str:
     compiled, measurement = run.compiled, run.measurement
     recipe, cost = compiled.plan.recipe, compiled.cost_to_solution(measurement.lags)
-    word, side = ("PASS", "within") if run.passed else ("FAIL", "over")
+    word = "PASS" if run.passed else "FAIL"
     when = " at the worst time" * bool(measurement.at_times)
     headline = (
         f'<p class="verdict {word.lower()}"><strong>{word}</strong> The error against scipy is '
-        f"<b>{percent(run.worst_error)}</b>{when}, {side} the tolerance of "
-        f"{percent(compiled.settings.tolerance)}. "
+        f"<b>{percent(run.worst_error)}</b>{when}, {run.verdict}. "
         f"The standard error, from the waveforms alone, is <b>{percent(measurement.standard_error)}</b>.</p>"
     )
     cells = counted(compiled.circuit.cells, "cell")
-    origin = "a waveform file" if run.engine == "file" else f"the {run.engine} engine"
+    origin = "a waveform file" if run.engine == "file" else f"the {compiled.runs_on} engine"
     rows = [
         ("Done digitally", "; ".join(run.digital_steps) or "nothing but the averaging and scalar factors"),
         ("Circuit", f"{cells}, {recipe.summary}, from {origin}"),
@@ -111,15 +129,15 @@ def _verdict(run: FinishedRun) -> str:
 def _entries(run: FinishedRun) -> str:
     """Every entry of a small matrix; of a large one, those furthest off."""
     problem, measurement = run.compiled.problem, run.measurement
-    rows, columns = problem.matrix.names
+    rows, columns = problem.names
 
     def measured(row: int, column: int) -> str:
         error = measurement.entry_standard_error[row, column]
-        text = entries.written(measurement.estimate[row, column].item(), float(error), run.compiled.plan.forecast.bias)
+        text = run.written(row, column)
         style = ' class="unresolved"' * text.endswith(entries.UNRESOLVED)
         return f"<td{style}>{text} <small>± {error:.2g}</small></td>"
 
-    if problem.dimension <= entries.MOST_ROWS_SHOWN:
+    if max(problem.ideal.shape) <= entries.MOST_ROWS_SHOWN:
         head = ["estimate", *columns]
         lines = [
             f"<th>{_text(name)}</th>" + "".join(measured(row, c) for c in range(len(columns)))
@@ -130,7 +148,7 @@ def _entries(run: FinishedRun) -> str:
         worst = np.argsort(-np.abs(measurement.estimate - problem.ideal), axis=None)[:_WORST_ENTRIES]
         lines = [
             f"<th>{_text(rows[r])}</th><th>{_text(columns[c])}</th>{measured(r, c)}<td>{problem.ideal[r, c]:.4g}</td>"
-            for r, c in (divmod(int(flat), problem.dimension) for flat in worst)
+            for r, c in (divmod(int(flat), len(columns)) for flat in worst)
         ]
     lines.insert(0, "".join(f"<th>{_text(name)}</th>" for name in head))
     return f'<div class="scroll"><table class="numbers">{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'

@@ -37,6 +37,7 @@ class Adviser:
     settings: Settings
     stored: Netlist | None = None
     """If the user runs a file, what can change without building again is tried on that."""
+    right_sides: Matrix | None = None
 
     def _wall_s(self, **changes: Any) -> float | None:
         """None if the run would be refused, the budget aside, or would not keep its promise."""
@@ -49,7 +50,9 @@ class Adviser:
                 }
                 run = with_overrides(self.stored, given)
             else:
-                run = with_overrides(Netlist(compile_design(self.matrix, settings, ENGINES[settings.engine])), {})
+                run = with_overrides(
+                    Netlist(compile_design(self.matrix, settings, ENGINES[settings.engine], self.right_sides)), {}
+                )
         except ThermocircuitError:
             return None
         outlook = run.plan.forecast
@@ -108,7 +111,7 @@ def _ceiling(value: float) -> float:
 
 
 def _adviser(run: Compiled, netlist: Netlist) -> Adviser:
-    return Adviser(run.problem.matrix, run.settings, netlist if netlist.stored else None)
+    return Adviser(run.problem.matrix, run.settings, netlist if netlist.stored else None, run.problem.right_sides)
 
 
 def over_budget(run: Compiled, netlist: Netlist) -> str | None:
@@ -117,13 +120,17 @@ def over_budget(run: Compiled, netlist: Netlist) -> str | None:
         return None
     options = list(adviser.other_methods(min(wall_s / _WORTHWHILE_SPEED_UP, _LONGEST_WAIT_S)))
     affordable_lags = lags * (settings.budget - cost.START_UP_S) / (wall_s - cost.START_UP_S)
-    if settings.duration and affordable_lags > 1.2 * MIN_DURATION_LAGS:
+    if run.readout.stride_lags:
+        pass  # the length is what was asked for
+    elif settings.duration and affordable_lags > 1.2 * MIN_DURATION_LAGS:
         options.append(adviser.offer(settings.budget, False, duration=rounded(0.9 * affordable_lags, 2)))
     elif affordable_lags > 0 and not settings.duration:
         guess = run.plan.forecast.likely_worst(affordable_lags)
         options.append(adviser.looser(guess * (lags / affordable_lags if run.plan.code else 1.1)))
     options.append(f"--budget {_ceiling(wall_s):.12g}" if wall_s < _LONGEST_WAIT_S else None)
     reason = "the length that --duration, or the .tran card, asks for" if settings.duration else None
+    if run.readout.stride_lags and settings.duration:
+        reason = f"the number of draws, each {run.readout.stride_lags} lags after the last"
     return (
         f"This run is forecast to take {wall_time(wall_s)} ({lags:.3g} lags on {settings.engine}), and the budget is "
         f"{settings.budget:g} s.\nCause: {reason or cause(run.problem, settings)}.\n{adviser.worded(options)}"
@@ -148,6 +155,8 @@ def quicker(run: Compiled, netlist: Netlist) -> str | None:
 def identity_warning(run: Compiled, measurement: Measurement) -> str | None:
     """A PASS says nothing if doing nothing would have passed too."""
     problem, tolerance = run.problem, run.settings.tolerance
+    if run.readout.stride_lags:
+        return None
     step = relative_error(np.eye(problem.dimension), problem.ideal)
     if step > min(tolerance, 2 * max(measurement.relative_error, measurement.standard_error)):
         return None

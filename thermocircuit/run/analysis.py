@@ -8,7 +8,7 @@ from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.run.folder import save_result
 from thermocircuit.run.simulation import RunOptions, finish_run
 from thermocircuit.statistics.finished_run import FinishedRun
-from thermocircuit.statistics.measurement import score
+from thermocircuit.statistics.score import score
 
 
 def analyze_file(

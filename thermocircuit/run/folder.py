@@ -19,14 +19,16 @@ from thermocircuit.statistics.finished_run import FinishedRun
 
 _DRAWN = ("report.html", "error.png", "matrices.png")
 _AT_TIMES = ("estimates.npy", "standard_errors.npy")
+_DRAWS = ("samples.npy",)
 _ALWAYS = ("estimate.npy", "standard_error.npy", "result.json")
 
 
 def result_folder(path: Path, inputs: tuple[Path, ...], compiled: Compiled, report: bool, force: bool) -> Folder:
     """Refuses now what could not be written after the run."""
-    protect(inputs, (path / name for name in (*_ALWAYS, *_DRAWN, *_AT_TIMES)))
+    protect(inputs, (path / name for name in (*_ALWAYS, *_DRAWN, *_AT_TIMES, *_DRAWS)))
     folder = Folder(path, "result.json", force)
-    folder.require_ours((*_ALWAYS, *_DRAWN * report, *_AT_TIMES * bool(compiled.problem.times)))
+    has_draws = bool(compiled.readout.stride_lags and not compiled.problem.right_sides)
+    folder.require_ours((*_ALWAYS, *_DRAWN * report, *_AT_TIMES * bool(compiled.problem.times), *_DRAWS * has_draws))
     return folder
 
 
@@ -45,19 +47,13 @@ def write_result(
     if (folder.subject or _manifests_subject(folder, matrix) or subject) != subject:
         replaced = f"Replaced the result of a different matrix in {folder.path}. Use -o to keep each matrix's result."
         run = replace(run, warnings=(*run.warnings, replaced))
-    contents: dict[str, bytes | str] = {
-        "estimate.npy": _npy(run.measurement.estimate),
-        "standard_error.npy": _npy(run.measurement.entry_standard_error),
-    }
-    if others := run.measurement.at_times:
-        contents["estimates.npy"] = _npy(np.array([other.estimate for other in others]))
-        contents["standard_errors.npy"] = _npy(np.array([other.entry_standard_error for other in others]))
+    contents: dict[str, bytes | str] = {f"{name}.npy": _npy(values) for name, values in run.arrays.items()}
     if report:
         from thermocircuit.report import report_files
 
         contents |= report_files(run)
     contents["result.json"] = json_text(run.document())
-    folder.write(contents, (*_DRAWN, *_AT_TIMES), subject, beside or {})
+    folder.write(contents, (*_DRAWN, *_AT_TIMES, *_DRAWS), subject, beside or {})
     return run
 
 

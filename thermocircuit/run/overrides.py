@@ -36,9 +36,11 @@ def with_overrides(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
         chips = round(deck.stop_s / built.circuit.chip_s)
         stored_lags = chips / built.circuit.chips_per_lag - built.plan.burn_in_lags - built.plan.tail_lags
         lags = stored_lags if built.plan.code else round(stored_lags)
-    if "duration" in given:
+    if not built.circuit.source.is_noisy:
+        lags, settings = built.plan.duration_lags, replace(settings, duration=None, seed=built.settings.seed)
+    elif "duration" in given:
         lags = given["duration"]
-    elif settings.tolerance != built.settings.tolerance:
+    elif settings.tolerance != built.settings.tolerance and not built.readout.stride_lags:
         lags, settings = _lags_for(built, settings.tolerance), replace(settings, duration=None)
     if lags < min(MIN_DURATION_LAGS, built.plan.duration_lags):
         raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")

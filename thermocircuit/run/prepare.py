@@ -12,19 +12,22 @@ from thermocircuit.common.units import wall_time
 from thermocircuit.compiler.compile import compile_design
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines import ENGINES
+from thermocircuit.functions import FUNCTIONS
 from thermocircuit.matrix import Matrix, as_matrix, read_matrix
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.plan.causes import OutOfReachError, dimension
 from thermocircuit.plan.search import LARGE_CELLS
-from thermocircuit.problem.settings import Settings
+from thermocircuit.problem.settings import Settings, checked
 from thermocircuit.run.advice import Adviser, hopeless, over_budget, quicker
 from thermocircuit.run.overrides import with_overrides
 
+_MOST_DRAWN_NUMBERS = 10**8
 
-def read_request(A: Any, options: Mapping[str, Any]) -> tuple[Matrix, Settings]:
-    """`A` is a matrix, or the path of a file that holds one."""
+
+def read_request(A: Any, options: Mapping[str, Any], **fixed: Any) -> tuple[Matrix, Settings]:
+    """`A` is a matrix, or the path of a file that holds one. `fixed` is what the command itself decides."""
     key = options.get("key")
-    settings = Settings.from_keywords({name: value for name, value in options.items() if name != "key"})
+    settings = Settings.from_keywords({name: value for name, value in options.items() if name != "key"}, **fixed)
     if isinstance(A, str | os.PathLike):
         return read_matrix(os.fspath(A), key), settings
     if key is not None:
@@ -32,25 +35,51 @@ def read_request(A: Any, options: Mapping[str, Any]) -> tuple[Matrix, Settings]:
     return as_matrix(A), settings
 
 
+def paths_among(*given: Any) -> tuple[Path, ...]:
+    return tuple(Path(path) for path in given if isinstance(path, str | os.PathLike))
+
+
 def build_netlist(A: Any, options: Mapping[str, Any], to_run: bool = False) -> Netlist:
     matrix, settings = read_request(A, options)
-    inputs = tuple(Path(path) for path in (A, settings.hardware) if isinstance(path, str | os.PathLike))
-    with advising(matrix, settings):
+    return compile_netlist(matrix, settings, paths_among(A, settings.hardware), to_run)
+
+
+def sampling_netlist(A: Any, count: Any, of: Any, options: Mapping[str, Any]) -> Netlist:
+    if of not in (kinds := ("covariance", "precision")):
+        raise InputError(f"--of must be {' or '.join(kinds)}, not {of!r}.")
+    matrix, settings = read_request(A, options, function=of, duration=FUNCTIONS[of].stride_lags * checked("n", count))
+    if (numbers := count * len(matrix.values)) > _MOST_DRAWN_NUMBERS:
+        raise RefusalError(
+            f"The draws would be {numbers:,} numbers, and the limit is {_MOST_DRAWN_NUMBERS:,}. Use a smaller -n."
+        )
+    return compile_netlist(matrix, settings, paths_among(A, settings.hardware))
+
+
+def compile_netlist(
+    matrix: Matrix,
+    settings: Settings,
+    inputs: tuple[Path, ...],
+    to_run: bool = False,
+    right_sides: Matrix | None = None,
+) -> Netlist:
+    with advising(matrix, settings, right_sides):
         # Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out.
         if to_run and len(matrix.values) > LARGE_CELLS and (least_s := hopeless(matrix, settings)):
             raise OutOfReachError(
                 f"This run is forecast to take at least {wall_time(least_s)} on {settings.engine}, and the budget is "
                 f"{settings.budget:g} s. `build` still writes the netlist.\nCause: {dimension(len(matrix.values))}."
             )
-        return Netlist(compile_design(matrix, settings, ENGINES[settings.engine]), inputs)
+        return Netlist(compile_design(matrix, settings, ENGINES[settings.engine], right_sides), inputs)
 
 
 @contextmanager
-def advising(matrix: Matrix, settings: Settings) -> Iterator[None]:
+def advising(matrix: Matrix, settings: Settings, right_sides: Matrix | None = None) -> Iterator[None]:
     try:
         yield
     except OutOfReachError as error:
-        raise RefusalError(f"{error}\n{Adviser(matrix, settings).out_of_reach(error.nearest_error)}") from None
+        raise RefusalError(
+            f"{error}\n{Adviser(matrix, settings, None, right_sides).out_of_reach(error.nearest_error)}"
+        ) from None
 
 
 def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:

@@ -33,7 +33,8 @@ from thermocircuit.run.harness import Harness, Workers, available_cores, local_w
 from thermocircuit.run.prepare import digital_steps
 from thermocircuit.statistics.checks import gather_notes
 from thermocircuit.statistics.finished_run import FinishedRun
-from thermocircuit.statistics.measurement import Measurement, score
+from thermocircuit.statistics.measurement import Measurement
+from thermocircuit.statistics.score import score
 
 Progress = Callable[[int], AbstractContextManager[Callable[[Any], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
@@ -75,7 +76,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
     folder = (
         result_folder(options.output, netlist.inputs, run, options.report, options.force) if options.output else None
     )
-    netlist_path = _netlist_path(netlist, folder) if folder else None
+    netlist_path = netlist_path_in(netlist, folder) if folder else None
     raw_folder = folder.path.absolute() / "raw" if folder and options.keep_raw else None
     # The seed picks the codes, and they are in the text.
     is_recoded = run.plan.code and run.settings.seed != netlist.compiled.settings.seed
@@ -85,7 +86,9 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
         checkpoints = Checkpoints(folder.path / "checkpoints", run, runner.identity, versions) if folder else None
         lags, seed = run.plan.duration_lags, run.settings.seed
         lengths = runner.shortest_segment_lags, runner.longest_segment_lags
-        segments = whole(lags, seed) if netlist.timed_edit else cut(lags, seed, *lengths)
+        segments = (
+            whole(lags, seed) if netlist.timed_edit or not run.circuit.source.is_noisy else cut(lags, seed, *lengths)
+        )
         with one_blas_thread(), options.progress(math.ceil(lags)) as advance:
             harness = Harness(runner, workers, checkpoints, not options.keep_raw, advance)
             with closing(harness.run(segments)) as sums:
@@ -102,7 +105,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
     return finished
 
 
-def _netlist_path(netlist: Netlist, folder: Folder) -> Path | None:
+def netlist_path_in(netlist: Netlist, folder: Folder) -> Path | None:
     """None if it has a file already. Refuses now what could not be written after the run."""
     if netlist.stored:
         return None

@@ -14,7 +14,7 @@ Define = Callable[..., Any]
 """Adds a subcircuit to the netlist, from its name, its ports, its comment and any parameters; gives it to be filled."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Signals:
     """What the sources of one netlist have to give."""
 
@@ -25,6 +25,9 @@ class Signals:
     seed: int
     steps_per_chip: int
     code: Code | None
+    levels: Array | None = None
+    """For a steady source: each cell's level, in units of `rms_v`, in each of some stretches of `held_chips`."""
+    held_chips: int = 0
 
     @property
     def nodes(self) -> list[str]:
@@ -35,6 +38,7 @@ class Source(Variant):
     description = "Gaussian"
     is_periodic = False
     """Whether it is a code that repeats. Then it is sized by its lengths, and averaged over whole periods."""
+    is_noisy = True
     ramps = False
     """Whether it moves from one value to the next over a chip, and does not hold it."""
     is_seeded = True

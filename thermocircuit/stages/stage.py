@@ -30,6 +30,8 @@ class NoiseStage(Variant):
     """Whether ⟨x xᵀ⟩ is meant to be I. That needs (F + Fᵀ)/2 to be a covariance, and not just a stable F."""
     diagram = "  white_sources --u--> noise_mixer --> ou_array --> x"
     digital_step: str | None = None
+    rewording: tuple[tuple[str, str], ...] = ()
+    """For the circuit's names and comments, where its parts serve another end than usual."""
     flaw: str | None = None
     """For a stage that cannot give the answer: its cause in the error budget."""
 
@@ -37,6 +39,9 @@ class NoiseStage(Variant):
     def planned_as(self) -> str:
         """The stage whose forecast chooses this one's scalars."""
         return self.name
+
+    def array_drift(self, demand: Demand) -> Array:
+        return demand.drift
 
     def warning(self, floor: float) -> str | None:
         return None

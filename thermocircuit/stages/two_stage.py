@@ -27,7 +27,9 @@ class TwoStage(NoiseStage):
         chip = 1 / demand.chips_per_lag
         ratio = rounded(chip / (demand.noise_speed * demand.lowest), 3)
         leak_lags = demand.leak_ratio and rounded(demand.leak_ratio * (ratio * mean + chip / 2), 2)
-        bench = Bench(demand.chips_per_lag, demand.ramps, demand.is_capacitive, self.is_chopped, ratio, leak_lags)
+        # In a capacitive array B does not tell a mode's speed, so the stage is trimmed on slow cells.
+        cell_rate = 0.1 if demand.is_capacitive else None
+        bench = Bench(demand.chips_per_lag, demand.ramps, cell_rate, self.is_chopped, ratio, leak_lags)
         drive = bench.stage(demand.covariance, *self.offset_and_gain(bench, demand.lowest, mean))
         if drive.maxwell.diagonal().min() <= 0:
             raise UnsettledError
@@ -36,7 +38,7 @@ class TwoStage(NoiseStage):
     def offset_and_gain(self, bench: "Bench", lowest: float, mean: float) -> tuple[float, float]:
         # The modes within a unit or two of the slowest carry nearly all of the exponential.
         reach = rounded(min(max(2.5 * (mean - lowest), 0.05), 1.6 if bench.chips_per_lag == 1 else 1.2), 2)
-        return _trim(bench, rounded(lowest + reach / 8, 3), rounded(lowest + reach, 3))
+        return trim(bench, rounded(lowest + reach / 8, 3), rounded(lowest + reach, 3))
 
     def ngspice_step_us(self, cells: int, couplings: int, factorisation: float) -> float:
         return 3.0 + 1.1 * cells + 0.2 * couplings + 0.0095 * factorisation
@@ -48,7 +50,8 @@ class Bench:
 
     chips_per_lag: int
     ramps: bool
-    is_capacitive: bool
+    cell_rate: float | None
+    """None if each cell's decay rate is its own entry of B."""
     chopped: bool
     ratio: float
     leak_lags: float | None
@@ -64,15 +67,14 @@ class Bench:
 
     def levels(self, wanted: Array, offset: float) -> Array:
         """The cells' variances at unit gain, over what they should be."""
-        # In a capacitive array B does not tell a mode's speed, so the stage is trimmed on slow cells.
-        rates = np.full_like(wanted, 0.1) if self.is_capacitive else wanted
+        rates = np.full_like(wanted, self.cell_rate) if self.cell_rate else wanted
         space = self.stage(np.diag(wanted), offset, 1.0).driving(np.diag(rates), np.eye(len(wanted)))
         covariance = equilibrium(discretise(space, self.chips_per_lag, self.ramps)).covariance
         return covariance.diagonal()[-len(wanted) :] * rates / wanted
 
 
 @lru_cache(maxsize=1024)
-def _trim(bench: Bench, slow: float, fast: float) -> tuple[float, float]:
+def trim(bench: Bench, slow: float, fast: float) -> tuple[float, float]:
     """The offset and the gain that give two lone cells, a slow and a fast one, the right variance.
 
     For short chips and a slow noise stage they tend to h/2 and √(2/h). Trimming them lets a chip be as long as a lag.

@@ -38,6 +38,7 @@ class Probes:
     period_s: float
     volts_per_unit: float
     peak_rms: float
+    is_noisy: bool
     is_unseeded: bool
     steps_per_chip: int | None
     """What the forecast assumed of the simulator's steps; None where it does not apply."""
@@ -64,6 +65,7 @@ class Probes:
             period_s=compiled.sample_period_s,
             volts_per_unit=circuit.volts_per_unit,
             peak_rms=plan.forecast.peak_rms,
+            is_noisy=circuit.source.is_noisy,
             is_unseeded=not circuit.source.is_seeded,
             steps_per_chip=plan.recipe.steps_per_chip if checks_steps and not circuit.source.is_tabulated else None,
         )
@@ -157,6 +159,8 @@ class _Watch:
             self._notes |= dict.fromkeys(fault + names[index] for index in np.flatnonzero(found))
 
     def verdict(self) -> tuple[str, ...]:
+        if not self._probes.is_noisy:
+            return tuple(self._notes)
         frozen = [n for n, s in self._changed_s.items() if self.time_s - s > _FROZEN_CHIPS * self._probes.chip_s]
         levels = np.abs(self._tail).max(axis=0, initial=0)
         quiet = _roughness(self._tail) <= np.maximum(_QUIET_FACTOR * self._liveliest, _SILENT_SHARE * levels)

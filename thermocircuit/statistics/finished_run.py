@@ -4,8 +4,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import percent
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.statistics.entries import resolved
+from thermocircuit.statistics.entries import resolved, written
 from thermocircuit.statistics.measurement import Measurement
 
 FORMAT = 1
@@ -32,7 +36,7 @@ class FinishedRun:
 
     @property
     def passed(self) -> bool:
-        return self.worst_error <= self.compiled.settings.tolerance
+        return self.worst_error <= self.compiled.settings.tolerance + self.measurement.chance_error
 
     @property
     def worst_error(self) -> float:
@@ -41,6 +45,34 @@ class FinishedRun:
     @property
     def integration_time_s(self) -> float:
         return self.measurement.lags * self.compiled.circuit.lag_s
+
+    @property
+    def verdict(self) -> str:
+        chance = f", plus the {percent(self.measurement.chance_error)} by which so many exact draws can be off"
+        limit = percent(self.compiled.settings.tolerance) + chance * bool(self.measurement.chance_error)
+        return f"{'within' if self.passed else 'over'} the tolerance of {limit}"
+
+    def written(self, row: int, column: int) -> str:
+        """An entry, with the digits that it deserves. Refinement takes the circuit's floor away."""
+        measurement = self.measurement
+        floor = 0.0 if "residuals" in measurement.details else self.compiled.plan.forecast.bias
+        return written(
+            measurement.estimate[row, column].item(), float(measurement.entry_standard_error[row, column]), floor
+        )
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """What is handed to the user, by the name of its file."""
+        measurement, sides = self.measurement, self.compiled.problem.right_sides
+        shape = sides.values.shape if sides else measurement.estimate.shape
+        found = {
+            "estimate": measurement.estimate.reshape(shape),
+            "standard_error": measurement.entry_standard_error.reshape(shape),
+        }
+        if measurement.at_times:
+            found["estimates"] = np.array([other.estimate for other in measurement.at_times])
+            found["standard_errors"] = np.array([other.entry_standard_error for other in measurement.at_times])
+        return found | ({} if measurement.draws is None else {"samples": measurement.draws})
 
     def document(self) -> dict[str, Any]:
         """What result.json holds."""
@@ -67,6 +99,7 @@ class FinishedRun:
                 {"time": time, "relative_error": other.relative_error, "standard_error": other.standard_error}
                 for time, other in zip(problem.times, measurement.at_times, strict=True)
             ],
+            **measurement.details,
             "error_floor": plan.forecast.bias,
             "forecast_standard_error": plan.forecast.spread(measurement.lags),
             "error_budget": compiled.floor_by_cause,

@@ -52,7 +52,7 @@ def _outside(value: float) -> str:
 
 
 def _names(problem: Problem) -> list[tuple[str, ...]]:
-    return [tuple(printable(name, 30) for name in names) for names in problem.matrix.names]
+    return [tuple(printable(name, 30) for name in names) for names in problem.names]
 
 
 def _place(problem: Problem, row: int, column: int) -> str:

@@ -33,6 +33,8 @@ class Sums:
     """The first draw of a source that no seed controls, to tell whether two segments got the same noise; else 0."""
     ends: Array = field(default_factory=lambda: np.zeros((0, 0)))
     """Under noise that repeats: x at the start of the averaging, and x at its end."""
+    draws: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    """Single samples, if the readout has a stride: one chain's after another's."""
 
 
 @dataclass
@@ -46,6 +48,7 @@ class Accumulator:
     _carried: Array | None = None
     _products: Array | None = None
     _ends: dict[int, Array] = field(default_factory=dict)
+    _draws: list[Array] = field(default_factory=list)
     _head: list[Array] = field(default_factory=list)
     _noise_head: list[Array] = field(default_factory=list)
 
@@ -64,7 +67,7 @@ class Accumulator:
             self._products = np.zeros((len(self.block_edges) - 1, len(lags), cells, cells))
         if self._carried is not None:
             samples = np.concatenate([self._carried, samples])
-        usable = max(0, len(samples) - max(lags))
+        usable = max(0, len(samples) - self.readout.tail_samples)
         edges = np.clip(np.array(self.block_edges) - self._time, 0, usable)
         for block in np.nonzero(np.diff(edges))[0]:
             start, stop = edges[block : block + 2]
@@ -75,6 +78,8 @@ class Accumulator:
         for end, time in enumerate((0, self.block_edges[-1])):
             if self.readout.is_periodic and 0 <= time - self._time < len(samples):
                 self._ends[end] = samples[time - self._time, 0].astype(float)
+        if stride := self.readout.stride_lags:
+            self._draws.append(samples[-self._time % stride : edges[-1] : stride].astype(float))
         self._time += usable
         self._carried = samples[usable:].copy()
 
@@ -99,6 +104,9 @@ class Accumulator:
             waveform=head[:_WAVEFORM_SAMPLES, 0],
             noise_covariance=np.zeros((0, 0)) if noise is None else _mean_product(noise, noise),
             glimpse_samples=head.shape[0] * head.shape[1],
+            draws=np.concatenate(self._draws or [np.zeros((0, 0, 0))])
+            .swapaxes(0, 1)
+            .reshape(-1, self._products.shape[-1]),
             ends=np.array(list(self._ends.values())),
         )
 

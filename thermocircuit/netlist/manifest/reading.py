@@ -19,7 +19,7 @@ from thermocircuit.common.times import grid
 from thermocircuit.common.units import printable
 from thermocircuit.compiler.compiled import CORNER_CELLS, Compiled
 from thermocircuit.estimators import ESTIMATORS, Estimator
-from thermocircuit.matrix import as_matrix
+from thermocircuit.matrix import Matrix, as_matrix
 from thermocircuit.model.readout import Converter
 from thermocircuit.netlist.manifest.writing import FORMAT, manifest_path, readout_document
 from thermocircuit.plan.recipe import Plan
@@ -59,6 +59,20 @@ class _Design:
 
 
 @dataclass
+class _RightSides:
+    real: Array
+    imaginary: list[Any] | None
+    labels: tuple[str, ...] | None
+
+    def matrix(self, rows: int) -> Matrix:
+        imaginary = None if self.imaginary is None else _decoded(np.ndarray, self.imaginary)
+        _require(len(self.real) == rows and self.real.size, f"`right_sides.real` does not have {rows} rows")
+        _require(imaginary is None or imaginary.shape == self.real.shape, "`right_sides.imaginary` has another shape")
+        _require(not self.labels or len(self.labels) == self.real.size // rows, "`right_sides.labels` do not fit")
+        return Matrix(self.real if imaginary is None else self.real + 1j * imaginary, column_labels=self.labels)
+
+
+@dataclass
 class _Manifest:
     name: str
     settings: dict[str, Any]
@@ -69,6 +83,7 @@ class _Manifest:
     matrix: Array
     matrix_imaginary: list[list[float]] | None
     design: _Design
+    right_sides: _RightSides | None = None
 
 
 def read_manifest(netlist: Path) -> tuple[Compiled, str]:
@@ -116,7 +131,11 @@ def _compiled(manifest: _Manifest) -> Compiled:
     # JSON has no infinity, so an endless budget or share is stored as null.
     is_endless = manifest.settings.get("budget", 0) is None
     settings = Settings(**manifest.settings | ({"budget": math.inf} if is_endless else {}))
-    problem = pose(replace(as_matrix(values), name=manifest.name, **labels), settings)
+    sides = manifest.right_sides.matrix(len(values)) if manifest.right_sides else None
+    _require(bool(sides) != recipe.source.is_noisy, "`right_sides` does not suit the source")
+    problem = pose(replace(as_matrix(values), name=manifest.name, **labels), settings, sides)
+    loads = None if problem.loads is None else problem.real_form(problem.loads)
+    _require(bool(recipe.stride_lags) == bool(problem.function.stride_lags), "`settings.function` is not the design's")
     cells, profile = len(problem.rates), design.profile
     _require(len(recipe.balance) == cells, f"`balance` does not have one factor for each of {cells} cells")
     _require(recipe.coupling in CHOICES["coupling"], "`design.plan.recipe.coupling` is not a kind of coupling")
@@ -144,7 +163,7 @@ def _compiled(manifest: _Manifest) -> Compiled:
         plan=design.plan,
         circuit=built,
         nominal=circuit(design.nominal_stages) if design.nominal_stages else built,
-        readout=replace(recipe.readout(scalars.shift), converter=scalars.adc),
+        readout=replace(recipe.readout(scalars.shift, loads), converter=scalars.adc),
         floor_by_cause={cause: math.inf if share is None else share for cause, share in design.budget.items()},
         noise_target=None if target is None else _square(target, min(cells, CORNER_CELLS), "design.noise_target"),
         warnings=manifest.warnings,

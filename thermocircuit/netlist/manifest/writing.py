@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from thermocircuit.circuit.parts import Part, Section
 from thermocircuit.common.files import json_text, read_text
 from thermocircuit.common.variant import Variant
@@ -35,7 +37,8 @@ def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
             "row_labels": matrix.row_labels,
             "column_labels": matrix.column_labels,
             "matrix": matrix.values.real.tolist(),
-            "matrix_imaginary": matrix.values.imag.tolist() if compiled.problem.is_complex else None,
+            "matrix_imaginary": matrix.values.imag.tolist() if np.iscomplexobj(matrix.values) else None,
+            **_right_sides(compiled),
             "design": {
                 "fingerprint": fingerprint,
                 "plan": asdict(compiled.plan, dict_factory=_in_words),
@@ -60,6 +63,7 @@ def readout_document(compiled: Compiled) -> Document:
         "lag_s": 0.0 if readout.lag_samples == 0 else circuit.lag_s,
         "burn_in_s": float(f"{compiled.plan.burn_in_lags * circuit.lag_s:.15g}"),
         **({"average_s": float(f"{compiled.plan.duration_lags * circuit.lag_s:.15g}")} if compiled.plan.code else {}),
+        **({"stride_s": float(f"{readout.stride_lags * circuit.lag_s:.15g}")} if readout.stride_lags else {}),
         "volts_per_unit": circuit.volts_per_unit,
         "shift": readout.shift,
         "balance": readout.balance.tolist(),
@@ -67,6 +71,13 @@ def readout_document(compiled: Compiled) -> Document:
         "squarings": readout.squarings,
         "adc": readout.converter and asdict(readout.converter),
     }
+
+
+def _right_sides(compiled: Compiled) -> Document:
+    if not (sides := compiled.problem.right_sides):
+        return {}
+    imaginary = sides.values.imag.tolist() if np.iscomplexobj(sides.values) else None
+    return {"right_sides": {"real": sides.values.real.tolist(), "imaginary": imaginary, "labels": sides.column_labels}}
 
 
 def _in_words(fields: list[tuple[str, Any]]) -> Document:

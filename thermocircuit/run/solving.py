@@ -1,0 +1,104 @@
+"""`solve`: one run of the circuit, and then one more for each round of refinement."""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array, frobenius, relative_error
+from thermocircuit.common.units import counted
+from thermocircuit.matrix import Matrix, as_columns, read_columns
+from thermocircuit.netlist.netlist import Netlist
+from thermocircuit.problem.settings import Settings, checked
+from thermocircuit.run.folder import result_folder, write_result
+from thermocircuit.run.prepare import compile_netlist, paths_among, prepare, read_request
+from thermocircuit.run.simulation import RunOptions, netlist_path_in, simulate_netlist
+from thermocircuit.statistics.finished_run import FinishedRun
+
+_EXACT = 1e-15  # a residual that float64 cannot lower
+
+
+def solving_netlist(A: Any, b: Any, options: Mapping[str, Any]) -> tuple[Netlist, int]:
+    """The netlist, and the rounds of refinement."""
+    given = dict(options)
+    rounds, key = checked("refine", given.pop("refine", None) or 0), given.pop("vector_key", None)
+    matrix, settings = read_request(A, given, function="solve", source="steady")
+    rows = len(matrix.values)
+    sides = read_columns(os.fspath(b), key, rows) if isinstance(b, str | os.PathLike) else as_columns(b, rows)
+    if sides.row_labels and matrix.row_labels and sides.row_labels != matrix.row_labels:
+        note = "The rows of b have other labels than those of A, or another order. They were matched by position."
+        sides = replace(sides, notes=(*sides.notes, note))
+    # Refinement reaches the tolerance; each round only has to shrink the error.
+    planned = replace(settings, tolerance=max(settings.tolerance, Settings.tolerance)) if rounds else settings
+    built = compile_netlist(matrix, planned, paths_among(A, b, settings.hardware), right_sides=sides)
+    warnings = [w for w in built.compiled.warnings if not (rounds and w.startswith("With these parts the error floor"))]
+    compiled = replace(built.compiled, settings=settings, warnings=(*warnings, *sides.notes))
+    return replace(built, compiled=compiled), rounds
+
+
+def solve_netlist(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:
+    run = prepare(netlist, {})
+    if not rounds:
+        return simulate_netlist(netlist, run, options)
+    folder = options.output and result_folder(options.output, netlist.inputs, run, options.report, options.force)
+    path = netlist_path_in(netlist, folder) if folder else None
+    finished = _refined(netlist, rounds, replace(options, output=None, keep_raw=False))
+    finished = replace(finished, wall_time_s=time.perf_counter() - options.started)
+    if not (folder and path):
+        return finished
+    with folder.claimed():
+        return write_result(finished, folder, options.report, netlist.files(path, []))
+
+
+def _refined(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:
+    """The residual decides when to stop. scipy's answer only scores each round."""
+    built, first = netlist.compiled, simulate_netlist(netlist, netlist.compiled, options)
+    problem, measurement, warnings = built.problem, first.measurement, dict.fromkeys(first.warnings)
+    assert problem.loads is not None
+
+    def residual_of(x: Array) -> Array:
+        return problem.loads - problem.matrix.values @ x
+
+    x, errors, lags = measurement.estimate, measurement.entry_standard_error, measurement.lags
+    residuals, scores = [frobenius(residual_of(x)) / frobenius(problem.loads)], [measurement.relative_error]
+    best, moves = x, [frobenius(x)]
+    while len(residuals) <= rounds and _EXACT < residuals[-1] < 1 / _EXACT:
+        part = replace(problem, right_sides=Matrix(residual_of(x)))
+        again = replace(built, problem=part, readout=replace(built.readout, loads=part.real_form(residual_of(x))))
+        correction = simulate_netlist(Netlist(again), again, options)
+        step, lags = correction.measurement.estimate, lags + correction.measurement.lags
+        x, warnings = x + step, warnings | dict.fromkeys(correction.warnings)
+        moves.append(frobenius(step))
+        residuals.append(frobenius(residual_of(x)) / frobenius(problem.loads))
+        scores.append(relative_error(x, problem.ideal))
+        if residuals[-1] == min(residuals):
+            # The next step would be as much smaller than this one as this was than the last.
+            size = max(moves[-1] * min(moves[-1] / moves[-2], 1), _EXACT * frobenius(x))
+            best, errors = x, np.full(x.shape, size / np.sqrt(x.size))
+
+    done = len(residuals) - 1
+    if residuals[-1] > min(residuals) > 1e3 * _EXACT:
+        message = (
+            f"The refinement diverges: the residual fell no lower than {min(residuals):.2g} of b, and ended at "
+            f"{residuals[-1]:.2g}. The parts are too far off for a matrix so ill conditioned. The estimate is the "
+            "round with the least residual. Use a smaller --mismatch, a finer --series or more --adc-bits."
+        )
+        warnings[message] = None
+    history = np.column_stack([np.arange(done + 1), scores])
+    measurement = replace(
+        measurement,
+        estimate=best,
+        entry_standard_error=errors,
+        lags=lags,
+        history=history,
+        details={"residuals": residuals},
+    )
+    refinement = (
+        f"refinement: {counted(done, 'residual')}, b - A x, each fed back through the same circuit and added to x"
+    )
+    return replace(
+        first, measurement=measurement, warnings=tuple(warnings), digital_steps=(*first.digital_steps, refinement)
+    )
