@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench examples ngspice clean
+.PHONY: demo test test-46 lint bench examples ngspice gnucap clean
 
 demo: $(VENV)/.base ngspice  ## A 4×4 matrix, from netlist to estimate
 	$(BIN)/thermocircuit example ginibre 4 -o sim_results/demo.npy
 	$(BIN)/thermocircuit run sim_results/demo.npy --check
 
-test: $(VENV)/.dev ngspice
+test: $(VENV)/.dev ngspice gnucap
 	$(BIN)/pytest -n 2
+
+test-46: $(VENV)/.dev gnucap  ## The same on ngspice 46, which steps differently from 39; on Debian
+	@sh .ci/install ngspice-46
+	THERMOCIRCUIT_NGSPICE="$(CURDIR)/.ngspice-46/ngspice" $(BIN)/pytest -n 2
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,8 +32,8 @@ examples: $(VENV)/.base ngspice  ## Write the committed examples again
 	$(BIN)/thermocircuit run netlists/examples/tanks.csv -o sim_results/examples
 	cd sim_results/examples && rm -rf checkpoints .lock report.html tanks.*
 
-ngspice:
-	@sh .ci/install ngspice
+ngspice gnucap:
+	@sh .ci/install $@
 
 $(BIN)/pip:
 	@PYTHON=$(PYTHON) sh .ci/install venv
@@ -44,4 +48,4 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	@touch $@ $(VENV)/.base
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) .ngspice-46 build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
