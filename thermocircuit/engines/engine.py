@@ -10,6 +10,7 @@ from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines.segments import Segment
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.plan.cost import Workload
+from thermocircuit.problem.settings import Settings
 from thermocircuit.statistics.sums import Sums
 
 
@@ -44,6 +45,6 @@ class Engine(Variant):
     @abstractmethod
     def runner(self, netlist: Netlist, run: Compiled, raw_folder: Path | None = None) -> Runner: ...
 
-    def versions(self) -> dict[str, str]:
+    def versions(self, settings: Settings) -> dict[str, str]:
         """Of the programs that it needs, on the machine where this is called."""
         return {}

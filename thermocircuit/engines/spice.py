@@ -18,6 +18,7 @@ from thermocircuit.netlist.deck import Deck, ngspice_seed
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.netlist.text import initial_conditions
 from thermocircuit.plan.cost import Workload
+from thermocircuit.problem.settings import Settings
 from thermocircuit.simulators.ngspice import ngspice_version, run_ngspice
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.scratch import scratch_folder, sweep_scratch
@@ -56,7 +57,7 @@ class Spice(Engine):
     def runner(self, netlist: Netlist, run: Compiled, raw_folder: Path | None = None) -> "SpiceRunner":
         return SpiceRunner(run, netlist.deck, netlist.is_edited, raw_folder)
 
-    def versions(self) -> dict[str, str]:
+    def versions(self, settings: Settings) -> dict[str, str]:
         return {"ngspice": ngspice_version()}
 
 

@@ -11,6 +11,7 @@ from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.units import printable
 from thermocircuit.common.version import VERSION
 from thermocircuit.engines import Engine
+from thermocircuit.problem.settings import Settings
 from thermocircuit.run.harness import Workers
 from thermocircuit.simulators.process import stall_limit_s
 
@@ -18,7 +19,7 @@ _CONNECT_S = 8
 
 
 @contextmanager
-def cluster_workers(address: str, engine: Engine) -> Iterator[tuple[Workers, dict[str, str]]]:
+def cluster_workers(address: str, engine: Engine, settings: Settings) -> Iterator[tuple[Workers, dict[str, str]]]:
     """The workers, and the versions of the engine's programs that they have."""
     try:
         from distributed import Client
@@ -37,7 +38,7 @@ def cluster_workers(address: str, engine: Engine) -> Iterator[tuple[Workers, dic
         pulse = _Pulse(client, address)
         while not (threads := pulse.check()):
             time.sleep(0.2)
-        versions = _inspect_workers(client, engine)
+        versions = _inspect_workers(client, engine, settings)
         yield Workers(client.get_executor(pure=False), threads, pulse.require), versions
     finally:
         with suppress(Exception):
@@ -67,14 +68,16 @@ class _Pulse:
         self.check()
 
 
-def _report(engine: Engine) -> tuple[str, dict[str, str]]:
-    return VERSION, engine.versions()
+def _report(engine: Engine, settings: Settings) -> tuple[str, dict[str, str]]:
+    return VERSION, engine.versions(settings)
 
 
-def _inspect_workers(client: Any, engine: Engine) -> dict[str, str]:
+def _inspect_workers(client: Any, engine: Engine, settings: Settings) -> dict[str, str]:
     versions = defaultdict(set)
     try:
-        reports = client.run(_report, engine, on_error="return", callback_timeout=_CONNECT_S + stall_limit_s())
+        reports = client.run(
+            _report, engine, settings, on_error="return", callback_timeout=_CONNECT_S + stall_limit_s()
+        )
     except OSError:
         raise SimulatorError("The Dask cluster stopped answering. Check its scheduler and workers.") from None
     for worker, report in reports.items():

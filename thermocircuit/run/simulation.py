@@ -25,7 +25,7 @@ from thermocircuit.engines.spice import remove_raw_files
 from thermocircuit.netlist.companions import require_own_files
 from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.netlist.netlist import Netlist
-from thermocircuit.problem.settings import checked
+from thermocircuit.problem.settings import Settings, checked
 from thermocircuit.run.advice import identity_warning
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.run.folder import result_folder, write_result
@@ -82,7 +82,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
     is_recoded = run.plan.code and run.settings.seed != netlist.compiled.settings.seed
     runner = engine.runner(Netlist(run) if is_recoded else netlist, run, raw_folder)
 
-    with _workers(options, engine) as (workers, versions), folder.claimed() if folder else nullcontext():
+    with _workers(options, engine, run.settings) as (workers, versions), folder.claimed() if folder else nullcontext():
         checkpoints = Checkpoints(folder.path / "checkpoints", run, runner.identity, versions) if folder else None
         lags, seed = run.plan.duration_lags, run.settings.seed
         lengths = runner.shortest_segment_lags, runner.longest_segment_lags
@@ -118,16 +118,16 @@ def netlist_path_in(netlist: Netlist, folder: Folder) -> Path | None:
 
 
 @contextmanager
-def _workers(options: RunOptions, engine: Engine) -> Iterator[tuple[Workers, dict[str, str]]]:
+def _workers(options: RunOptions, engine: Engine, settings: Settings) -> Iterator[tuple[Workers, dict[str, str]]]:
     if options.scheduler is not None:
         from thermocircuit.run.cluster import cluster_workers
 
-        with cluster_workers(options.scheduler, engine) as found:
+        with cluster_workers(options.scheduler, engine, settings) as found:
             yield found
     elif options.executor is not None:
         yield Workers(options.executor, options.jobs or _FOREIGN_EXECUTOR_WIDTH), {}
     else:
-        versions = engine.versions()
+        versions = engine.versions(settings)
         with local_workers(options.jobs or available_cores()) as workers:
             yield workers, versions
 
