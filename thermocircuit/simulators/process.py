@@ -1,17 +1,24 @@
 """A simulator as a process of our own: watching it, and leaving nothing running."""
 
 import os
+import shutil
 import signal
 import subprocess
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from thermocircuit.common.errors import InputError, SimulatorError
 
 _POLL_S = 0.2
 _STALL_S = 20.0
+_LOW_DISK_BYTES = 2**20
+
+Trouble = Callable[[], str | None]
+"""Asked while a process runs. It gives a reason to stop it, if there is one."""
 
 this_thread = threading.local()
 """A local worker thread holds a `stop` event here, by which the run calls off its segments."""
@@ -30,10 +37,42 @@ def stall_limit_s() -> float:
     raise InputError(f"THERMOCIRCUIT_STALL_SECONDS must be a positive number of seconds, not {text!r}.")
 
 
+def deadline(seconds: float, reason: str) -> Trouble:
+    ends = time.monotonic() + seconds
+    return lambda: reason if time.monotonic() > ends else None
+
+
+def growth_watch(waveform: Path, loading_s: float, most_bytes: float) -> Trouble:
+    """The file grows as long as the simulator works, which tells a long run from a hang."""
+    patience_s, size, grew_at = stall_limit_s() + loading_s, 0, time.monotonic()
+
+    def trouble() -> str | None:
+        nonlocal size, grew_at
+        if (now := waveform.stat().st_size if waveform.exists() else 0) > size:
+            size, grew_at = now, time.monotonic()
+        if size > most_bytes:
+            return "it takes far smaller steps than planned and would fill the disk. Check any edited parts"
+        if time.monotonic() - grew_at > patience_s:
+            return (
+                f"it hangs, and has written nothing for {patience_s:.0f} s. If the machine is only slow, raise "
+                "THERMOCIRCUIT_STALL_SECONDS"
+            )
+        return None
+
+    return trouble
+
+
 def supervise(
-    command: list[str], folder: Path | None, trouble: Callable[[], str | None], remedy: str
+    command: list[str],
+    folder: Path | None,
+    trouble: Trouble,
+    remedy: str,
+    name: str = "ngspice",
+    variables: dict[str, str] | None = None,
+    into: IO[bytes] | None = None,
 ) -> tuple[int, str]:
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "LC_ALL": "C"}
+    """The exit status, and what it printed, unless that goes `into` a file."""
+    environment = {**os.environ, "OMP_NUM_THREADS": "1", "LC_ALL": "C", **(variables or {})}
     environment.pop("SPICE_ASCIIRAWFILE", None)
     try:
         # With standard input open, a bad deck would wait at the prompt. Its own process group lets us end a wrapper
@@ -43,9 +82,9 @@ def supervise(
             cwd=folder,
             env=environment,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
+            stdout=into or subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            start_new_session=True,
+            start_new_session=hasattr(os, "killpg"),
         )
     except OSError as error:
         raise SimulatorError(f"Cannot start {command[0]}: {error.strerror}. {remedy}") from None
@@ -54,9 +93,26 @@ def supervise(
             while not (reason := trouble()):
                 end_if_called_off()
                 with suppress(subprocess.TimeoutExpired):
-                    output = process.communicate(timeout=_POLL_S)[0]
+                    output = process.communicate(timeout=_POLL_S)[0] or b""
                     return process.returncode, output.decode(errors="replace")
-            raise SimulatorError(f"Stopped ngspice: {reason}.")
+            raise SimulatorError(f"Stopped {name}: {reason}.")
         finally:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+                if hasattr(os, "killpg"):
+                    os.killpg(process.pid, signal.SIGKILL)
+                else:
+                    process.kill()
+
+
+def require_unharmed(name: str, status: int, scratch: Path) -> None:
+    """Name the failures that are the machine's, and not the deck's."""
+    if shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or -status == getattr(signal, "SIGXFSZ", None):
+        raise SimulatorError(
+            f"The disk is full, or a limit on file size was reached, in {scratch.parent}. Free some space, or set "
+            "TMPDIR to another disk, and run the command again."
+        )
+    if status < 0:
+        raise SimulatorError(
+            f"{name} was killed by signal {-status} ({signal.strsignal(-status)}). If memory ran out, use fewer "
+            "--jobs; then run the command again."
+        )

@@ -1,6 +1,5 @@
 """Temporary folders for decks and raw files. Each is locked while in use, so that a killed run's can be told apart."""
 
-import fcntl
 import os
 import shutil
 import tempfile
@@ -9,10 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from thermocircuit.common.errors import SimulatorError
 
-_PREFIX = "thermocircuit-segment-"
+_PREFIX = "thermocircuit-scratch-"
+_LOCK = ".lock"
 _LOCKED_WITHIN_S = 1.0
+_NO_LOCK = (OSError, NotImplementedError)  # held by another, or on a file system without locks
 
 
 @contextmanager
@@ -23,30 +26,29 @@ def scratch_folder() -> Iterator[Path]:
         raise SimulatorError(
             f"Cannot make a temporary folder: {error.strerror}. The disk may be full; free some space or set TMPDIR."
         ) from None
-    handle = os.open(folder, os.O_RDONLY)
+    lock = FileLock(folder / _LOCK, timeout=0)
     try:
-        with suppress(OSError):  # a file system without locks refuses the sweep's lock too
-            fcntl.flock(handle, fcntl.LOCK_EX)
+        with suppress(*_NO_LOCK):  # the sweep's lock is then refused too
+            lock.acquire()
         yield folder
     finally:
+        lock.release()  # first, since Windows does not remove an open file
         shutil.rmtree(folder, ignore_errors=True)
-        os.close(handle)
 
 
 def sweep_scratch() -> None:
     """Remove the waveforms of runs that were killed before they could."""
     with suppress(OSError):
         for folder in Path(tempfile.gettempdir()).glob(_PREFIX + "*"):
-            with suppress(OSError):
+            with suppress(*_NO_LOCK):
                 _remove_if_abandoned(folder)
 
 
 def _remove_if_abandoned(folder: Path) -> None:
-    handle = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW | os.O_DIRECTORY)
-    try:
-        status = os.fstat(handle)
-        if status.st_uid == os.getuid() and (any(folder.iterdir()) or time.time() - status.st_mtime > _LOCKED_WITHIN_S):
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(folder)
-    finally:
-        os.close(handle)
+    status = folder.lstat()
+    if folder.is_symlink() or (hasattr(os, "getuid") and status.st_uid != os.getuid()):
+        return
+    if any(path.name != _LOCK for path in folder.iterdir()) or time.time() - status.st_mtime > _LOCKED_WITHIN_S:
+        with FileLock(folder / _LOCK, timeout=0):
+            pass  # its maker has gone, and nobody else takes up a folder
+        shutil.rmtree(folder)
