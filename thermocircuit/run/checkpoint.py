@@ -8,12 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.common.files import write_together
+from thermocircuit.common.units import printable
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines.segments import Segment
 from thermocircuit.statistics.sums import Sums
 
-FORMAT = 1
-_ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance")
+FORMAT = 2
+"""It added `versions` and `ends` to format 1."""
+_KEY_FORMAT = 1  # keys name the folders of stored runs, so they stay as they were
+_ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance", "ends")
 
 
 class Checkpoints:
@@ -22,9 +25,10 @@ class Checkpoints:
     def __init__(self, folder: Path, compiled: Compiled, engine_identity: str, versions: dict[str, str]) -> None:
         readout, circuit = compiled.readout, compiled.circuit
         sampling = (compiled.sample_period_s, readout.lag_samples, readout.converter, circuit.volts_per_unit)
-        run = (FORMAT, engine_identity, sampling, compiled.plan.burn_in_lags, compiled.settings.start)
+        run = (_KEY_FORMAT, engine_identity, sampling, compiled.plan.burn_in_lags, compiled.settings.start)
         self._key = hashlib.sha256(repr(run).encode()).hexdigest()
         self._folder = folder / self._key[:12]
+        self._versions = "; ".join(f"{program} {version}" for program, version in versions.items())
 
     def _path(self, segment: Segment) -> Path:
         return self._folder / f"seed{segment.run_seed}-{segment.name}-{segment.lags}x{segment.blocks}.npz"
@@ -40,23 +44,34 @@ class Checkpoints:
                     return None
                 file.seek(0)
                 stored = np.load(file, allow_pickle=False)
-                if stored["stamp"] != self._stamp(segment):
+                if stored["format"] > FORMAT or stored["stamp"] != self._stamp(segment):
                     return None
-                arrays = {name: stored[name] for name in _ARRAYS}
+                arrays = {name: stored[name] for name in _ARRAYS if name != "ends" or stored["format"] > 1}
                 return Sums(
                     **arrays,
                     glimpse_samples=int(stored["samples"]),
-                    notes=tuple(stored["notes"].tolist()),
+                    notes=(*stored["notes"].tolist(), *self._origin(str(stored.get("versions", "")))),
                     noise_print=float(stored["noise_print"]),
                 )
         except Exception:  # damage shows as a dozen kinds of error from zipfile and numpy, and all mean "redo it"
             return None
+
+    def _origin(self, made_by: str) -> list[str]:
+        """Another version's sums are valid samples, but the result names this one, so it has to say so."""
+        if not self._versions or made_by == self._versions:
+            return []
+        return [
+            f"Reused checkpoints from {printable(made_by) or 'a version that they do not record'}; this run has "
+            f"{self._versions}. They are valid samples. To run everything on this version, delete the folder "
+            f"{self._folder.parent.name} in the result's folder."
+        ]
 
     def save(self, segment: Segment, sums: Sums) -> None:
         buffer = io.BytesIO()
         np.savez(
             buffer,
             format=FORMAT,
+            versions=self._versions,
             stamp=self._stamp(segment),
             noise_print=sums.noise_print,
             samples=sums.glimpse_samples,
