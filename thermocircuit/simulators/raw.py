@@ -1,19 +1,22 @@
-"""ngspice's raw files, binary or ASCII, read in pieces."""
+"""The raw files of ngspice and LTspice, binary or ASCII, read in pieces. gnucap's tables are taken too."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.numeric import Array
+from thermocircuit.simulators.printout import is_printout, read_printout
 from thermocircuit.simulators.recording import Recording, node_name
 
 _PIECE_BYTES = 2**21
 _LONGEST_HEADER_LINE = 2**16
+_WIDE_TITLE = "title:".encode("utf-16-le")
+_WIDE_MARK = b"\xff\xfe"
 
 
 @dataclass(frozen=True)
@@ -22,49 +25,100 @@ class _Plot:
     names: tuple[str, ...]
     is_binary: bool
     offset: int
+    is_wide: bool
+    """Whether its text is UTF-16, which only LTspice writes."""
+    start_s: float
 
     @property
     def points(self) -> int:
         return int(self.fields["no. points"])
 
     @property
+    def flags(self) -> list[str]:
+        return self.fields.get("flags", "").split()
+
+    @property
+    def is_ltspice(self) -> bool:
+        return self.is_wide or "ltspice" in self.fields.get("command", "")
+
+    @property
+    def row(self) -> np.dtype:
+        """LTspice keeps all but the time in single precision, unless it is asked for more digits."""
+        if "complex" in self.flags:
+            return np.dtype([("time", "<c16"), ("traces", "<c16", (len(self.names) - 1,))])
+        trace = "<f4" if self.is_ltspice and "double" not in self.flags else "<f8"
+        return np.dtype([("time", "<f8"), ("traces", trace, (len(self.names) - 1,))])
+
+    @property
     def row_bytes(self) -> int:
-        return len(self.names) * (16 if "complex" in self.fields.get("flags", "") else 8)
+        return self.row.itemsize
 
 
 def is_raw(path: Path) -> bool:
+    """Whether a simulator wrote it."""
     with path.open("rb") as file:
-        return file.read(6).lower() == b"title:"
+        return _is_wide(file) or file.read(6).lower() == b"title:" or is_printout(path)
+
+
+def _is_wide(file: io.BufferedReader) -> bool:
+    """Of a file that has just been opened. It is left at the start of its text."""
+    if file.read(2) != _WIDE_MARK:
+        file.seek(0)
+    return file.peek(len(_WIDE_TITLE)).lower().startswith(_WIDE_TITLE)
 
 
 def read_raw(path: Path, label: str) -> Recording:
     """The first transient analysis in the file."""
+    if is_printout(path):
+        return read_printout(path, label)
     with path.open("rb") as file:
-        while (plot := _header(file, label)) and plot.names[0] != "time":
+        is_wide = _is_wide(file)
+        while (plot := _header(file, label, is_wide)) and plot.names[0] != "time":
             _skip(file, plot)
     if plot is None:
         raise SimulatorError(f"{label} holds no transient analysis. Check the netlist's .tran card.")
     if plot.points == 0:  # ngspice fills in the count only when it finishes
         raise _cut_off(label, "the simulator never finished it")
+    if "stepped" in plot.flags:
+        raise InputError(f"{label} holds several runs, one for each value of a .step card. Remove it, and run again.")
     if plot.is_binary:
         _require_rows(path, plot, label)
-    return Recording(label, plot.names, partial(_binary_rows if plot.is_binary else _ascii_rows, path, plot, label))
+    rows = partial(_binary_rows if plot.is_binary else _ascii_rows, path, plot, label)
+    return Recording(label, plot.names, partial(_on_true_time, rows, plot) if plot.is_ltspice else rows)
+
+
+def _on_true_time(read: Callable[[], Iterator[Array]], plot: _Plot) -> Iterator[Array]:
+    """LTspice uses the time's sign as a mark of its own, and counts from where it began to save."""
+    for rows in read():
+        rows[:, 0] = np.abs(rows[:, 0]) + plot.start_s
+        yield rows
 
 
 def _cut_off(label: str, detail: str) -> SimulatorError:
     return SimulatorError(f"{label} is cut off: {detail}. Check for a full disk or a killed simulator, and run again.")
 
 
-def _header(file: io.BufferedReader, label: str) -> _Plot | None:
+def _line(file: io.BufferedReader, is_wide: bool) -> str:
+    if not is_wide:
+        return file.readline(_LONGEST_HEADER_LINE).decode("latin-1")
+    line = bytearray()
+    while len(line) < _LONGEST_HEADER_LINE and line[-2:] != b"\n\0" and (unit := file.read(2)):
+        line += unit
+    return line.decode("utf-16-le", errors="replace")
+
+
+def _header(file: io.BufferedReader, label: str, is_wide: bool) -> _Plot | None:
     fields: dict[str, str] = {}
     names: list[str] = []
     try:
-        while line := file.readline(_LONGEST_HEADER_LINE).decode("latin-1"):
+        while line := _line(file, is_wide):
             key, _, value = line.strip().lower().partition(":")
             if key in ("binary", "values"):
                 if not len(names) == int(fields["no. variables"]) > 0 <= int(fields["no. points"]):
                     raise ValueError
-                return _Plot(fields, tuple(names), key == "binary", file.tell())
+                return _Plot(
+                    fields, tuple(names), key == "binary", file.tell(), is_wide, float(fields.get("offset", 0))
+                )
             if "variables" in fields and line.strip():
                 names.append(node_name(line.split()[1]))
             elif key:
@@ -100,11 +154,20 @@ def _require_rows(path: Path, plot: _Plot, label: str) -> None:
 
 def _binary_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
     per_piece = max(16, _PIECE_BYTES // plot.row_bytes)
+    trace = plot.row["traces"].base
     with path.open("rb") as file:
-        file.seek(plot.offset)
+
+        def read(kind: np.dtype, after: int, start: int) -> np.ndarray:
+            file.seek(plot.offset + after + start * kind.itemsize)
+            return np.frombuffer(file.read(min(per_piece, plot.points - start) * kind.itemsize), kind)
+
         for start in range(0, plot.points, per_piece):
-            data = file.read(min(per_piece, plot.points - start) * plot.row_bytes)
-            yield np.frombuffer(data, "<f8").reshape(-1, len(plot.names))
+            if "fastaccess" in plot.flags:  # one whole trace after another
+                places = (plot.points * (8 + trace.itemsize * column) for column in range(len(plot.names) - 1))
+                yield np.column_stack([read(plot.row["time"], 0, start), *(read(trace, at, start) for at in places)])
+            else:
+                rows = read(plot.row, 0, start)
+                yield np.column_stack([rows["time"], rows["traces"]])
 
 
 def _ascii_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
@@ -113,6 +176,7 @@ def _ascii_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
     with path.open("rb") as file:
         file.seek(plot.offset)
         while remaining and (text := file.read(_PIECE_BYTES) + file.readline()):
+            text = text.replace(b"\0", b"") if plot.is_wide else text  # numbers in UTF-16
             words += text[: text.rfind(b"\n") + 1].split()
             count = min(remaining, len(words) // width)
             try:
