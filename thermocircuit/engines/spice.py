@@ -1,10 +1,10 @@
-"""The ngspice engine: each segment is the netlist as it stands, with its own seed and length."""
+"""The SPICE engine: each segment is the netlist as it stands, with its own seed and length."""
 
 import hashlib
 import math
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from thermocircuit.circuit.start import EquilibriumStart, node_voltages
@@ -14,12 +14,13 @@ from thermocircuit.common.units import printable
 from thermocircuit.compiler.compiled import Compiled, chip_model
 from thermocircuit.engines.engine import Engine
 from thermocircuit.engines.segments import Segment
-from thermocircuit.netlist.deck import Deck, ngspice_seed
+from thermocircuit.netlist.deck import ngspice_seed
+from thermocircuit.netlist.dialects import DIALECTS, Stretch
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.netlist.text import initial_conditions
 from thermocircuit.plan.cost import Workload
 from thermocircuit.problem.settings import Settings
-from thermocircuit.simulators.ngspice import ngspice_version, run_ngspice
+from thermocircuit.simulators.programs import SIMULATORS, Simulator
 from thermocircuit.simulators.raw import read_raw
 from thermocircuit.simulators.scratch import scratch_folder, sweep_scratch
 from thermocircuit.statistics.checks import Probes, reduce_recording
@@ -31,7 +32,7 @@ _MOST_RAW_BYTES = 48e6
 
 
 class Spice(Engine):
-    name = "ngspice"
+    name = "ngspice"  # whichever simulator runs it
     has_step_error = True
 
     def s_per_lag(self, workload: Workload) -> float:
@@ -39,7 +40,14 @@ class Spice(Engine):
 
     def require_able(self, netlist: Netlist, run: Compiled) -> None:
         built, source = netlist.compiled, run.circuit.source
-        if netlist.timed_edit and not source.runs_unbroken:
+        dialect = DIALECTS[run.settings.run_by]
+        if dialect is not netlist.dialect and netlist.is_edited:
+            raise RefusalError(
+                f"This netlist is written for {netlist.dialect.name} and was edited, and {dialect.name} cannot read "
+                f"it. Use --simulator {netlist.dialect.name}, or build with --dialect {dialect.name} and edit that."
+            )
+        dialect.require_able(built)
+        if netlist.timed_edit and not dialect.runs_unbroken(source):
             raise RefusalError(
                 f"{printable(netlist.timed_edit)} depends on the time, so the run cannot be cut into segments, which "
                 f"--source {source.name} needs. Build with --source trrandom, and edit that netlist."
@@ -50,49 +58,54 @@ class Spice(Engine):
 
     def warnings(self, netlist: Netlist, run: Compiled) -> Iterator[str]:
         yield from netlist.deck.notes
+        if netlist.stored and (name := run.settings.run_by) != netlist.dialect.name:
+            yield f"The netlist is written for {netlist.dialect.name}, so {name} ran it as rewritten from its manifest."
         if netlist.timed_edit:
             yield f"{printable(netlist.timed_edit)} depends on the time, so the run was one piece, on one core."
         yield from filter(None, [run.circuit.source.run_warning])
 
     def runner(self, netlist: Netlist, run: Compiled, raw_folder: Path | None = None) -> "SpiceRunner":
-        return SpiceRunner(run, netlist.deck, netlist.is_edited, raw_folder)
+        return SpiceRunner(run, netlist.in_dialect(run.settings.run_by), raw_folder)
 
     def versions(self, settings: Settings) -> dict[str, str]:
-        return {"ngspice": ngspice_version()}
+        return {settings.run_by: SIMULATORS[settings.run_by].version()}
 
 
 class SpiceRunner:
-    def __init__(self, compiled: Compiled, deck: Deck, is_edited: bool, raw_folder: Path | None) -> None:
-        self._compiled, self._deck, self._raw_folder = compiled, deck, raw_folder
+    def __init__(self, compiled: Compiled, netlist: Netlist, raw_folder: Path | None) -> None:
+        self._compiled, self._netlist, self._raw_folder = compiled, netlist, raw_folder
+        deck, dialect = netlist.deck, netlist.dialect
+        self._simulator = SIMULATORS[dialect.name]
         sweep_scratch()
-        self._probes = Probes.of(compiled, checks_steps=not is_edited)
+        self._probes = Probes.of(compiled, checks_steps=dialect.steps_as_ngspice and not netlist.is_edited)
+        self._spellings = dialect.probe_spellings(compiled)
         circuit, plan = compiled.circuit, compiled.plan
         self._model = chip_model(circuit) if compiled.settings.start == "equilibrium" else None
         self._start = self._model and EquilibriumStart.of(self._model)
         analysis = (deck.fingerprint, deck.step_s, deck.max_step_s, deck.uses_initial_conditions)
-        self.identity = hashlib.sha256(repr(("ngspice", analysis)).encode()).hexdigest()
+        self.identity = hashlib.sha256(repr((dialect.name, analysis)).encode()).hexdigest()
 
         steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + 3 * circuit.chips_per_lag
-        self._bytes_per_lag = 8 * (len(self._probes.nodes) + 1) * steps_per_lag
+        self._bytes_per_lag = self._simulator.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
         burn_ins = _BURN_INS_PER_SEGMENT * plan.burn_in_lags
         longest = max(_MOST_RAW_BYTES / self._bytes_per_lag, burn_ins / 6)
-        longest = min(longest, circuit.source.longest_segment_lags(circuit.cells, circuit.chips_per_lag, burn_ins / 6))
+        longest = min(longest, dialect.longest_segment_lags(circuit, burn_ins / 6))
         shortest = max(burn_ins, _SHORTEST_SEGMENT_S / plan.ngspice_s_per_lag, 256)
         self.longest_segment_lags = max(16, math.ceil(min(longest, 8 * shortest)))
         self.shortest_segment_lags = min(math.ceil(shortest), self.longest_segment_lags)
 
     def task(self, segment: Segment) -> "_Run":
         circuit, burn_in, rng = self._compiled.circuit, self._compiled.plan.burn_in_lags, segment.rng()
-        seed, start = (
-            ngspice_seed(int(rng.integers(2**62))),
-            circuit.source.starting_at(segment.start_lags * circuit.chips_per_lag),
-        )
+        seed, start = ngspice_seed(int(rng.integers(2**62))), ""
         if self._model and self._start:
-            start += initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
+            start = initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
         lags = burn_in + segment.lags + self._compiled.plan.tail_lags
-        start_s, length_s = segment.start_lags * circuit.lag_s, lags * circuit.lag_s
+        saved = [self._spellings.get(node, node) for node in self._probes.nodes]
+        stretch = Stretch(seed, segment.start_lags, lags, saved, start, self._netlist.is_edited)
         return _Run(
-            deck=self._deck.segment(seed, start_s, length_s, self._probes.nodes, start),
+            simulator=self._simulator,
+            deck=self._netlist.dialect.segment(self._netlist.deck, self._compiled, stretch),
+            names=dict(zip(saved, self._probes.nodes, strict=True)),
             probes=self._probes,
             segment=segment,
             burn_in_s=burn_in * circuit.lag_s,
@@ -110,7 +123,10 @@ def remove_raw_files(folder: Path, first: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
+    simulator: Simulator
     deck: str
+    names: dict[str, str]
+    """The nodes, by what the simulator calls them."""
     probes: Probes
     segment: Segment
     burn_in_s: float
@@ -123,9 +139,10 @@ class _Run:
             with writing(deck):
                 deck.write_text(self.deck, encoding="utf-8")
             try:
-                run_ngspice(deck, raw, loading_s=(len(self.probes.cells) / 32) ** 4, most_bytes=self.most_bytes)
+                self.simulator.run(deck, raw, loading_s=(len(self.probes.cells) / 32) ** 4, most_bytes=self.most_bytes)
                 pairs = self.segment.lags * self.probes.readout.samples_per_lag
-                recording = read_raw(raw, "ngspice's raw file")
+                recording = read_raw(raw, f"{self.simulator.name}'s raw file")
+                recording = replace(recording, names=tuple(self.names.get(name, name) for name in recording.names))
                 return reduce_recording(recording, self.probes, self.burn_in_s, self.segment.block_edges(pairs))
             finally:
                 if self.raw_folder:

@@ -1,6 +1,7 @@
 """The circuit as PySpice subcircuits: one for each kind of cell, one for each section."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from PySpice.Spice.Netlist import SubCircuit
@@ -11,18 +12,32 @@ from thermocircuit.common.units import spice_number
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist import models
 from thermocircuit.netlist.text import comment
+from thermocircuit.sources import Source
 
 _MOST_CELLS_AS_OBJECTS = 48
 
+Place = Callable[[Any, str, tuple[str, ...], str], object]
+"""Puts a part into a subcircuit, from its name, its nodes and its value."""
 
-def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
-    """Define the subcircuits in a PySpice netlist, and place the sections in it.
+
+@dataclass(frozen=True)
+class Spelling:
+    """What simulators write differently."""
+
+    models: list[SubCircuit]
+    source: Source
+    elements: dict[Kind, Place]
+
+
+def populate(top: Any, compiled: Compiled, as_text: bool, spelling: Spelling | None = None) -> None:
+    """Define the subcircuits in a PySpice netlist, and place the sections in it. The default spelling is ngspice's.
 
     If only the text is wanted, a large array's couplings go in as finished cards. PySpice would take ten times as long
     to write the same ones from objects.
     """
     circuit = compiled.circuit
-    for model in models.part_models(circuit, compiled.profile.vendor):
+    spelling = spelling or Spelling(models.part_models(circuit, compiled.profile.vendor), circuit.source, ELEMENTS)
+    for model in spelling.models:
         top.subcircuit(model)
 
     def define(name: str, ports: list[str], text: str, **parameters: str) -> SubCircuit:
@@ -34,14 +49,15 @@ def populate(top: Any, compiled: Compiled, as_text: bool) -> None:
     for section in circuit.sections:
         nodes = _nodes(wiring.ports(circuit, section), range(circuit.cells))
         if any(part.kind is Kind.NOISE for part in section.parts):
-            circuit.source.define_noise(define, compiled.signals)
+            spelling.source.define_noise(define, compiled.signals)
         else:
             for cell in section.cells:
-                _fill_cell(define(cell.name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, 0)), cell)
+                subcircuit = define(cell.name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, 0))
+                _fill_cell(subcircuit, cell, spelling.elements)
             _fill_section(define(section.name, nodes, section.comment), circuit, section, as_text)
         top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
-        circuit.source.define_control(define, compiled.signals)
+        spelling.source.define_control(define, compiled.signals)
         top.X("prbs", "prbs", CONTROL)
 
 
@@ -58,10 +74,10 @@ def _varies(part: Part) -> bool:
     return bool((part.values != part.values[0]).any())
 
 
-def _fill_cell(subcircuit: SubCircuit, cell: Cell) -> None:
+def _fill_cell(subcircuit: SubCircuit, cell: Cell, elements: dict[Kind, Place]) -> None:
     for part in cell.parts:
         value = f"{{{part.label.lower()}}}" if _varies(part) else spice_number(part.values[0])
-        _ELEMENTS[part.kind](subcircuit, part.name, part.nodes, value)
+        elements[part.kind](subcircuit, part.name, part.nodes, value)
 
 
 def _fill_section(subcircuit: SubCircuit, circuit: Circuit, section: Section, as_text: bool) -> None:
@@ -95,7 +111,7 @@ def _entries(coupling: Part) -> Iterator[tuple[str, tuple[str, ...], str]]:
             yield name, (f"{into}{row}", f"{sources[value < 0]}{column}"), spice_number(abs(value))
 
 
-_ELEMENTS: dict[Kind, Callable[[Any, str, tuple[str, ...], str], object]] = {
+ELEMENTS: dict[Kind, Place] = {
     Kind.RESISTOR: lambda into, name, n, value: into.R(name, n[0], n[1], value),
     Kind.CAPACITOR: lambda into, name, n, value: into.C(name, n[0], n[1], value),
     Kind.CONDUCTANCE: lambda into, name, n, value: into.VCCS(name, n[0], GROUND, n[1], n[2], value),

@@ -1,6 +1,6 @@
 """A compiled circuit with its text, as just built or as read from a file, and the files that it is saved as."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -8,7 +8,8 @@ from pathlib import Path
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import protect, read_text, safe_stem, write_together
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.netlist.deck import Deck, parse_deck
+from thermocircuit.netlist.deck import Deck
+from thermocircuit.netlist.dialects import DIALECTS, Dialect
 from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
 
 _EXTRAS = {"parts_list": ".parts.csv", "schematic": ".svg", "subckt": ".lib"}
@@ -30,19 +31,23 @@ class Netlist:
     """The files that it was made from, which no output may replace."""
     stored: Stored | None = None
 
+    @property
+    def dialect(self) -> Dialect:
+        return DIALECTS[self.compiled.settings.written_for]
+
+    def in_dialect(self, name: str) -> "Netlist":
+        """Itself if it is written so; otherwise its design written anew, without any edits."""
+        if name == self.dialect.name:
+            return self
+        return Netlist(replace(self.compiled, settings=replace(self.compiled.settings, dialect=name)), self.inputs)
+
     @cached_property
     def text(self) -> str:
-        if self.stored:
-            return self.stored.text
-        from thermocircuit.netlist.spice import netlist_text
-
-        return netlist_text(self.compiled)
+        return self.stored.text if self.stored else self.dialect.text(self.compiled)
 
     @cached_property
     def deck(self) -> Deck:
-        circuit, origin = self.compiled.circuit, self.stored.path if self.stored else Path("the netlist")
-        redraws_start = self.compiled.settings.start == "equilibrium"
-        return parse_deck(self.text, origin, circuit.chip_s, circuit.source.is_tabulated, redraws_start)
+        return self.dialect.read(self.text, self.stored.path if self.stored else Path("the netlist"), self.compiled)
 
     @property
     def is_edited(self) -> bool:
@@ -118,6 +123,4 @@ def _extra(name: str, compiled: Compiled, stem: str) -> str:
         from thermocircuit.netlist.schematic import schematic_svg
 
         return schematic_svg(compiled.nominal)
-    from thermocircuit.netlist.spice import subcircuit_text
-
-    return subcircuit_text(compiled, stem)
+    return DIALECTS[compiled.settings.written_for].subcircuit(compiled, stem)

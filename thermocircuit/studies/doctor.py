@@ -1,5 +1,6 @@
-"""`doctor`: find ngspice, and put a small real job through it."""
+"""`doctor`: find the simulators, and put a small real job through each."""
 
+import re
 from collections.abc import Iterator
 from importlib.util import find_spec
 
@@ -10,23 +11,43 @@ from thermocircuit.common.units import percent
 from thermocircuit.common.version import VERSION
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
-from thermocircuit.simulators.ngspice import find_ngspice, ngspice_version
+from thermocircuit.simulators.programs import SIMULATORS, Simulator
+from thermocircuit.statistics.measurement import Measurement
 
 _EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
 
 
 def examine() -> Iterator[tuple[str, str]]:
     yield "thermocircuit", VERSION
-    yield "ngspice", f"{find_ngspice()}, version {ngspice_version()}"
-    netlist = build_netlist([[1, 1], [0, 1]], {"tolerance": 0.2})
-    first, second = (simulate_netlist(netlist, netlist.compiled, RunOptions()).measurement for _ in range(2))
-    if first.relative_error > 0.02 + 4 * first.standard_error:
-        raise SimulatorError(
-            f"ngspice ran a 2x2 test, but was {percent(first.relative_error)} off. Try another version."
-        )
+    ngspice, *others = SIMULATORS.values()
+    yield ngspice.name, _described(ngspice)
+    first, second = _test_run(ngspice), _test_run(ngspice)
     if not np.array_equal(first.estimate, second.estimate):
         raise SimulatorError("ngspice ignores `.options seed`, so runs would not repeat. Install version 39 or later.")
     yield "test run", f"works: a short 2x2 run is {percent(first.relative_error)} off, and repeats exactly"
     yield from (("warning", warning) for warning in first.warnings)
+    for other in others:
+        try:
+            found = f"{_described(other)}; a short 2x2 run is {percent(_test_run(other).relative_error)} off"
+        except SimulatorError as error:
+            found = f"only needed for --simulator {other.name}. {error}"
+        yield other.name, found
     for package, purpose in _EXTRAS.items():
         yield package, "installed" if find_spec(package) else f"not installed; only needed for {purpose}"
+
+
+def _described(simulator: Simulator) -> str:
+    version = simulator.version()
+    is_tried = any(re.match(rf"{re.escape(tried)}\b", version) for tried in simulator.tried)
+    verdict = "a tried one" if is_tried else f"not a tried one: the tests run on {' and '.join(simulator.tried)}"
+    return f"{simulator.find()}, version {version} ({verdict})"
+
+
+def _test_run(simulator: Simulator) -> Measurement:
+    netlist = build_netlist([[1, 1], [0, 1]], {"tolerance": 0.2, "simulator": simulator.name})
+    measured = simulate_netlist(netlist, netlist.compiled, RunOptions()).measurement
+    if measured.relative_error > 0.02 + 4 * measured.standard_error:
+        raise SimulatorError(
+            f"{simulator.name} ran a 2x2 test, but was {percent(measured.relative_error)} off. Try another version."
+        )
+    return measured
