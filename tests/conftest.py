@@ -48,6 +48,13 @@ def ngspice():
 
 
 @pytest.fixture
+def gnucap():
+    found = shutil.which(os.environ.get("THERMOCIRCUIT_GNUCAP", "gnucap"))
+    assert found, "gnucap is missing: run `make gnucap`"
+    return found
+
+
+@pytest.fixture
 def faulty_ngspice(ngspice, tmp_path, monkeypatch):
     """Installs a stand-in, for provoking faults. Its body sees `raw`, `deck` and `real()`, which runs ngspice."""
 

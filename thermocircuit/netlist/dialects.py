@@ -27,7 +27,7 @@ class Stretch:
 
     seed: int
     start_lags: int
-    lags: int
+    lags: float
     saved: list[str]
     initial_conditions: str
     is_edited: bool

@@ -30,7 +30,7 @@ def netlist_text(compiled: Compiled) -> str:
     models = [_opamp(circuit.amplifier)] if circuit.amplifier else []
     models += [_changeover(circuit.switch)] if circuit.switch and circuit.of_kind(Kind.CHANGEOVER) else []
     top = SpiceCircuit(title(compiled))
-    top.raw_spice = header(compiled)
+    top.raw_spice = header(compiled).replace(circuit.source.starting_at(0), "")  # a table needs no placing
     populate(
         top, compiled, True, Spelling(models, _AsTables(circuit.source), ELEMENTS | {Kind.MULTIPLIER: _multiplier})
     )

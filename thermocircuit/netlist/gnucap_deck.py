@@ -24,7 +24,7 @@ from thermocircuit.sources.source import Signals, Source
 _EDGE_SHARE = 1e-3  # of a chip
 _SHORTEST_STEP_SHARE = 1e-5
 _LONGEST_WORD = 500  # gnucap reads 2048 characters at a time, and takes the rest of a line for a new card
-_ELEMENT = re.compile(r"[cdefghijklmqrstvwxy]\w* ", re.IGNORECASE)
+_ELEMENT = re.compile(r"(?!(system|load|include|edit|chdir) )[cdefghijklmqrstvwxy]\w* ", re.IGNORECASE)
 _DEFINITIONS = (".subckt", ".ends", ".param", ".model")
 _OUTPUTS = (".print", ".plot", ".store", ".measure", ".op", ".ac", ".dc", ".status", ".list", ".title")
 _OPTIONS = "trtol|reltol|abstol|vntol|chgtol|gmin|short|method|itl[1-8]|temperature|tnom"

@@ -1,5 +1,6 @@
 """Running segments on an executor, and handing their sums on in order."""
 
+import math
 import os
 import threading
 from collections import deque
@@ -104,7 +105,7 @@ class Harness:
         for _ in range(_MOST_REDRAWS):
             if sums.noise_print not in self._noise_prints:
                 self._noise_prints |= {sums.noise_print} - {0.0}
-                self._done(segment.lags)
+                self._done(math.ceil(segment.lags))
                 return sums
             sums = self._await(self._submit(segment))
         raise SimulatorError("TRNOISE keeps drawing the same noise for different segments. Use --source trrandom.")

@@ -131,7 +131,9 @@ def _header(file: io.BufferedReader, label: str, is_wide: bool) -> _Plot | None:
 
 
 def _skip(file: io.BufferedReader, plot: _Plot) -> None:
-    if plot.is_binary:
+    if plot.is_ltspice:  # it writes one plot to a file
+        file.seek(0, io.SEEK_END)
+    elif plot.is_binary:
         file.seek(plot.offset + plot.points * plot.row_bytes)
         return
     while line := file.readline():

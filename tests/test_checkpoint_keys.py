@@ -1,0 +1,160 @@
+"""Whatever a segment's sums depend on is in its checkpoint's key or stamp. Each case changes one thing alone."""
+
+import shutil
+from dataclasses import fields, replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import ROOT, TRIANGULAR
+
+import thermocircuit
+from thermocircuit.compiler.compiled import chip_model
+from thermocircuit.engines import ENGINES, linear
+from thermocircuit.engines.segments import Segment
+from thermocircuit.engines.spice import SpiceRunner
+from thermocircuit.model.readout import Converter
+from thermocircuit.netlist.dialects import DIALECTS
+from thermocircuit.netlist.netlist import load_netlist
+from thermocircuit.run.checkpoint import Checkpoints
+from thermocircuit.run.prepare import build_netlist
+from thermocircuit.sources import SOURCES
+from thermocircuit.statistics.sums import Sums
+
+SEGMENT = Segment(run_seed=0, index=1, start_lags=200, lags=200, blocks=4)
+DRAW = np.random.default_rng(0).random
+SUMS = Sums(np.arange(4), DRAW((4, 3, 2, 2)), DRAW((5, 2, 2)), DRAW((9, 2)), DRAW((2, 2)), 9, ("a",), 0.5, DRAW((2, 2)))
+
+
+def changed(value, path, new):
+    """A copy of a frozen value with one nested field replaced."""
+    name, _, rest = path.partition(".")
+    new = changed(getattr(value, name), rest, new) if rest else new
+    return replace(value, **{name: new}) if hasattr(value, "__dataclass_fields__") else view(value, **{name: new})
+
+
+def view(value, **others):
+    """Its attributes as plain data, so that one can change without those that are computed from it."""
+    names = (name for name in dir(value) if not name.startswith("_"))
+    return SimpleNamespace(**{name: getattr(value, name) for name in names} | others)
+
+
+@pytest.fixture(scope="module")
+def netlist():
+    return build_netlist(TRIANGULAR, {"duration": 100, "hardware": "opamp", "source": "pwl"})
+
+
+def store(compiled, identity="one", **versions):
+    return Checkpoints(Path("checkpoints"), compiled, identity, versions)
+
+
+def test_every_field_of_the_sums_comes_back(netlist):
+    store(netlist.compiled).save(SEGMENT, SUMS)
+    loaded = store(netlist.compiled).load(SEGMENT)
+    assert all(np.array_equal(getattr(loaded, field.name), getattr(SUMS, field.name)) for field in fields(Sums))
+
+
+@pytest.mark.parametrize(
+    ("path", "new"),
+    [
+        ("sample_period_s", 1.0),
+        ("readout.lag_samples", 0),
+        ("readout.converter", Converter(8, 4.0)),
+        ("circuit.volts_per_unit", 0.123),
+        ("plan.burn_in_lags", 1000),
+        ("settings.start", "equilibrium"),
+    ],
+)
+def test_each_element_of_the_key(path, new, netlist):
+    compiled = view(netlist.compiled, readout=view(netlist.compiled.readout))
+    store(compiled).save(SEGMENT, SUMS)
+    assert store(compiled).load(SEGMENT)
+    assert store(changed(compiled, path, new)).load(SEGMENT) is None
+
+
+def test_the_runners_identity_is_in_the_key_and_the_key_in_the_stamp(netlist):
+    first, second = store(netlist.compiled), store(netlist.compiled, "another")
+    first.save(SEGMENT, SUMS)
+    assert second.load(SEGMENT) is None
+    second.save(SEGMENT, SUMS)
+    one, other = Path().glob("checkpoints/*/*.npz")
+    shutil.copy(one, other)
+    assert [first.load(SEGMENT), second.load(SEGMENT)].count(None) == 1
+
+
+@pytest.mark.parametrize("name", ["run_seed", "index", "start_lags", "lags", "blocks"])
+def test_each_element_of_the_stamp(name, netlist):
+    """The file is put under the other segment's name, so that the stamp alone can tell."""
+    checkpoints, other = store(netlist.compiled), replace(SEGMENT, **{name: 7})
+    checkpoints.save(SEGMENT, SUMS)
+    [path] = Path().glob("checkpoints/*/*.npz")
+    contents = path.read_bytes()
+    path.unlink()
+    checkpoints.save(other, SUMS)
+    assert checkpoints.load(other)
+    next(Path().glob("checkpoints/*/*.npz")).write_bytes(contents)
+    assert checkpoints.load(other) is None
+
+
+@pytest.mark.parametrize(
+    ("path", "new"),
+    [
+        ("dialect", DIALECTS["gnucap"]),
+        ("deck.fingerprint", "0"),
+        ("deck.step_s", 1e-9),
+        ("deck.max_step_s", 1e-9),
+        ("deck.uses_initial_conditions", False),
+    ],
+)
+def test_each_element_of_a_simulators_identity(path, new, netlist):
+    first, same, other = (
+        SpiceRunner(netlist.compiled, one, None).identity
+        for one in (netlist, view(netlist), changed(view(netlist), path, new))
+    )
+    assert first == same != other
+
+
+@pytest.mark.parametrize(
+    ("path", "new"),
+    [
+        ("circuit.lag_s", 1.0),
+        ("circuit.chips_per_lag", 64),
+        ("circuit.source", SOURCES["trnoise"]),
+        ("circuit.amplifier.offset_v", 0.01),
+        ("circuit.switch.on_resistance_ohm", 99.0),
+        ("plan.forecast.settling_lags", 99.0),
+        ("plan.code", "another code"),
+        ("model.banks", ("x",)),
+        ("part.name", "other"),
+        ("part.nodes", ("other", "0")),
+        ("part.values", np.array([1.0, 2.0])),
+    ],
+)
+def test_each_element_of_the_linear_engines_identity(path, new, netlist):
+    def identity(of):
+        return linear._identity(view(of, circuit=view(of.circuit, parts=[of.part])), of.model)
+
+    compiled = netlist.compiled
+    given = view(compiled, model=view(chip_model(compiled.circuit)), part=next(compiled.circuit.parts))
+    assert identity(given) == identity(view(given)) != identity(changed(given, path, new))
+
+
+@pytest.mark.parametrize(("name", "key"), [("ideal", "368b6293d5ec"), ("opamp", "b10dbad5f8d1")])
+def test_a_released_design_keeps_its_key(name, key):
+    netlist = load_netlist(ROOT / "tests" / "released" / "format1" / name / "two_cell.cir")
+    store(netlist.compiled, ENGINES["ngspice"].runner(netlist, netlist.compiled).identity).save(SEGMENT, SUMS)
+    assert [path.name for path in Path("checkpoints").iterdir()] == [key]
+
+
+def test_checkpoints_of_another_version_are_reused_and_the_result_says_so(monkeypatch):
+    def run():
+        result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, duration=300), output="out", report=False)
+        return result.to_dict(), [warning for warning in result.warnings if "checkpoints" in warning]
+
+    version = run()[0]["versions"]["ngspice"]
+    assert run()[1] == []
+    monkeypatch.setattr("thermocircuit.simulators.programs.ngspice_version", lambda: "99")
+    document, [warning] = run()
+    assert document["segments_reused"] == document["segments"]
+    assert warning.startswith(f"Reused checkpoints from ngspice {version}; this run has ngspice 99.")
