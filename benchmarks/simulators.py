@@ -30,7 +30,7 @@ def rows(folder):
             yield (
                 f"{name} {result['versions'][name]}",
                 case,
-                f"{result['duration_lags']:,}",
+                f"{result['duration_lags']:,.0f}",
                 *errors,
                 f"{run.wall_s:.1f} s",
             )

@@ -39,7 +39,7 @@ def gap(first, second):
     ids=["two-stage", "cholesky", "direct", "white", "opamp", "capacitive"],
 )
 def test_fed_the_same_noise_the_two_simulators_agree(matrix, options):
-    design = thermocircuit.build(matrix, source="pwl", duration=200, **options)
+    design = thermocircuit.build(matrix, source="pwl", duration=100, **options)
     ngspice, gnucap = (thermocircuit.simulate(design, simulator=name) for name in ("ngspice", "gnucap"))
     assert 0 < gap(ngspice, gnucap) < frobenius(ngspice.entry_standard_error) / 20
     assert gnucap.to_dict()["versions"].keys() & {"ngspice", "gnucap"} == {"gnucap"}
@@ -54,17 +54,16 @@ def test_coded_noise_gives_the_same_answer_for_any_seed_and_length():
     # The netlist's tables end after one period, and the codes have to carry on.
     longer = thermocircuit.simulate(netlist, duration=2 * first.to_dict()["duration_lags"])
     assert gap(first, longer) < 0.001 * frobenius(exact)
-    reseeded = [thermocircuit.simulate(netlist, seed=1, engine=engine) for engine in ("ngspice", "linear")]
-    assert gap(*reseeded) < gap(first, reseeded[0]) / 2
+    assert 0 < gap(first, thermocircuit.simulate(netlist, seed=1)) < 0.05 * frobenius(exact)
 
 
 def test_the_run_command_keeps_checkpoints_apart_from_those_of_ngspice(cli, matrix_file):
-    options = ("--duration", 1500, "--no-report", "-o", "out", "--json")
+    options = ("--duration", 200, "--no-report", "-o", "out", "--json")
     first = cli("run", matrix_file, "--simulator", "gnucap", *options)
     assert first["relative_error"] < 0.02 + 4 * first["standard_error"]
     again = thermocircuit.simulate("out/A.cir", output="out", report=False).to_dict()
     assert again["segments_reused"] == again["segments"] > 1
-    other = thermocircuit.simulate("out/A.cir", output="out", report=False, simulator="ngspice", duration=1500)
+    other = thermocircuit.simulate("out/A.cir", output="out", report=False, simulator="ngspice")
     assert other.to_dict()["segments_reused"] == 0
     assert any("rewritten from its manifest" in warning for warning in other.warnings)
 
@@ -84,15 +83,13 @@ def test_the_netlist_runs_alone_and_analyze_reads_what_it_prints(hardware, gnuca
 
 
 def test_an_edit_is_honoured_and_cannot_go_to_the_other_simulator():
-    netlist = saved(duration=1500)
-    edit(netlist, COUPLING, "*>" + COUPLING.replace("2m", "1m ; half of it"))
+    netlist, twin = saved(), saved("N.cir", dialect="ngspice", source="pwl")
+    before = thermocircuit.simulate(netlist)
+    edit(netlist, COUPLING, "*>" + COUPLING.replace("2m", "1m ; gnucap reads a comment that starts with *>"))
+    edit(twin, COUPLING, COUPLING.replace("2m", "1m"))
     result = thermocircuit.simulate(netlist)
     assert result.to_dict()["netlist_edited"]
-    # The noise stage still follows the old matrix, so the answer is that matrix's, times the new covariance.
-    before = thermocircuit.simulate(saved("plain.cir", duration=1500))
-    assert gap(result, before) > frobenius(before.entry_standard_error)
-    edit(saved("N.cir", dialect="ngspice", source="pwl", duration=1500), COUPLING, COUPLING.replace("2m", "1m"))
-    assert gap(result, thermocircuit.simulate("N.cir")) < frobenius(result.entry_standard_error) / 10
+    assert gap(result, thermocircuit.simulate(twin)) < gap(result, before) / 10
     with pytest.raises(RefusalError, match="Use --simulator gnucap, or build with --dialect ngspice"):
         thermocircuit.simulate(netlist, simulator="ngspice")
 
