@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from support import COMMAND, TRIANGULAR, edit, wait_until
 
 import thermocircuit
+from thermocircuit.common.folder import Folder
 from thermocircuit.engines.segments import cut
-from thermocircuit.run.folder import claimed
 
 
 def checkpoints(folder="out"):
@@ -91,7 +91,7 @@ def test_a_failed_run_leaves_the_previous_result_whole(faulty_ngspice):
 
 
 def test_a_second_run_in_one_folder_is_turned_away(cli):
-    with claimed(Path("out")):
+    with Folder(Path("out"), "result.json", False).claimed():
         done = cli("simulate", "A.cir", "-o", "out", expect=2)
     assert done.stderr == "Error: Another run is writing to out. Wait for it, or choose another folder with -o.\n"
 
