@@ -135,7 +135,7 @@ def test_each_element_of_the_linear_engines_identity(path, new, netlist):
     def identity(of):
         return linear._identity(view(of, circuit=view(of.circuit, parts=[of.part])), of.model)
 
-    compiled = netlist.compiled
+    compiled = changed(netlist.compiled, "plan.code", "one code")
     given = view(compiled, model=view(chip_model(compiled.circuit)), part=next(compiled.circuit.parts))
     assert identity(given) == identity(view(given)) != identity(changed(given, path, new))
 
