@@ -30,7 +30,7 @@ examples: $(VENV)/.base ngspice  ## Write the committed examples again
 	$(BIN)/thermocircuit build netlists/examples/tanks.csv -o netlists/examples/tanks.cir \
 		--hardware opamp --series E192 --parts-list --schematic
 	$(BIN)/thermocircuit run netlists/examples/tanks.csv -o sim_results/examples
-	cd sim_results/examples && rm -rf checkpoints .lock report.html tanks.*
+	cd sim_results/examples && rm -rf checkpoints .thermocircuit.* report.html tanks.*
 
 ngspice gnucap:
 	@sh .ci/install $@

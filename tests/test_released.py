@@ -33,7 +33,7 @@ def test_format_1_netlists_manifests_and_checkpoints(name, faulty_ngspice):
 
 
 def test_the_public_names():
-    calls = {"analyze", "build", "expm", "expnegm", "inv", "predict", "simulate", "Design", "Result"}
+    calls = {"analyze", "build", "expm", "expnegm", "inv", "predict", "sample", "simulate", "solve", "Design", "Result"}
     errors = {"InputError", "RefusalError", "SimulatorError", "ThermocircuitError", "ThermocircuitWarning"}
     assert set(thermocircuit.__all__) == calls | errors | {"__version__"}
     assert all(callable(getattr(thermocircuit, name)) for name in calls | errors)

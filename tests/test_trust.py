@@ -158,7 +158,8 @@ def test_nodal_analysis_fails_on_a_kind_of_part_that_it_does_not_know():
 def test_the_keywords_the_settings_and_the_tables_agree():
     assert DesignOptions.__annotations__.keys() - {"key"} == {field.name for field in fields(Settings)}
     tables = {"function": FUNCTIONS, "source": SOURCES, "noise": NOISE_STAGES, "engine": ENGINES, "plan": SIGHTS}
-    assert all(set(CHOICES[name]) == table.keys() for name, table in tables.items())
+    of_solve_and_sample = {"solve", "covariance", "precision", "steady", "wires", "follower"}
+    assert all(set(CHOICES[name]) == table.keys() - of_solve_and_sample for name, table in tables.items())
 
 
 def test_a_type_checker_sees_misspelt_keywords_and_names(tmp_path):

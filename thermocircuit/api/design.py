@@ -34,10 +34,18 @@ class Design:
         return to_pyspice(self._netlist.compiled)
 
     def save(
-        self, path: PathLike, *, parts_list: bool = False, schematic: bool = False, subckt: bool = False
+        self,
+        path: PathLike,
+        *,
+        parts_list: bool = False,
+        schematic: bool = False,
+        subckt: bool = False,
+        force: bool = False,
     ) -> list[Path]:
         """Write the netlist and its manifest, and beside them what else is asked for. Gives the files written."""
-        return self._netlist.save(as_path(path, "path"), parts_list=parts_list, schematic=schematic, subckt=subckt)
+        return self._netlist.save(
+            as_path(path, "path"), force, parts_list=parts_list, schematic=schematic, subckt=subckt
+        )
 
     def __repr__(self) -> str:
         problem, recipe = self._netlist.compiled.problem, self._netlist.compiled.plan.recipe

@@ -81,17 +81,18 @@ def main() -> None:
 @click.option("--parts-list", is_flag=True, help="Also write X.parts.csv.")
 @click.option("--schematic", is_flag=True, help="Also write X.svg.")
 @click.option("--subckt", is_flag=True, help="Also write X.lib, the design as one .subckt for your own testbench.")
+@options.force
 @options.as_json
-def build(
-    matrix: str, output: Path | None, parts_list: bool, schematic: bool, subckt: bool, as_json: bool, **given: Any
-) -> None:
+def build(matrix: str, output: Path | None, force: bool, as_json: bool, **given: Any) -> None:
     """Write a matrix's netlist and its manifest."""
     from thermocircuit.cli import printing
+    from thermocircuit.netlist.companions import COMPANIONS
     from thermocircuit.run.prepare import build_netlist
 
+    wanted = {name: given.pop(name) for name in COMPANIONS}
     netlist = build_netlist(matrix, given)
     path = output or Path("netlists") / f"{netlist.stem}.cir"
-    written = netlist.save(path, parts_list=parts_list, schematic=schematic, subckt=subckt)
+    written = netlist.save(path, force, **wanted)
     printing.built(netlist, path, written, as_json)
 
 

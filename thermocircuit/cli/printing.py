@@ -15,7 +15,8 @@ from thermocircuit.common.files import json_text
 from thermocircuit.common.numeric import rounded
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.compiler.compiled import Compiled
-from thermocircuit.netlist.netlist import Netlist, stale_extras
+from thermocircuit.netlist.companions import stale_companions
+from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.run.overrides import forecast_wall_s
 from thermocircuit.run.prepare import advance_warnings, digital_steps
 from thermocircuit.statistics import entries
@@ -101,7 +102,7 @@ def built(netlist: Netlist, path: Path, written: list[Path], as_json: bool) -> N
             for file in written
         )
     warn(warnings)
-    warn(f"{file} is from an earlier build, and may not match this one." for file in stale_extras(written, path))
+    warn(f"{file} is from an earlier build, and may not match this one." for file in stale_companions(written, path))
 
 
 def result(run: FinishedRun, folder: Path, as_json: bool) -> None:

@@ -23,6 +23,7 @@ from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast, Moments
 from thermocircuit.model.readout import ADC_SIGMAS, Converter, Readout
 from thermocircuit.model.stepping import steppings
+from thermocircuit.plan import cost
 from thermocircuit.plan.causes import no_circuit
 from thermocircuit.plan.cost import Pace
 from thermocircuit.plan.equations import equations_for
@@ -55,7 +56,14 @@ def nominal_design(
     profile = load_profile(settings)
     settings = suited_to(profile, settings)
     problem = pose(matrix, settings, right_sides)
-    goal = Goal(settings.tolerance, engine, bool(profile.opamp), has_inexact_values(profile), profile.parts.adc_bits)
+    goal = Goal(
+        settings.tolerance,
+        engine,
+        bool(profile.opamp),
+        has_inexact_values(profile),
+        profile.parts.adc_bits,
+        cost.vendor_factor(profile.vendor.text if profile.vendor else ""),
+    )
     leak_ratio = profile.scaling.leak_ratio if profile.opamp else None
     choice = choose(problem, settings, goal, leak_ratio)
     if choice is None or not choice.feasible:
@@ -188,4 +196,5 @@ def _warnings(nominal: NominalDesign, plan: Plan, shares: dict[str, float]) -> l
             f"With these parts the error floor is {percent(outlook.irreducible)}, so no run keeps the tolerance of "
             f"{percent(tolerance)}. {_NOT_BLIND if is_misplanned else advice(shares)}"
         )
-    return [*found, *filter(None, [nominal.recipe.source.build_warning])]
+    of_source = nominal.recipe.source.build_warning if nominal.settings.written_for == "ngspice" else None
+    return [*found, *filter(None, [of_source])]

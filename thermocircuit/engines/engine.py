@@ -30,6 +30,7 @@ class Engine(Variant):
     """In each call, `run` is the netlist's design with the seed, the length and the engine of this run."""
 
     has_step_error: bool
+    digital_step: str | None = None
 
     @abstractmethod
     def s_per_lag(self, workload: Workload) -> float:

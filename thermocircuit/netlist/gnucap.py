@@ -55,7 +55,7 @@ class _AsTables(Source):
         self.name, self._source = source.name, source
 
     def define_noise(self, define: Define, signals: Signals) -> None:
-        array = define("white_sources", signals.nodes, "The noise as data: one value per chip and cell.")
+        array = define(self._source.subcircuit, signals.nodes, "The noise as data: one value per chip and cell.")
         array.raw_spice += "".join(self._card(signals, cell) for cell in range(signals.cells))
 
     def define_control(self, define: Define, signals: Signals) -> None:

@@ -24,7 +24,6 @@ def header(compiled: Compiled) -> str:
     return (
         comment("".join(f"\n{name}\n{text}\n" for name, text in sections.items()))
         + compiled.circuit.source.starting_at(0)
-        + ".options reltol=1e-6\n" * bool(compiled.plan.code and not compiled.circuit.amplifier)
         + "\n"
     )
 

@@ -1,18 +1,17 @@
 """A compiled circuit with its text, as just built or as read from a file, and the files that it is saved as."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from pathlib import Path
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import protect, read_text, safe_stem, write_together
+from thermocircuit.common.files import backup_path, protect, read_text, safe_stem, write_together
 from thermocircuit.compiler.compiled import Compiled
+from thermocircuit.netlist.companions import COMPANIONS, require_own
 from thermocircuit.netlist.deck import Deck
 from thermocircuit.netlist.dialects import DIALECTS, Dialect
 from thermocircuit.netlist.manifest import is_as_written, manifest_path, manifest_text, read_manifest
-
-_EXTRAS = {"parts_list": ".parts.csv", "schematic": ".svg", "subckt": ".lib"}
 
 
 @dataclass(frozen=True)
@@ -53,36 +52,39 @@ class Netlist:
     def is_edited(self) -> bool:
         return bool(self.stored and self.stored.built_fingerprint != self.deck.fingerprint)
 
-    @property
+    @cached_property
     def timed_edit(self) -> str | None:
         """An added element that depends on the time. Segments would each restart its clock."""
-        return self.deck.timed_element if self.is_edited else None
+        if not (self.is_edited and self.deck.timed_element):
+            return None
+        own = set(Netlist(self.compiled).deck.cards)  # codes depend on the time too, but each segment places them
+        return replace(self.deck, cards=tuple(card for card in self.deck.cards if card not in own)).timed_element
 
     @property
     def stem(self) -> str:
         return safe_stem(self.compiled.problem.matrix.name)
 
-    def save(self, path: Path, **extras: bool) -> list[Path]:
-        files = self.files(path, [extra for extra in _EXTRAS if extras.get(extra)])
-        protect(self.inputs, files)
+    def save(self, path: Path, force: bool = False, **wanted: bool) -> list[Path]:
+        """`wanted` says which of the companions to write."""
+        files = self.files(path, [name for name in COMPANIONS if wanted.get(name)], force)
         write_together(files)
         return list(files)
 
-    def files(self, path: Path, extras: list[str]) -> dict[Path, bytes | str]:
-        compiled = self.compiled
+    def files(self, path: Path, companions: Iterable[str] = (), force: bool = False) -> dict[Path, bytes | str]:
+        """Refuses to replace a user's file, unless forced. What stands at the netlist's own path is kept as a backup."""
         if not path.name or path.is_dir():
             raise InputError(f"{path} is a folder. Name the netlist itself, such as {path / 'A.cir'}.")
-        files: dict[Path, bytes | str] = {
-            path: self.text,
-            manifest_path(path): manifest_text(compiled, self.text, self.deck.fingerprint),
+        beside: dict[Path, bytes | str] = {
+            manifest_path(path): manifest_text(self.compiled, self.text, self.deck.fingerprint)
         }
-        for extra in extras:
-            if (beside := path.with_suffix(_EXTRAS[extra])) == path:
-                raise InputError(f"{path} would be both the netlist and the {extra}. End the netlist's name in .cir.")
-            if extra == "subckt" and beside.is_file() and not read_text(beside).startswith("* thermocircuit"):
-                raise InputError(f"{beside} is another library, and would be overwritten. Choose another name with -o.")
-            files[beside] = _extra(extra, compiled, path.stem)
-        return (_backup(path) if _holds_other_work(path) else {}) | files
+        for name in companions:
+            beside |= COMPANIONS[name](self.compiled, path)
+        if path in beside:
+            raise InputError(f"{path} would be both the netlist and a file beside it. End the netlist's name in .cir.")
+        protect(self.inputs, (path, *beside))
+        if not force:
+            require_own(beside)
+        return {**(_backup(path) if _holds_other_work(path) else {}), path: self.text, **beside}
 
 
 def load_netlist(path: Path) -> Netlist:
@@ -91,15 +93,8 @@ def load_netlist(path: Path) -> Netlist:
     return Netlist(compiled, (path, manifest_path(path)), Stored(path, text, fingerprint))
 
 
-def stale_extras(written: list[Path], netlist: Path) -> list[Path]:
-    """Hand-over files from an earlier build, which may no longer match the netlist."""
-    beside = (netlist.with_suffix(suffix) for suffix in _EXTRAS.values())
-    return [path for path in beside if path.exists() and path not in written]
-
-
 def _backup(netlist: Path) -> dict[Path, bytes | str]:
-    names = (netlist.with_suffix(f".bak{number or ''}{netlist.suffix or '.cir'}") for number in count())
-    copy = next(name for name in names if not name.exists())
+    copy = backup_path(netlist, ".cir")
     pairs = ((netlist, copy), (manifest_path(netlist), manifest_path(copy)))
     return {new: old.read_bytes() for old, new in pairs if old.is_file()}
 
@@ -112,15 +107,3 @@ def _holds_other_work(path: Path) -> bool:
         return not is_as_written(path)
     except InputError:
         return True
-
-
-def _extra(name: str, compiled: Compiled, stem: str) -> str:
-    if name == "parts_list":
-        from thermocircuit.netlist.parts_list import parts_list
-
-        return parts_list(compiled.nominal, compiled.profile, compiled.problem.matrix)
-    if name == "schematic":
-        from thermocircuit.netlist.schematic import schematic_svg
-
-        return schematic_svg(compiled.nominal)
-    return DIALECTS[compiled.settings.written_for].subcircuit(compiled, stem)

@@ -53,7 +53,8 @@ def _lines(text: str) -> str:
 def _options(compiled: Compiled) -> str:
     options = f".options seed={ngspice_seed(compiled.settings.seed)} trtol=1G"
     if not compiled.profile.vendor:
-        return options
+        # By default Newton's method stops within 0.1%, which a code's wide margin would multiply.
+        return options + " reltol=1e-6" * bool(compiled.plan.code)
     # A large model does not converge to a picoampere, nor over the sliver of a step that rounding can leave between
     # the last chip and the end of the run. A code model in it would switch the step control on again.
     return f"{options} xtrtol=1000000 abstol=1n minbreak={spice_number(compiled.circuit.chip_s * 1e-5, 2)}"

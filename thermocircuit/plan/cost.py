@@ -42,6 +42,11 @@ def ngspice_s_per_lag(recipe: Recipe, cells: int, couplings: int, has_amplifiers
     return 1e-6 * step_us * steps * recipe.chips_per_lag
 
 
+def vendor_factor(model: str) -> float:
+    """A model's time against the built-in amplifier's goes with its number of elements."""
+    return max(1.0, sum(line[:1].isalpha() for line in model.splitlines()) / 10) ** 1.2
+
+
 def wall_s(s_per_lag: float, lags: float, cores: int = REFERENCE_CORES) -> float:
     """The burn-in and the start-up of each segment add about a tenth."""
     return START_UP_S + 1.1 * s_per_lag * lags / cores

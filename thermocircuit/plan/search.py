@@ -39,6 +39,8 @@ class Goal:
     has_amplifiers: bool
     has_inexact_values: bool
     adc_bits: int | None = None
+    slowness: float = 1.0
+    """What a vendor's model multiplies the simulator's time by."""
 
     @property
     def has_real_parts(self) -> bool:
@@ -128,7 +130,9 @@ class Tuner(ABC):
 
     def _rates_of_work(self, recipe: Recipe, settlings: float) -> tuple[float, float]:
         """Seconds per lag on the engine, and on ngspice."""
-        ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, self.goal.has_amplifiers)
+        ngspice = self.goal.slowness * cost.ngspice_s_per_lag(
+            recipe, self.cells, self.couplings, self.goal.has_amplifiers
+        )
         workload = cost.Workload(recipe, self.cells, self.goal.has_amplifiers, settlings, ngspice)
         return self.goal.engine.s_per_lag(workload), ngspice
 

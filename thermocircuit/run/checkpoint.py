@@ -14,9 +14,10 @@ from thermocircuit.engines.segments import Segment
 from thermocircuit.statistics.sums import Sums
 
 FORMAT = 2
-"""It added `versions` and `ends` to format 1."""
+"""It added `versions`, `ends` and `draws` to format 1."""
 _KEY_FORMAT = 1  # keys name the folders of stored runs, so they stay as they were
-_ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance", "ends")
+_ARRAYS = ("pairs", "products", "by_lag", "waveform", "noise_covariance")
+_LATER_ARRAYS = ("ends", "draws")
 
 
 class Checkpoints:
@@ -26,7 +27,8 @@ class Checkpoints:
         readout, circuit = compiled.readout, compiled.circuit
         sampling = (compiled.sample_period_s, readout.lag_samples, readout.converter, circuit.volts_per_unit)
         run = (_KEY_FORMAT, engine_identity, sampling, compiled.plan.burn_in_lags, compiled.settings.start)
-        self._key = hashlib.sha256(repr(run).encode()).hexdigest()
+        further = (readout.summed_lags, readout.stride_lags) if readout.times or readout.stride_lags else ()
+        self._key = hashlib.sha256(repr((*run, *further)).encode()).hexdigest()
         self._folder = folder / self._key[:12]
         self._versions = "; ".join(f"{program} {version}" for program, version in versions.items())
 
@@ -46,7 +48,7 @@ class Checkpoints:
                 stored = np.load(file, allow_pickle=False)
                 if stored["format"] > FORMAT or stored["stamp"] != self._stamp(segment):
                     return None
-                arrays = {name: stored[name] for name in _ARRAYS if name != "ends" or stored["format"] > 1}
+                arrays = {name: stored[name] for name in _ARRAYS + _LATER_ARRAYS * int(stored["format"] > 1)}
                 return Sums(
                     **arrays,
                     glimpse_samples=int(stored["samples"]),
@@ -76,6 +78,6 @@ class Checkpoints:
             noise_print=sums.noise_print,
             samples=sums.glimpse_samples,
             notes=np.array(sums.notes, dtype=str),
-            **{name: getattr(sums, name) for name in _ARRAYS},
+            **{name: getattr(sums, name) for name in _ARRAYS + _LATER_ARRAYS},
         )
         write_together({self._path(segment): buffer.getvalue()}, durable=False)

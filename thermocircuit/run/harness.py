@@ -60,7 +60,7 @@ class Harness:
         workers: Workers,
         checkpoints: Checkpoints | None,
         reuse: bool,
-        done: Callable[[int], None],
+        done: Callable[[float], None],
     ) -> None:
         self._runner, self._workers, self._checkpoints, self._done = runner, workers, checkpoints, done
         self._reusable = checkpoints if reuse else None

@@ -109,4 +109,4 @@ def advance_warnings(netlist: Netlist) -> list[str]:
 
 def digital_steps(compiled: Compiled) -> tuple[str, ...]:
     """The design's, and its engine's."""
-    return (*compiled.digital_steps, *filter(None, [getattr(ENGINES[compiled.settings.engine], "digital_step", None)]))
+    return (*compiled.digital_steps, *filter(None, [ENGINES[compiled.settings.engine].digital_step]))

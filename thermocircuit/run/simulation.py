@@ -8,7 +8,6 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy
@@ -22,7 +21,7 @@ from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.engines import ENGINES, Engine
 from thermocircuit.engines.segments import cut, whole
 from thermocircuit.engines.spice import remove_raw_files
-from thermocircuit.netlist.companions import require_own_files
+from thermocircuit.netlist.companions import require_own
 from thermocircuit.netlist.manifest import manifest_path
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.problem.settings import Settings, checked
@@ -36,7 +35,7 @@ from thermocircuit.statistics.finished_run import FinishedRun
 from thermocircuit.statistics.measurement import Measurement
 from thermocircuit.statistics.score import score
 
-Progress = Callable[[int], AbstractContextManager[Callable[[Any], None]]]
+Progress = Callable[[int], AbstractContextManager[Callable[[float], None]]]
 """Given the lags in all, it gives a function to call with each segment's lags."""
 
 _FOREIGN_EXECUTOR_WIDTH = 32
@@ -98,7 +97,7 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
         finished = replace(finished, segments=harness.segments, segments_reused=harness.reused)
         if folder:
             finished = write_result(
-                finished, folder, options.report, netlist.files(netlist_path, []) if netlist_path else {}
+                finished, folder, options.report, netlist.files(netlist_path, force=True) if netlist_path else {}
             )
         if raw_folder:
             remove_raw_files(raw_folder, first=harness.segments)
@@ -112,7 +111,7 @@ def netlist_path_in(netlist: Netlist, folder: Folder) -> Path | None:
     path = folder.path / f"{netlist.stem}.cir"
     protect(netlist.inputs, (path, manifest_path(path)))
     if not folder.force:
-        require_own_files(path)
+        require_own([manifest_path(path)])
     _ = netlist.text  # too long a table of noise is refused here
     return path
 

@@ -50,7 +50,7 @@ def solve_netlist(netlist: Netlist, rounds: int, options: RunOptions) -> Finishe
     if not (folder and path):
         return finished
     with folder.claimed():
-        return write_result(finished, folder, options.report, netlist.files(path, []))
+        return write_result(finished, folder, options.report, netlist.files(path, force=True))
 
 
 def _refined(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:

@@ -38,6 +38,7 @@ class Source(Variant):
     description = "Gaussian"
     is_periodic = False
     """Whether it is a code that repeats. Then it is sized by its lengths, and averaged over whole periods."""
+    subcircuit = "white_sources"
     is_noisy = True
     ramps = False
     """Whether it moves from one value to the next over a chip, and does not hold it."""
@@ -56,7 +57,7 @@ class Source(Variant):
 
     @abstractmethod
     def define_noise(self, define: Define, signals: Signals) -> None:
-        """Define `white_sources`, with a port for each cell."""
+        """Define `subcircuit`, with a port for each cell."""
 
     @abstractmethod
     def define_control(self, define: Define, signals: Signals) -> None:

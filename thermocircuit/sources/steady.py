@@ -11,6 +11,7 @@ _EDGE_SHARE = 1e-3
 class Steady(Source):
     name = "steady"
     description = "steady, at most"
+    subcircuit = "right_hand_side"
     is_noisy = False
     is_tabulated = runs_unbroken = True
     disclosure = "None. Noise would only hinder here: the solution is where the voltages settle under steady currents."
@@ -22,7 +23,7 @@ class Steady(Source):
 
     def define_noise(self, define: Define, signals: Signals) -> None:
         assert signals.levels is not None
-        array = define("right_hand_side", signals.nodes, "Vb<i> is entry i of each right-hand side in turn.")
+        array = define(self.subcircuit, signals.nodes, "Vb<i> is entry i of each right-hand side in turn.")
         held_s, edge_s = signals.held_chips * signals.chip_s, _EDGE_SHARE * signals.chip_s
         for index, (node, volts) in enumerate(
             zip(signals.nodes, (signals.rms_v * signals.levels).tolist(), strict=True)
