@@ -111,7 +111,7 @@ thermocircuit.cli.main()
 
 def test_it_imports_and_runs_without_the_names_that_windows_lacks(matrix_file, faulty_ngspice, tmp_path):
     command = [sys.executable, "-c", WITHOUT_POSIX, "run", matrix_file, "--duration", "300", "--no-report"]
-    done = subprocess.run([*command, "--simulator", "gnucap"], capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert Path("sim_results/A/estimate.npy").exists()
 

@@ -27,7 +27,6 @@ from thermocircuit.problem.settings import Settings, require_known
 from thermocircuit.run.analysis import analyze_file
 from thermocircuit.run.prepare import build_netlist, prepare, read_request, sampling_netlist
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
-from thermocircuit.run.solving import solve_netlist, solving_netlist
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
@@ -108,6 +107,8 @@ def inv(A: Any, **options: Unpack[MeasureOptions]) -> Array:
 @_spelt_out
 def solve(A: Any, b: Any, **options: Unpack[SolveOptions]) -> Array:
     """x, for A·x = b, from where a simulated circuit settles. b is a vector, or has a column for each system."""
+    from thermocircuit.run.solving import solve_netlist, solving_netlist
+
     require_known(options, SolveOptions.__annotations__)
     settings, workers = _split(options)
     command = f"thermocircuit.solve(A, b{_arguments(settings)})"

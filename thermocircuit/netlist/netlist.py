@@ -71,7 +71,7 @@ class Netlist:
         return list(files)
 
     def files(self, path: Path, companions: Iterable[str] = (), force: bool = False) -> dict[Path, bytes | str]:
-        """Refuses to replace a user's file, unless forced. What stands at the netlist's own path is kept as a backup."""
+        """Refuses to replace a user's file, unless forced. One at the netlist's own path is kept as a backup."""
         if not path.name or path.is_dir():
             raise InputError(f"{path} is a folder. Name the netlist itself, such as {path / 'A.cir'}.")
         beside: dict[Path, bytes | str] = {
