@@ -50,6 +50,7 @@ class Memory:
             mixing = frobenius(equations.drift - equations.drift.T) / math.sqrt(cells)
             is_aligned = equations.maxwell is None
             self._rates = np.maximum(rates[0], (rates - mixing) * is_aligned) / self._per_lag
+            self._leaks = np.minimum(mixing / np.maximum(rates - rates[0], 1e-9), 1) * (self._rates > self._rates[0])
             self._gain = frobenius(left) * frobenius(right) / math.sqrt(cells)
 
     def _remaining(self, chips: Array) -> Array:
@@ -82,6 +83,7 @@ class Memory:
         chips = chips[(sign := chopper_correlation(zone_chips)[chips % (4 * zone_chips)]) > 0]
         rates = self._rates[:, None]
         carried = np.exp(-rates * np.abs(chips - self._lag_chips)) + np.exp(-rates * (chips + self._lag_chips))
+        carried = carried + self._leaks[:, None] * carried[0]
         return self._gain * math.sqrt(np.mean(((self._drive_correlation(chips) * carried) @ sign[sign > 0]) ** 2))
 
     def _source_leftover(self, code: Code, cells: int) -> float:
