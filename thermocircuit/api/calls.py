@@ -1,5 +1,6 @@
 """The Python calls. Keywords are the command line's options, and nothing is written unless `output` is given."""
 
+from thermocircuit.run.solving import solve_netlist, solving_netlist
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -107,8 +108,6 @@ def inv(A: Any, **options: Unpack[MeasureOptions]) -> Array:
 @_spelt_out
 def solve(A: Any, b: Any, **options: Unpack[SolveOptions]) -> Array:
     """x, for A·x = b, from where a simulated circuit settles. b is a vector, or has a column for each system."""
-    from thermocircuit.run.solving import solve_netlist, solving_netlist
-
     require_known(options, SolveOptions.__annotations__)
     settings, workers = _split(options)
     command = f"thermocircuit.solve(A, b{_arguments(settings)})"

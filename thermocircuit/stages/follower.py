@@ -9,6 +9,7 @@ from thermocircuit.stages.stage import Demand
 from thermocircuit.stages.two_stage import Bench, TwoStage, trim
 
 _SLOWEST_LAGS = 1.5
+_WEAKER_LEAK = 4  # a leak anticorrelates the draws by the time constant over its own
 
 
 class Follower(TwoStage):
@@ -25,6 +26,6 @@ class Follower(TwoStage):
         covariance = rate * demand.covariance
         highest = rounded(float(np.linalg.eigvalsh(covariance)[-1]), 3)
         ratio = rounded(_SLOWEST_LAGS / highest, 3)
-        leak_lags = demand.leak_ratio and demand.leak_ratio * _SLOWEST_LAGS
+        leak_lags = demand.leak_ratio and _WEAKER_LEAK * demand.leak_ratio * _SLOWEST_LAGS
         bench = Bench(demand.chips_per_lag, demand.ramps, rate, False, ratio, leak_lags)
         return bench.stage(covariance, *trim(bench, highest / 5, 0.85 * highest))

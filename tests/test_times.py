@@ -1,0 +1,68 @@
+"""--times: one waveform holds every lag."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+from support import NON_NORMAL, SIGMAS, run_alone
+
+import thermocircuit
+from thermocircuit.common.numeric import frobenius, relative_error
+
+
+def test_each_time_is_within_the_tolerance_with_its_own_error(cli):
+    np.save("A.npy", NON_NORMAL)
+    times = [3, 0.1, 1.5]
+    options = ("--sign", "plus", "--tau", 0.5, "--source", "prbs", "--tolerance", 0.01, "-o", "out", "--check")
+    assert "at time 0.1" in cli("run", "A.npy", "--times", "3,0.1,1.5", *options).stdout
+    errors = [
+        relative_error(E, scipy.linalg.expm(0.5 * t * NON_NORMAL))
+        for t, E in zip(times, np.load("out/estimates.npy"), strict=True)
+    ]
+    stored = json.loads(Path("out/result.json").read_text())["times"]
+    assert [entry["relative_error"] for entry in stored] == pytest.approx(errors)
+    assert all(
+        entry["standard_error"] / 3 < entry["relative_error"] < min(0.01, 3 * entry["standard_error"])
+        for entry in stored
+    )
+    assert relative_error(np.load("out/estimate.npy"), scipy.linalg.expm(0.5 * NON_NORMAL)) < 0.01
+    assert "Entries against time" in Path("out/report.html").read_text(encoding="utf-8")
+    cli("run", "A.npy", "--no-report", *options)
+    assert not Path("out/estimates.npy").exists()
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "white"}], ids=["autocovariance", "regression"])
+def test_under_random_noise_the_run_is_sized_for_the_hardest_time(options):
+    design = thermocircuit.build(NON_NORMAL, times=[0.25, 2], engine="linear", **options)
+    result = thermocircuit.simulate(design, output="out", report=False)
+    document = result.to_dict()
+    for time, estimate, errors in zip((0.25, 2), result.estimates, np.load("out/standard_errors.npy"), strict=True):
+        ideal = scipy.linalg.expm(-time * NON_NORMAL)
+        assert frobenius(estimate - ideal) < document["error_floor"] * frobenius(ideal) + SIGMAS * frobenius(errors)
+    worst = max(entry["standard_error"] for entry in document["times"])
+    assert worst == pytest.approx(document["forecast_standard_error"], rel=0.4) and worst < 0.04
+
+
+def test_a_stored_netlist_gives_its_times_alone_and_fails_if_only_one_misses(ngspice):
+    thermocircuit.build(NON_NORMAL, times=[0.5, 3], duration=2000).save("A.cir")
+    result = thermocircuit.analyze("A.cir", run_alone(ngspice, "A.cir"))
+    late = result.to_dict()["times"][1]["relative_error"]
+    assert result.relative_error < late
+    between = thermocircuit.analyze("A.cir", "out.raw", tolerance=0.999 * late)
+    assert not between.passed and any(warning.startswith("At time 3 the error") for warning in between.warnings)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"times": [0.123, 2]}, "are not rounded. Use --times 0.12,2,"),
+        ({"times": [0, 1]}, "numbers above 0"),
+        ({"times": "soon"}, "such as 0.25,0.5,2"),
+        ({"times": [2], "function": "inverse"}, "belong to the exponential"),
+    ],
+)
+def test_times_that_cannot_be_given(options, message):
+    with pytest.raises(thermocircuit.InputError, match=message):
+        thermocircuit.build(NON_NORMAL, **options)
