@@ -8,7 +8,8 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers
 from thermocircuit.matrix.market import assemble
 from thermocircuit.matrix.remarks import doubts
-from thermocircuit.matrix.value import Matrix, check_shape, damaged, noted, parsing, place
+from thermocircuit.matrix.value import Matrix, damaged, noted, parsing, place
+from thermocircuit.matrix.wanted import Wanted
 
 _HEADER = re.compile(
     r"(.*)\n *\d+ +(\d+) +(\d+) +(\d+)(?: +(\d+))? *\n([rcipq])([surhz])([ae]) +(\d+) +(\d+) +(\d+).*\n *(\(.*)\n",
@@ -23,29 +24,38 @@ def is_boeing(text: str) -> bool:
     return _HEADER.match(text) is not None
 
 
-def read_boeing(text: str) -> Matrix:
-    """The dense matrix. Right-hand sides are passed over."""
+def read_boeing(text: str, want: Wanted) -> Matrix:
+    """The dense matrix, or the right-hand sides that follow it if those are wanted."""
     _, title, *cards, extra, field, symmetry, form, height, width, count, formats, body = _HEADER.split(text, 1)
     if form.lower() == "e":
         raise InputError("this Harwell-Boeing file holds unassembled elements. Save the assembled matrix.")
+    layouts, parts = _FORMAT.findall(formats), {"c": 2, "p": 0, "q": 0}.get(field.lower(), 1)
+    lines, remarks = iter(body.split("\n")), doubts([title[:72]], indexed=True)
+
+    def block(length: str, layout: tuple[str, str, str, str]) -> list[str]:
+        return [cell for _ in range(int(length)) for cell in _fields(next(lines), *layout)]
+
+    def entries(cells: list[str]) -> np.ndarray:
+        values, _ = numbers(cells[: parts * len(rows)], lambda at: place(rows[at // parts], columns[at // parts]))
+        return values.astype(float).view(complex if parts == 2 else float).reshape(len(rows))
+
     with parsing("Harwell-Boeing"):
-        size, lines = check_shape((int(height), int(width))), iter(body.split("\n")[bool(int(extra or 0)) :])
-        pointers, indices, *cells = (
-            [cell for _ in range(int(length)) for cell in _fields(next(lines), *layout)]
-            for length, layout in zip(cards, _FORMAT.findall(formats), strict=False)
-        )
-        starts, rows = np.array(pointers[: size + 1], int) - 1, np.array(indices[: int(count)], int) - 1
-        parts = {"c": 2, "p": 0, "q": 0}.get(field.lower(), 1)
-        if starts[0] or (np.diff(starts) < 0).any() or starts[size] != len(rows) or ((rows < 0) | (rows >= size)).any():
+        sides = next(lines) if int(extra or 0) else ""
+        shape = want.check((int(height), int(sides.split()[1] if sides and want.rows else width)))
+        pointers, indices, *cells = map(block, cards, layouts)
+        if sides and want.rows:
+            if sides[0] not in "Ff":
+                raise InputError("the right-hand sides are stored sparsely, which is not read. Save them as CSV.")
+            (columns, rows), parts = np.indices(shape[::-1]).reshape(2, -1), parts or 1
+            return noted(assemble(shape, rows, columns, entries(block(extra, layouts[-1])), "general", want), remarks)
+        starts, rows = np.array(pointers[: shape[1] + 1], int) - 1, np.array(indices[: int(count)], int) - 1
+        if starts[0] or (np.diff(starts) < 0).any() or starts[shape[1]] != len(rows) or (rows < 0).any():
             raise damaged("Harwell-Boeing")
-        columns, values = np.repeat(np.arange(size), np.diff(starts)), np.ones(len(rows))
-        if parts:
-            values = numbers(cells[0][: parts * len(rows)], lambda at: place(rows[at // parts], columns[at // parts]))[
-                0
-            ]
-            values = values.astype(float).view(complex if parts == 2 else float).reshape(len(rows))
-    matrix = assemble(size, rows, columns, values, _SYMMETRIES.get(symmetry.lower(), "general"))
-    return noted(matrix, doubts([title[:72]], indexed=True))
+        columns = np.repeat(np.arange(shape[1]), np.diff(starts))
+        values = entries(cells[0]) if parts else np.ones(len(rows))
+        return noted(
+            assemble(shape, rows, columns, values, _SYMMETRIES.get(symmetry.lower(), "general"), want), remarks
+        )
 
 
 def _fields(line: str, power: str, repeat: str, width: str, decimals: str) -> list[str]:

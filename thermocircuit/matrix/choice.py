@@ -5,43 +5,56 @@ from collections.abc import Callable, Mapping, Sequence
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.remarks import doubts
-from thermocircuit.matrix.value import Matrix, check_shape, noted, within
+from thermocircuit.matrix.value import Matrix, noted, within
+from thermocircuit.matrix.wanted import Wanted, keyless
 
 Stored = tuple[Sequence[int], Callable[[], Matrix]]  # a shape, which is () for anything but numbers, and its reader
 
 
-def read_stored(arrays: Mapping[str, Stored], key: str | None, noun: str) -> Matrix:
-    """The one matrix among named arrays, or the one at or under `key`. Scalars and vectors do not compete with it."""
-    likely = [name for name, (shape, _) in arrays.items() if sum(length > 1 for length in shape) > 1]
-    if key and key not in arrays and (under := [name for name in likely if re.match(rf"{re.escape(key)}[.({{]", name)]):
-        likely, key = under, None
-    # A variable of its own comes before those inside structs, and SuiteSparse's matrix before its right-hand sides.
-    likely = [name for name in likely if name == "Problem.A" or noun != "variable" or name.isidentifier()] or likely
-    name = choose(list(arrays), likely, key, noun)
+def read_stored(arrays: Mapping[str, Stored], want: Wanted, noun: str) -> Matrix:
+    """The one likely array among those of known shapes, or the one at or under the key."""
+    shapes, key = {name: shape for name, (shape, _) in arrays.items()}, want.key
+    if key and key not in arrays:
+        under = {name: shape for name, shape in shapes.items() if re.match(rf"{re.escape(key)}[.({{]", name)}
+        shapes, want = (under, keyless(want)) if want.likely(under) else (shapes, want)
+    likely = want.likely(shapes)
+    if want.rows is None:  # a variable of its own comes before those in structs, and SuiteSparse's matrix before its b
+        likely = [name for name in likely if name == "Problem.A" or noun != "variable" or name.isidentifier()] or likely
+    name = choose(list(arrays), likely, want, noun)
     shape, read = arrays[name]
     with within(f"{noun} {name!r}"):
-        check_shape(shape)
-        return noted(read(), doubts((other for other in arrays if other != name), indexed=True))
+        want.check(shape or (want.rows or 1,))
+        matrix = noted(read(), doubts((other for other in arrays if other != name), indexed=True))
+    return chosen(matrix, name, list(shapes), want)
 
 
-def choose(names: Sequence[str], likely: Sequence[str], key: str | None, noun: str) -> str:
-    """The name given as `key`, or else the only likely one, or else the only one."""
+def choose(names: Sequence[str], likely: Sequence[str], want: Wanted, noun: str) -> str:
+    """The name given as the key, or else the only likely one, or else the only one."""
     if not names:
         raise InputError(f"the file holds no {noun}. Save the matrix in it again.")
-    if key is not None:
-        if key not in names:
-            raise InputError(f"there is no {noun} {key!r}. Give --key one of: {_listing(names)}.")
-        return key
+    if want.key is not None:
+        if want.key not in names:
+            raise InputError(f"there is no {noun} {want.key!r}. Give {want.option} one of: {_listing(names)}.")
+        return want.key
     candidates = likely or names
     if len(candidates) > 1:
-        raise InputError(f"the file holds several {noun}s. Choose with --key: {_listing(candidates)}.")
+        raise InputError(f"the file holds several {noun}s. Choose with {want.option}: {_listing(candidates)}.")
     return candidates[0]
 
 
-def refuse_key(key: str | None) -> None:
+def chosen(matrix: Matrix, name: str, names: Sequence[str], want: Wanted) -> Matrix:
+    """Say so if a square array was taken for right-hand sides, because the ones that were meant may not have fitted."""
+    if want.key is not None or len(names) < 2 or matrix.values.shape != (want.rows, want.rows):
+        return matrix
+    return noted(matrix, [f"The square {name!r} was taken as the right-hand sides, since nothing else fits."])
+
+
+def refuse_key(want: Wanted) -> None:
     """A key that selects nothing is a mistake, perhaps of file."""
-    if key is not None:
-        raise InputError(f"the file holds one unnamed matrix, so there is no {key!r} to choose. Leave out --key.")
+    if want.key is not None:
+        raise InputError(
+            f"the file holds one unnamed matrix, so there is no {want.key!r} to choose. Leave out {want.option}."
+        )
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.cells import is_number, is_word, join_complex
+from thermocircuit.matrix.cells import is_number, is_word, join_complex, quote
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.table import MAX_SPAN, bounded, read_table, table_row
-from thermocircuit.matrix.value import Matrix
+from thermocircuit.matrix.value import Matrix, noted
+from thermocircuit.matrix.wanted import Wanted
 from thermocircuit.matrix.wrapped import Line, join_aligned, join_numbered
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
@@ -19,20 +20,40 @@ _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
 
-def read_delimited(lines: list[Line]) -> Matrix:
+def read_delimited(lines: list[Line], want: Wanted) -> Matrix:
     """The matrix in CSV, TSV, a Markdown table or columns set off by spaces."""
     lines = join_numbered([line for line in lines if not _RULE.fullmatch(line[1])])
     aligned = join_aligned(lines) if len(lines) < 64 * MAX_SPAN else lines
     if aligned is not lines:
-        return read_table(_rows(aligned, " "))
+        return read_table(_rows(aligned, " "), want)
     if lines and (declared := _DECLARATION.fullmatch(lines[0][1])):
         separator, lines = declared[1], lines[1:]
     else:
         sample = [text[:400] for _, text in lines[:: len(lines) // 20 + 1]]
         scores = {separator: sum(_score(text, separator) for text in sample) for separator in _SEPARATORS}
         separator = max(scores, key=scores.__getitem__) if any(scores.values()) else _fallback(sample)
+        if separator == "," and want.rows and _is_one_column(lines, want.rows):
+            note = "The commas were read as parts of the numbers, in one column, since some lines have none."
+            return noted(read_table(_rows(lines, " "), want, " "), [note])
     rows = bounded(_rows(lines, separator))
-    return read_table(_without_alignment(rows) if separator == "\t" else rows, separator)
+    return read_table(_without_alignment(rows) if separator == "\t" else rows, want, separator)
+
+
+def _is_one_column(lines: list[Line], height: int) -> bool:
+    """Lines such as `1,5` are one number or two, and as right-hand sides both may fit."""
+    texts = [text.strip() for _, text in lines]
+    data = [text for text in texts if is_number(text.rpartition(",")[2]) or is_number(text.split()[-1])]
+    split = [text for text in data if "," in text]
+    if len(data) < height or not split or not all("," in (end := t.split()[-1]) and is_number(end) for t in split):
+        return False
+    if any(re.fullmatch(r"[^,]*,[^,\s][^,]*", text) for text in texts[: texts.index(data[0])][-1:]):
+        return False  # a header of two names
+    if any(is_number(text) for text in data if "," not in text):
+        return True
+    raise InputError(
+        f"{quote(split[0])} may be one number or two. Write one column with decimal points and no other marks, "
+        "or put a space after each comma that separates columns."
+    )
 
 
 def _fallback(sample: list[str]) -> str:

@@ -3,17 +3,18 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_word
-from thermocircuit.matrix.choice import choose, refuse_key
-from thermocircuit.matrix.labels import labelled
+from thermocircuit.matrix.choice import choose, chosen, refuse_key
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.lookalikes import check_edges
 from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import read_grid
 from thermocircuit.matrix.value import Matrix, noted, within
+from thermocircuit.matrix.wanted import Wanted
 
 _IDLE = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
 
@@ -37,19 +38,20 @@ def parse_json(text: str) -> Any:
         raise InputError(f"the JSON is truncated or invalid at {where}. {remedy}") from None
 
 
-def read_json(document: Any, key: str | None) -> Matrix:
+def read_json(document: Any, want: Wanted) -> Matrix:
     """The one matrix in a document, or the one at a dotted path of keys."""
-    leaves = dict(_leaves(document, ()))
+    leaves = dict(_leaves(document, (), want))
     found = {path: node for path, node in leaves.items() if isinstance(node, list | dict)}
     if () in found:
-        refuse_key(key)
-        return _read_node(document)
+        refuse_key(want)
+        return _read_node(document, want)
     nodes = {".".join(path): node for path, node in found.items()}
     likely = [name for name, node in nodes.items() if isinstance(node, dict) or not _is_flat(node)]
-    name = choose(list(nodes), likely, key, "array")
+    readers = {name: partial(_read_node, node, want) for name, node in nodes.items() if not _is_words(node)}
+    name = choose(list(nodes), want.sift(readers, likely), want, "array")
     with within(f"array {name!r}"):
         beside = [f"{path[-1]}: {node}" for path, node in leaves.items() if path not in found and node not in _IDLE]
-        return noted(_read_node(nodes[name]), doubts([name, *beside]))
+        return chosen(noted(_read_node(nodes[name], want), doubts([name, *beside])), name, list(readers), want)
 
 
 def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -61,13 +63,13 @@ def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _leaves(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if not isinstance(node, dict) or _is_split(node) or _is_columns(node):
+def _leaves(node: Any, path: tuple[str, ...], want: Wanted) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if not isinstance(node, dict) or _is_split(node) or _is_columns(node, want):
         yield path, node
     elif len(path) < 32:
         for name, child in node.items():
             if name != "schema" or "data" not in node:  # pandas describes its columns there
-                yield from _leaves(child, (*path, name))
+                yield from _leaves(child, (*path, name), want)
 
 
 def _is_flat(node: Any) -> bool:
@@ -75,61 +77,79 @@ def _is_flat(node: Any) -> bool:
     return isinstance(node, list | dict) and not any(isinstance(item, list | dict) for item in items)
 
 
+def _is_words(node: Any) -> bool:
+    return isinstance(node, list) and all(isinstance(item, str) and is_word(item) for item in node)
+
+
 def _is_split(node: dict[str, Any]) -> bool:
-    return all(isinstance(node.get(name), list) for name in ("columns", "data"))
+    data = node.get("data")
+    labels = node.get("index" if "columns" not in node and _is_flat(data or 0) else "columns")  # a Series has none
+    return isinstance(data, list) and isinstance(labels, list)
 
 
-def _is_columns(node: dict[str, Any]) -> bool:
-    return bool(node) and all(_is_flat(child) and len(child) == len(node) for child in node.values())
+def _is_columns(node: dict[str, Any], want: Wanted) -> bool:
+    """Whether the keys are labels, not the names of arrays."""
+    children = list(node.values())
+    if want.rows is None:
+        return bool(node) and all(_is_flat(child) and len(child) == len(node) for child in children)
+    if all(isinstance(child, dict) and _is_flat(child) and child.keys() == children[0].keys() for child in children):
+        return bool(node) and want.key not in node
+    return _is_flat(node) and not any(is_word(str(child)) for child in children if child is not None)
 
 
-def _read_node(node: Any) -> Matrix:
+def _read_node(node: Any, want: Wanted) -> Matrix:
     if isinstance(node, list):
-        return _read_records(node) if node and all(isinstance(row, dict) for row in node) else _read_rows(node)
+        records = node and all(isinstance(row, dict) for row in node)
+        return _read_records(node, want) if records else _read_rows(node, want)
     if _is_split(node):
-        values = _read_rows(node["data"]).values
-        for name in ("index", "columns"):
-            if name in node and (not isinstance(node[name], list) or len(node[name]) != len(values)):
-                raise InputError(f"{name!r} does not hold {len(values)} labels. Give one for each row of 'data'.")
-        check_edges([list(map(str, row)) for row in (node["columns"], *node["data"]) if isinstance(row, list)], False)
+        data, down = node["data"], node.get("index")
+        across = node.get("columns", [node["name"]] if node.get("name") else None)
+        if not _is_flat(data):
+            check_edges([list(map(str, row)) for row in (across, *data) if isinstance(row, list)], want, False)
         beside = [
             f"{name}: {item}" for name, item in node.items() if isinstance(item, str | bool) and item not in _IDLE
         ]
-        return labelled(values, node.get("index"), node["columns"], doubts(beside))
-    return _read_columns(node)
+        return noted(_read_rows(data, want, down, across), doubts(beside))
+    return _read_rows(list(node.values()), want, list(node)) if _is_flat(node) else _read_columns(node, want)
 
 
-def _read_rows(rows: list[Any]) -> Matrix:
+def _read_rows(rows: list[Any], want: Wanted, down: Any = None, across: Any = None) -> Matrix:
     if _is_flat(rows):
-        rows = [rows]
+        rows = [[item] for item in rows] if want.rows else [rows]
     for index, row in enumerate(rows):
         if not isinstance(row, list):
             raise InputError(f"row {index + 1} is not a list. Give a list of rows, each a list of numbers.")
         if any(isinstance(item, list) for item in row):
             raise InputError("this is a stack of matrices. Give one matrix at a time.")
-    return read_grid(Row(["null" if item is None else str(item) for item in row]) for row in rows)
+    matrix = read_grid((Row(["null" if item is None else str(item) for item in row]) for row in rows), want)
+    if down is None and across is None:
+        return matrix
+    for name, labels, count in (("index", down, len(rows)), ("columns", across, len(rows[0]))):
+        if labels is not None and (not isinstance(labels, list) or len(labels) != count):
+            raise InputError(f"{name!r} does not hold {count} labels. Give one for each row of 'data'.")
+    return want.labelled(matrix.values.reshape(len(rows), -1), down, across)
 
 
-def _read_records(records: list[dict[str, Any]]) -> Matrix:
+def _read_records(records: list[dict[str, Any]], want: Wanted) -> Matrix:
     names, down = list(records[0]), None
-    check_edges([names, *([str(item) for item in record.values()] for record in records)], False)
-    if len(names) == len(records) + 1:
-        label = next((name for name in names if name == "index" or is_word(str(records[0][name]))), None)
+    check_edges([names, *([str(item) for item in record.values()] for record in records)], want, False)
+    if want.rows or len(names) == len(records) + 1:
+        label = next((name for name in names if name == "index" or _is_words([records[0][name]])), None)
         if label is not None:
             names.remove(label)
             down = [record.pop(label, "") for record in records]
     if any(record.keys() != records[0].keys() for record in records):
         raise InputError("the rows do not all have the same keys. Give every row an entry for every column.")
-    return labelled(_read_rows([[record[name] for name in names] for record in records]).values, down, names)
+    return _read_rows([[record[name] for name in names] for record in records], want, down, names)
 
 
-def _read_columns(node: dict[str, Any]) -> Matrix:
+def _read_columns(node: dict[str, Any], want: Wanted) -> Matrix:
     columns = [child if isinstance(child, dict) else dict(enumerate(child)) for child in node.values()]
     down = list(columns[0])
-    check_edges([list(node), *([str(column.get(name)) for column in columns] for name in down)], False)
-    values = _read_rows([[column.get(name, "") for column in columns] for name in down]).values
-    matrix = labelled(values, down if isinstance(down[0], str) else None, node)
-    if (matrix.values == matrix.values.T).all():
+    check_edges([list(node), *([str(column.get(name)) for column in columns] for name in down)], want, False)
+    rows = [[column.get(name, "") for column in columns] for name in down]
+    matrix = _read_rows(rows, want, down if down and isinstance(down[0], str) else None, list(node))
+    if len(down) != len(node) or (matrix.values == matrix.values.T).all():
         return matrix
     note = "The outer keys were taken as columns, as pandas writes them. If they are rows, save a list of rows."
     return noted(matrix, (note,))

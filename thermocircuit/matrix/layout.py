@@ -4,12 +4,15 @@ A row or column of numbers is taken for labels only if that leaves a square, and
 or repeats the labels of the other side, or meets a header of words at an empty corner.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
+
+_INDEX = re.compile(r"index|idx|id|i|no\.?|row|node|state|bus", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,41 @@ class Layout:
 
 def find_layout(rows: list[Row]) -> Layout:
     """Tell the entries from what surrounds them. A body that is ragged or not square is left for the caller."""
+    above, block, width = _find_block(rows)
+    layout = _with_both_labels(above, block, width) or _with_one_side(above, block, width)
+    return _account_for(above, layout, width)
+
+
+def find_columns(rows: list[Row], height: int) -> Layout:
+    """The same for right-hand sides. No square confirms a guess, so numbers are labels only where a header says so."""
+    above, body, width = _find_block(rows, height)
+    top = body[0].cells
+    if len(body) > 1 and width > 1 and not top[0] and (_counts(top[1:], 0) or len(body) == height + 1):
+        above, body = [*above, body[0]], body[1:]  # a header of numbers, with an empty corner
+    header, first = _header(above, width, width - 1), [row.cells[0] for row in body]
+    names = header.cells if header and not header.cells[-1].endswith((":", "=")) else []
+    marked = names[:1] == [""] or (header and len(names) < width and header.quoted and body[0].quoted)
+    indexed = _counts(first, 0, 1) and (_INDEX.fullmatch("".join(names[:1])) or "dtype:" in rows[-1].cells)
+    labelled = width > 1 and any(first) and bool(_are_words(first) or marked or indexed)
+    across = names[labelled - width :] if len(names) >= width - labelled else []
+    named = across and all(across) and (_are_words(across) or (labelled and not is_number(names[0])))
+    layout = Layout(body, labelled, across if named else None)
+    if not labelled and width > 1 < len(body) and _counts(first, 0, 1) and (len(body) > 2 or "." in body[0].cells[1]):
+        note = "The first column counts up like an index, but was read as a right-hand side. If it is one, remove it."
+        layout = replace(layout, notes=(note,))
+    if not named and width > 1 < len(body) and _counts(top, 0) and all("." in cell for cell in body[1].cells):
+        layout = replace(layout, notes=("The first row counts 0, 1, ... like a header, but was read as entries.",))
+    for index, row in enumerate(above):
+        if _is_numeric(row) and not (named and row is header):
+            if not any(map(is_word, row.cells)):
+                return Layout(above[index:] + body, labelled)
+            if labelled and not named:
+                layout = _titled(layout, row)
+    return layout
+
+
+def _find_block(rows: list[Row], height: int | None = None) -> tuple[list[Row], list[Row], int]:
+    """The rows above the numbers, the rows with them, and the usual width of those."""
     numeric = [row for row in rows if _is_numeric(row)] or [row for row in rows if _has_number(row)]
     if not numeric:
         raise InputError("no numbers were found. Give n rows of n numbers, separated by commas, tabs or spaces.")
@@ -43,11 +81,11 @@ def find_layout(rows: list[Row]) -> Layout:
     start = full[0]
     end = max(index for index, row in enumerate(rows) if index in (start, full[-1]) or _continues_table(row)) + 1
     above, block = rows[:start], rows[start:end]
-    while len(block) > width and _is_heading(block[0]) and not _are_words([row.cells[0] for row in block[1:]]):
+    while (
+        len(block) > (height or width) and _is_heading(block[0]) and not _are_words([row.cells[0] for row in block[1:]])
+    ):
         above.append(block.pop(0))
-
-    layout = _with_both_labels(above, block, width) or _with_one_side(above, block, width)
-    return _account_for(above, layout, width)
+    return above, block, width
 
 
 def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout | None:
@@ -116,9 +154,13 @@ def _account_for(above: list[Row], layout: Layout, width: int) -> Layout:
             continue
         if (len(row.cells) > 1 and not worded) or size != width - layout.has_row_labels:
             return Layout(above[index:] + layout.body, layout.has_row_labels)
-        note = f"{quote(' '.join(row.cells).strip())} on {row.origin} was taken as a title."
-        layout = replace(layout, notes=(*layout.notes, note))
+        layout = _titled(layout, row)
     return layout
+
+
+def _titled(layout: Layout, row: Row) -> Layout:
+    note = f"{quote(' '.join(row.cells).strip())} on {row.origin} was taken as a title."
+    return replace(layout, notes=(*layout.notes, note))
 
 
 def _header(above: list[Row], *widths: int) -> Row | None:

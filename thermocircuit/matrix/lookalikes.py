@@ -5,6 +5,7 @@ from collections import Counter
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
+from thermocircuit.matrix.wanted import Wanted
 
 _SOURCES = {
     "LaTeX, which is not evaluated": r"\\begin\{|\\[pb]?matrix\b|&.*\\\\[ \t]*$",
@@ -38,7 +39,7 @@ def refuse_triangle(rows: list[list[str]]) -> None:
             raise InputError("this is one triangle of a matrix. Write out all n rows of n numbers, with the diagonal.")
 
 
-def check_edges(rows: list[list[str]], sure: bool = True) -> tuple[str, ...]:
+def check_edges(rows: list[list[str]], want: Wanted, sure: bool = True) -> tuple[str, ...]:
     """Stop at a list of edges, and note three rows that may be one. Rows that are not `sure` get only the note."""
     width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
     table = [row for row in rows if len(row) == width and 1 < width < 7]
@@ -49,7 +50,7 @@ def check_edges(rows: list[list[str]], sure: bool = True) -> tuple[str, ...]:
         labelled = {row[0].lower() for row in table} == set(head[1:])
         if named and table and not labelled and all(_is_node(cell) for row in table for cell in row[at : at + 2]):
             raise InputError(f"this is an edge list, headed {quote(', '.join(head[at:]))}, not a matrix. {_REMEDY}")
-    return _check_triples(table, sure) if width == 3 and len(table) > 2 else ()
+    return _check_triples(table, sure) if width == 3 and len(table) > 2 and want.rows is None else ()
 
 
 def _check_triples(table: list[list[str]], sure: bool) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers, quote
-from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.remarks import doubts, uncommented
-from thermocircuit.matrix.value import Matrix, check_shape, noted, place
+from thermocircuit.matrix.value import Matrix, noted, place
+from thermocircuit.matrix.wanted import Square, Wanted
 
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"
@@ -21,7 +21,7 @@ _BANNER = re.compile(
 _DATA_LINE = re.compile(r"^[ \t]*[^%\s].*", re.MULTILINE)
 
 
-def read_market(text: str) -> Matrix:
+def read_market(text: str, want: Wanted) -> Matrix:
     """The dense matrix, with the triangle that a symmetry leaves out filled in."""
     banner = _BANNER.match(text)
     if not banner:
@@ -35,16 +35,18 @@ def read_market(text: str) -> Matrix:
     sizes = next(data, "").split()
     if len(sizes) != 2 + sparse or not all(map(_is_count, sizes)) or (field == "pattern" and not sparse):
         raise InputError(f"the size line does not fit the banner. Give rows, columns{' and entries' * sparse}.")
-    size = check_shape((int(sizes[0]), int(sizes[1])))
+    shape = want.check((int(sizes[0]), int(sizes[1])))
+    if symmetry != "general":
+        Square().check(shape)
 
     lines = list(data)
-    indices = None if sparse else _array_indices(size, symmetry)
+    indices = None if sparse else _array_indices(shape, symmetry)
     count = int(sizes[2]) if indices is None else indices.shape[1]
     if len(lines) != count:
         raise InputError(f"the header promises {count} entries, but there are {len(lines)}. Copy the whole file again.")
     width = 2 * sparse + {"pattern": 0, "complex": 2}.get(field, 1)
     cells = _cells(lines, width)
-    rows, columns = _coordinates(cells, width, size) if indices is None else indices
+    rows, columns = _coordinates(cells, width, shape) if indices is None else indices
 
     values: np.ndarray = np.ones(count)
     if field != "pattern":
@@ -54,18 +56,18 @@ def read_market(text: str) -> Matrix:
         ]
         values = parts[0] + 1j * parts[1] if field == "complex" else parts[0]
     remarks = doubts(map(uncommented, re.findall(r"(?m)^[ \t]*%.*", text)), indexed=True)
-    return noted(assemble(size, rows, columns, values, symmetry), remarks)
+    return noted(assemble(shape, rows, columns, values, symmetry, want), remarks)
 
 
 def _is_count(cell: str) -> bool:
     return cell.isdecimal() and len(cell) < 19
 
 
-def _array_indices(size: int, symmetry: str) -> np.ndarray:
+def _array_indices(shape: tuple[int, int], symmetry: str) -> np.ndarray:
     """The dense form runs down the columns, from the diagonal if there is a symmetry."""
     if symmetry == "general":
-        return np.indices((size, size)).reshape(2, -1)[::-1]
-    return np.array(np.triu_indices(size, int(symmetry == "skew-symmetric")))[::-1]
+        return np.indices(shape[::-1]).reshape(2, -1)[::-1]
+    return np.array(np.triu_indices(shape[0], int(symmetry == "skew-symmetric")))[::-1]
 
 
 def _cells(lines: list[str], width: int) -> list[str]:
@@ -80,18 +82,21 @@ def _cells(lines: list[str], width: int) -> list[str]:
     return cells
 
 
-def _coordinates(cells: list[str], width: int, size: int) -> np.ndarray:
+def _coordinates(cells: list[str], width: int, shape: tuple[int, int]) -> np.ndarray:
     known = [[int(cell) if _is_count(cell) else 0 for cell in cells[start::width]] for start in (0, 1)]
     indices = np.array(known, dtype=np.int64) - 1
-    for index in np.flatnonzero(((indices < 0) | (indices >= size)).any(axis=0))[:1]:
+    for index in np.flatnonzero(((indices < 0) | (indices >= np.array(shape)[:, None])).any(axis=0))[:1]:
         row, column = cells[index * width : index * width + 2]
-        raise InputError(f"entry {index + 1} is at row {row}, column {column}. Number both from 1 to {size}.")
+        limits = " and ".join(map(str, dict.fromkeys(shape)))
+        raise InputError(f"entry {index + 1} is at row {row}, column {column}. Number both from 1 to {limits}.")
     return indices
 
 
-def assemble(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str) -> Matrix:
+def assemble(
+    shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str, want: Wanted
+) -> Matrix:
     """The matrix with these entries, and those that the symmetry implies."""
-    dense, given = np.zeros((size, size), values.dtype), np.zeros((size, size), int)
+    dense, given = np.zeros(shape, values.dtype), np.zeros(shape, int)
     with np.errstate(all="ignore"):
         np.add.at(dense, (rows, columns), values)
     np.add.at(given, (rows, columns), 1)
@@ -109,4 +114,4 @@ def assemble(size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarra
         if clashes.any():
             notes += (f"The diagonal is not that of a {symmetry} matrix, and was kept as written.",)
         dense = np.where(given > 0, dense, mirror)
-    return labelled(dense, notes=notes)
+    return noted(want.labelled(dense), notes)

@@ -4,16 +4,20 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.shared_state import ignoring_warnings
-from thermocircuit.matrix.choice import Stored, read_stored
-from thermocircuit.matrix.objects import as_matrix
+from thermocircuit.matrix.choice import read_stored
+from thermocircuit.matrix.objects import dense
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, optional, parsing
+from thermocircuit.matrix.wanted import Wanted
+
+_Variable = tuple[tuple[int, ...], Callable[[], Any]]  # a shape, and what loads the array
 
 _HEADER_BYTES = 128
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
@@ -27,7 +31,7 @@ def is_mat(data: bytes) -> bool:
     return data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or data[124:128] in _VERSIONS or _is_version_4(data)
 
 
-def read_mat(data: bytes, key: str | None) -> Matrix:
+def read_mat(data: bytes, want: Wanted) -> Matrix:
     """The one matrix in the file, or the one at a path such as `Problem.A` or `runs{2}`."""
     import scipy.io
 
@@ -36,11 +40,18 @@ def read_mat(data: bytes, key: str | None) -> Matrix:
             h5py = optional("h5py", "MATLAB v7.3", "h5py", "save the matrix with save('A.mat', 'A', '-v7')")
             with h5py.File(io.BytesIO(data)) as file:
                 found = dict(item for name in file if name[0] != "#" for item in _in_hdf5(name, file[name]))
-                return read_stored(found, key, "variable")
+                return _read_variable(found, want)
         files = [data] if _is_version_4(data) else _one_file_per_variable(data)
         variables = {name: value for file in files for name, value in scipy.io.loadmat(io.BytesIO(file)).items()}
         found = dict(item for name, value in variables.items() if name[:2] != "__" for item in _inside(name, value))
-        return read_stored(found, key, "variable")
+        return _read_variable(found, want)
+
+
+def _read_variable(found: dict[str, _Variable], want: Wanted) -> Matrix:
+    def read(load: Callable[[], Any]) -> Matrix:
+        return want.labelled(dense(load(), want))  # MATLAB has no flat arrays, so a column is a vector
+
+    return read_stored({name: (shape, partial(read, load)) for name, (shape, load) in found.items()}, want, "variable")
 
 
 def _is_version_4(data: bytes) -> bool:
@@ -49,7 +60,7 @@ def _is_version_4(data: bytes) -> bool:
     return any(code < 1053 and imaginary < 2 and 1 < length < 256 for code, _, _, imaginary, length in headers)
 
 
-def _inside(path: str, value: Any) -> Iterator[tuple[str, Stored]]:
+def _inside(path: str, value: Any) -> Iterator[tuple[str, _Variable]]:
     if not hasattr(value, "dtype") or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         yield path, ((), _not_numeric)
     elif value.dtype.kind in "OV":
@@ -59,10 +70,10 @@ def _inside(path: str, value: Any) -> Iterator[tuple[str, Stored]]:
             if not value.dtype.names:
                 yield from _inside(f"{path}{{{index}}}", item)
     else:
-        yield path, ((), _not_numeric) if value.dtype.kind in "US" else (value.shape, lambda: as_matrix(value))
+        yield path, ((), _not_numeric) if value.dtype.kind in "US" else (value.shape, lambda: value)
 
 
-def _in_hdf5(path: str, node: Any) -> Iterator[tuple[str, Stored]]:
+def _in_hdf5(path: str, node: Any) -> Iterator[tuple[str, _Variable]]:
     """HDF5 lists MATLAB's axes in reverse."""
     if "MATLAB_sparse" in node.attrs:
         shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
@@ -80,7 +91,7 @@ def _in_hdf5(path: str, node: Any) -> Iterator[tuple[str, Stored]]:
             name = f"{path}{{{index}}}" if "MATLAB_class" in node.attrs else f"{owner}({index}).{field}"
             yield from _in_hdf5(name, node.file[reference])
     else:
-        yield path, (node.shape[::-1], lambda: as_matrix(_load(node).T))
+        yield path, (node.shape[::-1], lambda: _load(node).T)
 
 
 def _load(dataset: Any) -> np.ndarray:
@@ -91,14 +102,14 @@ def _load(dataset: Any) -> np.ndarray:
     return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
 
-def _sparse(group: Any, shape: tuple[int, int]) -> Matrix:
+def _sparse(group: Any, shape: tuple[int, int]) -> Any:
     import scipy.sparse
 
     data, rows, starts = (_load(group[name]).ravel() if name in group else np.zeros(0) for name in ("data", "ir", "jc"))
-    return as_matrix(scipy.sparse.csc_array((data, rows.astype(int), starts.astype(int)), shape=shape))
+    return scipy.sparse.csc_array((data, rows.astype(int), starts.astype(int)), shape=shape)
 
 
-def _not_numeric() -> Matrix:
+def _not_numeric() -> None:
     raise InputError("it is text, empty or an object, not numeric. Save the matrix as a variable of its own.")
 
 

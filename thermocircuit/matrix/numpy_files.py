@@ -11,11 +11,12 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.matrix.choice import read_stored, refuse_key
-from thermocircuit.matrix.objects import as_matrix
-from thermocircuit.matrix.value import Matrix, check_bytes, check_dtype, check_shape, damaged, parsing
+from thermocircuit.matrix.objects import convert
+from thermocircuit.matrix.value import Matrix, check_bytes, check_dtype, damaged, parsing
+from thermocircuit.matrix.wanted import Wanted
 
 
-def read_npy(stream: IO[bytes]) -> Matrix:
+def read_npy(stream: IO[bytes], want: Wanted) -> Matrix:
     """The matrix in a .npy file."""
     with parsing(".npy"), ignoring_warnings():
         shape, dtype = _header(stream)
@@ -25,30 +26,30 @@ def read_npy(stream: IO[bytes]) -> Matrix:
                 "Save an array of floats, or use scipy.sparse.save_npz."
             )
         check_dtype(dtype)
-        check_shape(shape)
+        want.check(shape)
         array, rest = np.lib.format.read_array(stream), stream.read(6)
     if rest == b"\x93NUMPY":
         raise InputError("several arrays were saved one after another. Save the matrix alone.")
     if rest:
         raise damaged(".npy")
-    return as_matrix(array)
+    return convert(array, want)
 
 
-def read_npz(archive: ZipFile, data: bytes, key: str | None) -> Matrix:
+def read_npz(archive: ZipFile, data: bytes, want: Wanted) -> Matrix:
     """The sparse matrix in an archive, its one dense matrix, or the array named `key`."""
     streams = {name.removesuffix(".npy"): archive.open(name) for name in archive.namelist() if name.endswith(".npy")}
     headers = {name: _header(stream) for name, stream in streams.items()}
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][1].kind in "SU":
         import scipy.sparse
 
-        refuse_key(key)
+        refuse_key(want)
         check_bytes(sum(abs(math.prod(shape)) * dtype.itemsize for shape, dtype in headers.values()), "the array")
-        return as_matrix(scipy.sparse.load_npz(io.BytesIO(data)))
+        return convert(scipy.sparse.load_npz(io.BytesIO(data)), want)
     arrays = {
-        name: (() if dtype.kind in "SU" else shape, partial(read_npy, streams[name]))
+        name: (() if dtype.kind in "SU" else shape, partial(read_npy, streams[name], want))
         for name, (shape, dtype) in headers.items()
     }
-    return read_stored(arrays, key, "array")
+    return read_stored(arrays, want, "array")
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

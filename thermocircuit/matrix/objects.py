@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import quote
-from thermocircuit.matrix.labels import labelled
-from thermocircuit.matrix.value import Matrix, check_shape, place
+from thermocircuit.matrix.value import Matrix, place
+from thermocircuit.matrix.wanted import Columns, Square, Wanted
 
 _CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")  # scipy, QuTiP, sparse, most others, mpmath
 
@@ -19,13 +20,35 @@ _CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")  # scipy, Qu
 def as_matrix(obj: object) -> Matrix:
     """Check and copy a list of rows, a scalar, an array, a DataFrame, or an object that converts itself."""
     if isinstance(obj, Matrix):
+        Square().check(obj.values.shape)
         return obj
-    source: Any = obj
-    if all(hasattr(obj, name) for name in ("index", "columns", "to_numpy")):
-        check_shape(source.shape)
-        return labelled(_numeric(source.to_numpy()), source.index, source.columns)
+    return convert(obj, Square())
+
+
+def as_columns(obj: object, rows: int) -> Matrix:
+    """The same for right-hand sides, which may also be a flat list or a Series. A shape of (rows, 1) is kept."""
+    if isinstance(obj, Matrix) and len(obj.values) == rows:
+        return obj
+    return convert(obj.values if isinstance(obj, Matrix) else obj, Columns(None, rows))
+
+
+def convert(obj: Any, want: Wanted) -> Matrix:
+    """What is wanted, from a Python object."""
+    down = across = None
+    if hasattr(obj, "index") and hasattr(obj, "to_numpy"):
+        want.check(obj.shape)
+        down, across = obj.index, obj.columns if obj.ndim > 1 else None if obj.name is None else [obj.name]
+        obj = obj.to_numpy()
+    array = dense(obj, want)
+    matrix = want.labelled(_numeric(array, want), down, across)
+    return replace(matrix, values=matrix.values.reshape(-1, 1)) if array.shape == (want.rows, 1) else matrix
+
+
+def dense(obj: Any, want: Wanted) -> np.ndarray:
+    """The object as a plain array, once its shape is known to be sound."""
+    source = obj
     if isinstance(shape := getattr(obj, "shape", None), tuple):
-        check_shape(shape)
+        want.check(shape)
     if hasattr(obj, "check_format"):
         _check_indices(source.copy())
     if not isinstance(obj, np.ndarray) and (method := next(filter(partial(hasattr, obj), _CONVERTERS), None)):
@@ -34,16 +57,15 @@ def as_matrix(obj: object) -> Matrix:
         except (TypeError, ValueError, RuntimeError):
             raise _unusable(obj) from None
     if isinstance(obj, list | tuple):
-        _check_rows(obj)
+        _check_rows(obj, want)
     elif not isinstance(obj, numbers.Number | np.ndarray):
         raise _unusable(obj)
     if np.ma.isMaskedArray(obj) and source.dtype.names is None:
-        _check_mask(np.atleast_2d(np.ma.getmaskarray(source)))
+        _check_mask(np.ma.getmaskarray(source).reshape(want.check(source.shape)))
     try:
-        array = np.asarray(obj, dtype=object if isinstance(obj, list | tuple) else None)
+        return np.asarray(obj, dtype=object if isinstance(obj, list | tuple) else None)
     except (TypeError, ValueError, RuntimeError):
         raise _unusable(obj) from None
-    return labelled(_numeric(array))
 
 
 def _check_indices(sparse: Any) -> None:
@@ -64,7 +86,7 @@ def _check_mask(mask: np.ndarray, first_row: int = 0) -> None:
         raise InputError(f"{place(first_row + row, column)} is masked. Fill it with a number.")
 
 
-def _check_rows(rows: Sequence[Any]) -> None:
+def _check_rows(rows: Sequence[Any], want: Wanted) -> None:
     lengths = [len(row) if isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0 else None for row in rows]
     if all(length is None for length in lengths):
         return
@@ -83,19 +105,19 @@ def _check_rows(rows: Sequence[Any]) -> None:
     while isinstance(inner, list | tuple) and len(shape) < 8:
         shape.append(len(inner))
         inner = next(iter(inner), None)
-    check_shape((*shape, *getattr(inner, "shape", ())))
+    want.check((*shape, *getattr(inner, "shape", ())))
 
 
-def _numeric(array: np.ndarray) -> np.ndarray:
+def _numeric(array: np.ndarray, want: Wanted) -> np.ndarray:
     """Convert entries that are Python objects: fractions, decimals, integers past 64 bits."""
     if array.dtype.kind != "O":
         return array
-    size = check_shape(array.shape)
-    values = [_entry(item, index, size) for index, item in enumerate(array.flat)]
-    return np.array(values).reshape(size, size)
+    _, width = want.check(array.shape)
+    values = [_entry(item, index, width) for index, item in enumerate(array.flat)]
+    return np.array(values).reshape(array.shape)
 
 
-def _entry(item: Any, index: int, size: int) -> complex:
+def _entry(item: Any, index: int, width: int) -> complex:
     try:
         if not isinstance(item, str | bytes) and item is not np.ma.masked:
             return complex(item)
@@ -104,4 +126,4 @@ def _entry(item: Any, index: int, size: int) -> complex:
     except (TypeError, ValueError):
         pass
     shown = f"the text {quote(item)}" if isinstance(item, str) else quote(str(item))
-    raise InputError(f"{place(*divmod(index, size))} is {shown}, not a number. Replace it with one.")
+    raise InputError(f"{place(*divmod(index, width))} is {shown}, not a number. Replace it with one.")

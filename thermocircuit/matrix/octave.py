@@ -8,9 +8,9 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import join_pairs, numbers
 from thermocircuit.matrix.choice import read_stored
-from thermocircuit.matrix.labels import labelled
 from thermocircuit.matrix.market import read_market
-from thermocircuit.matrix.value import Matrix, check_shape, damaged, place
+from thermocircuit.matrix.value import Matrix, damaged, noted, place
+from thermocircuit.matrix.wanted import Wanted
 
 _VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZE = re.compile(
@@ -24,14 +24,16 @@ def is_octave(text: str) -> bool:
     return _VARIABLE.search(text, 0, 4096) is not None
 
 
-def read_octave(text: str, key: str | None) -> Matrix:
+def read_octave(text: str, want: Wanted) -> Matrix:
     """The one matrix in the file, or the variable named `key`."""
     parts = _VARIABLE.split(text)[1:]
     variables = {name: (kind, body) for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True)}
     if 3 * len(variables) < len(parts):
         raise InputError("a name appears twice, as in a cell array or struct. Save the matrix alone.")
-    arrays = {name: (_shape(body), partial(_read_variable, kind, body)) for name, (kind, body) in variables.items()}
-    return read_stored(arrays, key, "variable")
+    arrays = {
+        name: (_shape(body), partial(_read_variable, kind, body, want)) for name, (kind, body) in variables.items()
+    }
+    return read_stored(arrays, want, "variable")
 
 
 def _shape(body: str) -> tuple[int, ...]:
@@ -39,23 +41,23 @@ def _shape(body: str) -> tuple[int, ...]:
     return tuple(map(int, " ".join(size.groups("")).split())) if size else (1, 1)
 
 
-def _read_variable(kind: str, body: str) -> Matrix:
+def _read_variable(kind: str, body: str, want: Wanted) -> Matrix:
     if not _NUMERIC.fullmatch(kind):
         raise InputError(f"its type is {kind!r}, not a matrix of numbers. Save full(A) as a variable of its own.")
-    size = check_shape(_shape(body))
+    height, width = shape = want.check(_shape(body))
     data = join_pairs(re.sub(r"(?m)^[#%].*", "", _SIZE.sub("", body)))
     if "sparse" in kind:
         count = re.search(r"nnz: (\d+)", body)
-        header = f"%%MatrixMarket matrix coordinate real general\n{size} {size} {count[1] if count else 0}\n"
-        return read_market(header + data)
+        header = f"%%MatrixMarket matrix coordinate real general\n{height} {width} {count[1] if count else 0}\n"
+        return read_market(header + data, want)
 
-    cells = data.split(None, size * size)
-    rows, columns = np.diag_indices(size) if "diagonal" in kind else np.indices((size, size)).reshape(2, -1)
+    cells = data.split(None, height * width)
+    rows, columns = np.diag_indices(min(shape)) if "diagonal" in kind else np.indices(shape).reshape(2, -1)
     if "ndims:" in body:  # this form runs down the columns
-        rows, columns = columns, rows
+        columns, rows = np.indices(shape[::-1]).reshape(2, -1)
     if len(cells) != len(rows):
         raise damaged("Octave")
     values, notes = numbers(cells, lambda index: place(rows[index], columns[index]))
-    dense = np.zeros((size, size), values.dtype)
+    dense = np.zeros(shape, values.dtype)
     dense[rows, columns] = values
-    return labelled(dense, notes=notes)
+    return noted(want.labelled(dense), notes)

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import join_complex, quote
-from thermocircuit.matrix.choice import choose, refuse_key
+from thermocircuit.matrix.choice import choose, chosen, refuse_key
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.lookalikes import refuse_source
 from thermocircuit.matrix.remarks import doubts, refuse_factors
 from thermocircuit.matrix.table import MAX_SPAN, bounded, cut_short, read_grid
 from thermocircuit.matrix.value import Matrix, noted
+from thermocircuit.matrix.wanted import Wanted
 
 _OPENING = re.compile(
     r"^[ \t]*(?:Out\[\d+\]: *|>>>? *)?(?:(?P<name>[A-Za-z_][\w.]{0,63})[ \t]*[=:]\s*)?"
@@ -23,6 +25,7 @@ _BRACKET = re.compile(r"[\[\]]")
 _INNER = re.compile(r"\[([^\[\]]*)\]")
 _GAP = re.compile(r"\s*,\s*|\s+")
 _CONTINUATION = re.compile(r"\.\.\.[ \t]*\n")
+_WRAPPED = re.compile(r"\n?(?:(?:[^;\n]*,|[^;\n]{50,}[^,;\n])\n)+[^;\n]*\n?")  # a flat list that goes on below
 _PADDED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+ *(?:e[+-]?\d+)?j)")  # numpy aligns `1. +2.j`
 
 
@@ -31,25 +34,27 @@ def is_printed(text: str) -> bool:
     return "[" in text and _OPENING.search(text) is not None
 
 
-def read_printed(text: str, key: str | None) -> Matrix:
+def read_printed(text: str, want: Wanted) -> Matrix:
     """The one matrix in the text, or the one assigned to the name `key`."""
     prose: list[str] = []
     literals = list(_literals(text, prose))
     refuse_factors(line for line in prose if "=" not in line)
-    return noted(_read_chosen(literals, key), doubts(prose))
+    return noted(_read_chosen(literals, want), doubts(prose))
 
 
-def _read_chosen(literals: list[tuple[str, str]], key: str | None) -> Matrix:
+def _read_chosen(literals: list[tuple[str, str]], want: Wanted) -> Matrix:
     named = {name: body for name, body in literals if name}
     if len(named) == len(literals):
         squares = [name for name, body in literals if re.search(r"[;\n\]].*\d", body.strip(), re.DOTALL)]
-        return _read_literal(named[choose(list(named), squares, key, "variable")])
-    refuse_key(key)
+        readers = {name: partial(_read_literal, body, want) for name, body in named.items()}
+        name = choose(list(named), want.sift(readers, squares), want, "variable")
+        return chosen(readers[name](), name, list(named), want)
+    refuse_key(want)
     if len(literals) == 1:
-        return _read_literal(literals[0][1])
+        return _read_literal(literals[0][1], want)
     if named or any("[" in body or ";" in body for _, body in literals):
         raise InputError("the file holds several matrices without distinct names. Keep one of them.")
-    return read_grid(bounded(_row(body) for _, body in literals))
+    return read_grid(bounded(_row(body) for _, body in literals), want)
 
 
 def _literals(text: str, prose: list[str]) -> Iterator[tuple[str, str]]:
@@ -97,18 +102,22 @@ def _expression(text: str) -> InputError:
     return InputError(f"{quote(text.strip())} stands outside the brackets and is not evaluated. Give only the numbers.")
 
 
-def _read_literal(body: str) -> Matrix:
+def _read_literal(body: str, want: Wanted) -> Matrix:
     if "[" not in body:
         body = _CONTINUATION.sub(" ", body)
     if "..." in body or "…" in body:
         raise cut_short()
+    body = _PADDED_IMAGINARY.sub("", body) if "[" in body or (want.rows and ";" not in body) else body
     if "[" not in body:
-        return read_grid(bounded(map(_row, re.split(r"[;\n]", body))))
+        rows = bounded(map(_row, re.split(r"[;\n]", body)))
+        if sum(len(row.cells) for row in rows) == want.rows and _WRAPPED.fullmatch(body):
+            rows = [_row(body)]
+        return read_grid(rows, want)
     if re.match(r"\s*\[\s*\[", body):
         raise InputError("this is a stack of matrices. Give one matrix at a time.")
     if stray := _INNER.sub("", body).strip(",; \t\n"):
         raise _expression(stray)
-    return read_grid(bounded(_row(_PADDED_IMAGINARY.sub("", inner[1])) for inner in _INNER.finditer(body)))
+    return read_grid(bounded(_row(inner[1]) for inner in _INNER.finditer(body)), want)
 
 
 def _row(text: str) -> Row:

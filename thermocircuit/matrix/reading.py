@@ -14,6 +14,7 @@ from thermocircuit.matrix.matlab import is_mat, read_mat
 from thermocircuit.matrix.numpy_files import read_npy
 from thermocircuit.matrix.text import read_text
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, within
+from thermocircuit.matrix.wanted import Columns, Square, Wanted
 from thermocircuit.matrix.workbook import read_workbook
 
 _REFUSED = {
@@ -32,10 +33,19 @@ def read_matrix(path: str | Path, key: str | None = None) -> Matrix:
 
     `key` names the array, variable or sheet in a file that has several.
     """
+    return _read(path, Square(key))
+
+
+def read_columns(path: str | Path, key: str | None, rows: int) -> Matrix:
+    """Read right-hand sides for a matrix of `rows` rows: one of shape (rows,), or several of shape (rows, k)."""
+    return _read(path, Columns(key, rows))
+
+
+def _read(path: str | Path, want: Wanted) -> Matrix:
     piped = str(path) == "-"
     with within("standard input" if piped else str(path) or "''"):
         data = _load(None if piped else Path(path))
-        matrix = _read_format(data, key, Path(path).name)
+        matrix = _read_format(data, want, Path(path).name)
     return replace(matrix, name="stdin" if piped else Path(re.sub(r"(?i)\.(gz|bz2|xz)$", "", str(path))).stem)
 
 
@@ -62,17 +72,17 @@ def _load(path: Path | None) -> bytes:
     return data
 
 
-def _read_format(data: bytes, key: str | None, name: str, depth: int = 0) -> Matrix:
+def _read_format(data: bytes, want: Wanted, name: str, depth: int = 0) -> Matrix:
     if depth > 3:
         raise InputError("the file is packed many times over. Unpack it first.")
     for signatures, message in _REFUSED.items():
         if data.startswith(signatures):
             raise InputError(message)
     if data.startswith(b"\x93NUMPY"):
-        refuse_key(key)
-        return read_npy(io.BytesIO(data))
+        refuse_key(want)
+        return read_npy(io.BytesIO(data), want)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_workbook(data, key)
-    if packed := read_packed(data, key, name, partial(_read_format, depth=depth + 1)):
+        return read_workbook(data, want)
+    if packed := read_packed(data, want, name, partial(_read_format, depth=depth + 1)):
         return packed
-    return read_mat(data, key) if is_mat(data) else read_text(data, key, Path(name).suffix.lower())
+    return read_mat(data, want) if is_mat(data) else read_text(data, want, Path(name).suffix.lower())

@@ -21,7 +21,7 @@ def with_labels_first(rows: list[Row]) -> tuple[list[Row], list[str]]:
     entries = max(counts, key=lambda place: (counts[place] * bool(place), len(place)), default=frozenset())
     body = [index for index, place in enumerate(places) if place == entries]
     width = max((len(rows[index].cells) for index in body), default=0)
-    if len(entries) in (0, 1, width) or any(len(row.cells) == width for row in rows[body[-1] + 1 :]):
+    if len(entries) in (0, width) or any(len(row.cells) == width for row in rows[body[-1] + 1 :]):
         return rows, []  # a full row below may be one of symbols
     grid = {index: rows[index].cells + [""] * width for index in body}
     texts = {at: [grid[index][at] for index in body] for at in range(width) if at not in entries}

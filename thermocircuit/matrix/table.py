@@ -8,12 +8,12 @@ from itertools import pairwise
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, numbers, quote
-from thermocircuit.matrix.labels import labelled
-from thermocircuit.matrix.layout import Layout, Row, find_layout
+from thermocircuit.matrix.layout import Layout, Row, find_columns, find_layout
 from thermocircuit.matrix.lookalikes import check_edges, refuse_triangle
 from thermocircuit.matrix.remarks import doubts, refuse_factors
 from thermocircuit.matrix.repairs import with_labels_first, with_whole_labels
-from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, check_shape, noted, place, too_large
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, noted, place, too_large
+from thermocircuit.matrix.wanted import Wanted
 
 MAX_SPAN = MAX_DIMENSION + 256  # room for titles, labels and margins
 
@@ -46,7 +46,7 @@ def cut_short() -> InputError:
     return InputError("the print is cut short with '...', so entries are missing. Save the array with numpy.save.")
 
 
-def read_table(source: Iterable[Row], separator: str = "") -> Matrix:
+def read_table(source: Iterable[Row], want: Wanted, separator: str = "") -> Matrix:
     """The matrix in a table that may also have titles, labels, margins and footnotes."""
     rows = bounded(source)
     if not rows:
@@ -60,18 +60,18 @@ def read_table(source: Iterable[Row], separator: str = "") -> Matrix:
         if repair and repaired == rows:
             continue
         try:
-            layout = find_layout(repaired)
-            matrix = _read_body(layout, separator == ";")
+            layout = find_columns(repaired, want.rows) if want.rows else find_layout(repaired)
+            matrix = _read_body(layout, want, separator == ";")
         except InputError as error:
             failures.append(error)
             continue
         if not repair or len(layout.body) > 1:
-            notes = check_edges(cells) + _weigh(repaired, layout, units + left_out, separator == " ")
+            notes = check_edges(cells, want) + _weigh(repaired, layout, units + left_out, separator == " ")
             if repair is with_labels_first and not layout.column_labels:
-                notes += check_edges([row.cells[layout.has_row_labels :] for row in layout.body])
+                notes += check_edges([row.cells[layout.has_row_labels :] for row in layout.body], want)
                 notes += tuple(f"{quote(text)} was left out, as a note." for text in left_out if text)[:1]
             return noted(matrix, notes)
-    check_edges(cells)
+    check_edges(cells, want)
     refuse_triangle(cells)
     for row in cells:  # a factor beside the table is the true cause of a ragged row
         if any(is_word(cell) and (len(row) > 2 or len(cell) > 1) for cell in row[:2] + row[-2:]):
@@ -80,11 +80,11 @@ def read_table(source: Iterable[Row], separator: str = "") -> Matrix:
     raise failures[0]
 
 
-def read_grid(source: Iterable[Row]) -> Matrix:
+def read_grid(source: Iterable[Row], want: Wanted) -> Matrix:
     """The matrix in rows that hold nothing but entries."""
     rows = list(source)
     try:
-        return noted(_read_body(Layout(rows), False), check_edges([row.cells for row in rows], sure=False))
+        return noted(_read_body(Layout(rows), want, False), check_edges([row.cells for row in rows], want, sure=False))
     except InputError:
         refuse_triangle([row.cells for row in rows])
         raise
@@ -92,7 +92,7 @@ def read_grid(source: Iterable[Row]) -> Matrix:
 
 def _weigh(rows: list[Row], layout: Layout, remarks: list[str], spaces: bool) -> tuple[str, ...]:
     """Refuse, or note, whatever around the entries may change their meaning."""
-    size, body = len(layout.body), set(map(id, layout.body))
+    size, body = len(layout.column_labels or ()), set(map(id, layout.body))
     for cells in (row.cells for row in rows if id(row) not in body):
         remarks = [*remarks, " ".join(filter(None, cells[:-size] if cells[-size:] == layout.column_labels else cells))]
     labels = (layout.column_labels or []) + [row.cells[0] for row in layout.body if layout.has_row_labels]
@@ -124,7 +124,7 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     return [replace(row, cells=row.cells[min(margin, indent) :]) for indent, row in zip(indents, rows, strict=True)]
 
 
-def _read_body(layout: Layout, semicolons: bool) -> Matrix:
+def _read_body(layout: Layout, want: Wanted, semicolons: bool) -> Matrix:
     body, skip = layout.body, int(layout.has_row_labels)
     widths = Counter(len(row.cells) - skip for row in body)
     width = max(widths, key=lambda width: (widths[width], width == len(body), width), default=0)
@@ -137,12 +137,12 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
                 f"the rows are ragged: row {index + 1}{_origin(row)} has {count} "
                 f"{'entry' if count == 1 else 'entries'}, not {width}. Give every row the same length."
             )
-    if width == len(body) - 1 > 0 and not skip and all(row.padded for row in body):
+    if width == len(body) - 1 > 0 and not want.rows and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
     stems, counts = {row.cells[0] for row in body}, [row.cells[1] for row in body if skip]
     if len(stems) == 1 and len(set(counts)) == len(body) > 2 and all(map(str.isdecimal, counts)):
         raise InputError("the first column of numbers seems to belong to the labels. Put the labels in quotes.")
-    check_shape((len(body), width))
+    want.check((len(body), width))
 
     values, notes = numbers(
         [cell for row in body for cell in row.cells[skip:]],
@@ -150,7 +150,7 @@ def _read_body(layout: Layout, semicolons: bool) -> Matrix:
         semicolons,
     )
     down = _names([row.cells[0] for row in body]) if skip else None
-    return labelled(values.reshape(width, width), down, _names(layout.column_labels), layout.notes + notes)
+    return noted(want.labelled(values.reshape(-1, width), down, _names(layout.column_labels)), layout.notes + notes)
 
 
 def _names(labels: list[str] | None) -> list[str] | None:

@@ -18,6 +18,7 @@ from thermocircuit.matrix.octave import is_octave, read_octave
 from thermocircuit.matrix.printed import is_printed, read_printed
 from thermocircuit.matrix.remarks import doubts, leading_factor, uncommented
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, noted, too_large
+from thermocircuit.matrix.wanted import Wanted
 
 _MAX_SEPARATORS = 8 * MAX_DIMENSION**2
 _INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")  # and a terminal's colours
@@ -29,7 +30,7 @@ _PROMPT = re.compile(r"\s*(>> [^\[]*|\w+ =\s*)")
 _PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)+\s*")
 
 
-def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
+def read_text(data: bytes, want: Wanted, suffix: str) -> Matrix:
     """The matrix in a text file. Only a Matrix Market file without its banner is judged by its suffix."""
     text, guessed = decode(data)
     text = _INVISIBLE.sub("", text)
@@ -39,7 +40,7 @@ def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
         raise InputError("the file is empty. Give n rows of n numbers.")
     if sum(map(text.count, ",;\t\n")) > _MAX_SEPARATORS:
         raise too_large(f"over {_MAX_SEPARATORS} cells")
-    matrix = _read_notation(text, key, suffix)
+    matrix = _read_notation(text, want, suffix)
     labels = (matrix.row_labels or ()) + (matrix.column_labels or ())
     if guessed and not "".join(labels).isascii():  # the code page changes labels, never numbers
         note = "The file is not UTF-8, so its labels were read as Windows-1252. Save it as UTF-8 if they look wrong."
@@ -47,45 +48,45 @@ def read_text(data: bytes, key: str | None, suffix: str) -> Matrix:
     return matrix
 
 
-def _read_notation(text: str, key: str | None, suffix: str) -> Matrix:
+def _read_notation(text: str, want: Wanted, suffix: str) -> Matrix:
     if suffix == ".mtx" or re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
-        refuse_key(key)
-        return read_market(text)
+        refuse_key(want)
+        return read_market(text, want)
     if is_boeing(text):
-        refuse_key(key)
-        return read_boeing(text)
+        refuse_key(want)
+        return read_boeing(text, want)
     if is_octave(text):
-        return read_octave(text, key)
+        return read_octave(text, want)
 
     written = text.split("\n")
     lines = [_without_comment(line) for line in written]
     comments = [uncommented(line[len(kept) :]) for line, kept in zip(written, lines, strict=True) if line != kept]
     for index, line in enumerate(lines[:20]):
-        if key is None and (factor := leading_factor(line)) is not None:
-            matrix = _read_lines([*lines[:index], "", *lines[index + 1 :]], key)
+        if want.key is None and (factor := leading_factor(line)) is not None:
+            matrix = _read_lines([*lines[:index], "", *lines[index + 1 :]], want)
             with np.errstate(all="ignore"):
                 return noted(replace(matrix, values=checked_values(matrix.values * factor)), doubts(comments))
         if "[[" in line or sum(map(is_number, re.split(r"[\s,;\[\]]+", line.strip())[:3])) > 1:  # the entries begin
             break
-    return noted(_read_lines(lines, key), doubts(comments))
+    return noted(_read_lines(lines, want), doubts(comments))
 
 
-def _read_lines(lines: list[str], key: str | None) -> Matrix:
+def _read_lines(lines: list[str], want: Wanted) -> Matrix:
     text = "\n".join(lines)
     if (document := parse_json(text)) is not None:
-        return read_json(document, key)
+        return read_json(document, want)
     if re.search(r"\{\s*\{", text):
         refuse_source(text)
         text = text.replace("{", "[").replace("}", "]")
     elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):  # MATLAB's rows without the brackets
         text = f"[{text}]"
     if is_printed(text):
-        return read_printed(text, key)
+        return read_printed(text, want)
     refuse_source(text)
-    refuse_key(key)
+    refuse_key(want)
     lines = [join_pairs(line) if _PAIRS.fullmatch(line) else line for line in lines]
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip() and not _PROMPT.fullmatch(line)]
-    return noted(read_delimited(filled), doubts(filter(_PROMPT.fullmatch, lines)))
+    return noted(read_delimited(filled, want), doubts(filter(_PROMPT.fullmatch, lines)))
 
 
 def _without_comment(line: str) -> str:

@@ -16,7 +16,7 @@ MAX_BYTES = 128 * 2**20  # twice the text of the largest complex matrix at full 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A square, finite matrix of float64 or complex128, with what its source said about it."""
+    """A square matrix or right-hand sides, finite and of float64 or complex128, with what the source said."""
 
     values: np.ndarray
     name: str = "matrix"
@@ -27,8 +27,8 @@ class Matrix:
     @property
     def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Of the rows and of the columns: their labels, or else their indices, as in the netlist."""
-        indices = tuple(map(str, range(len(self.values))))
-        return self.row_labels or indices, self.column_labels or indices
+        down, across = (tuple(map(str, range(length))) for length in (*self.values.shape, 1)[:2])
+        return self.row_labels or down, self.column_labels or across
 
 
 def noted(matrix: Matrix, notes: Sequence[str]) -> Matrix:
@@ -57,24 +57,6 @@ def check_bytes(count: int, what: str) -> None:
         raise InputError(f"{what} is larger than the limit of {MAX_BYTES >> 20} MiB. Save the matrix alone, as .npy.")
 
 
-def check_shape(shape: Sequence[int]) -> int:
-    """The dimension of a square shape. Needs no data, so that a header can be checked before its body is read."""
-    size = "×".join(map(str, shape))
-    if 0 in shape:
-        raise InputError("the matrix is empty. Give at least one number.")
-    if all(length == 1 for length in shape):
-        return 1
-    if len(shape) == 1:
-        raise InputError(f"this is a vector of {size} numbers, not a matrix. Arrange it in n rows of n numbers.")
-    if len(shape) > 2:
-        raise InputError(f"this is a stack of matrices ({size}). Give one matrix at a time.")
-    if shape[0] != shape[1]:
-        raise InputError(f"the matrix is {size}, not square. Give as many rows as columns.")
-    if shape[0] > MAX_DIMENSION:
-        raise too_large(size)
-    return int(shape[0])
-
-
 def check_dtype(dtype: np.dtype) -> None:
     """Refuse anything but booleans and numbers."""
     if dtype.kind not in "biufc":
@@ -82,7 +64,7 @@ def check_dtype(dtype: np.dtype) -> None:
         raise InputError(f"the array holds {held}, not numbers. Convert it to a plain array of floats.")
 
 
-def place(row: int, column: int) -> str:
+def place(row: int, column: int = 0) -> str:
     """An entry's position as people count it, from indices that start at 0."""
     return f"row {row + 1}, column {column + 1}"
 
@@ -90,14 +72,12 @@ def place(row: int, column: int) -> str:
 def checked_values(array: np.ndarray) -> np.ndarray:
     """A fresh copy in the one form that `Matrix.values` has, so that equal matrices have equal bytes."""
     check_dtype(array.dtype)
-    dimension = check_shape(array.shape)
     with np.errstate(all="ignore"):
         values = np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
-    values = values.reshape(dimension, dimension)
     if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        what = "NaN" if np.isnan(values[row, column]) else "infinite or too large for float64"
-        raise InputError(f"{place(row, column)} is {what}. Replace it with a finite number.")
+        where = np.argwhere(~np.isfinite(values))[0]
+        what = "NaN" if np.isnan(values[*where]) else "infinite or too large for float64"
+        raise InputError(f"{place(*where)} is {what}. Replace it with a finite number.")
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
     return np.ascontiguousarray(values + 0.0)  # adding zero turns -0.0 into 0.0
@@ -109,7 +89,7 @@ def within(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
 
 
 @contextmanager

@@ -6,13 +6,15 @@ import re
 import subprocess
 import sys
 import zipfile
+from functools import partial
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_ambiguous, is_number
-from thermocircuit.matrix.choice import choose
+from thermocircuit.matrix.choice import choose, chosen
 from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import MAX_SPAN, read_table, table_row
 from thermocircuit.matrix.value import Matrix, noted, parsing, too_large, within
+from thermocircuit.matrix.wanted import Wanted
 
 _MAX_CELLS = 4 * MAX_SPAN**2
 _FAULT = "#FAULT "  # starts the text that stands in for what cannot be read
@@ -36,7 +38,7 @@ print(json.dumps(sheets, default=str))
 """
 
 
-def read_workbook(content: bytes | dict[str, bytes], key: str | None) -> Matrix:
+def read_workbook(content: bytes | dict[str, bytes], want: Wanted) -> Matrix:
     """The matrix on the one sheet with a table of numbers, or on the sheet `key`. A zipped book comes as its parts."""
     stream, results = io.BytesIO(content if isinstance(content, bytes) else b""), set[bytes]()
     if isinstance(content, dict):
@@ -44,22 +46,29 @@ def read_workbook(content: bytes | dict[str, bytes], key: str | None) -> Matrix:
             for part, data in content.items():
                 archive.writestr(part, _with_faults_shown(data, results) if part.endswith(".xml") else data)
     with parsing("spreadsheet", "encrypted, truncated"):
-        command = [sys.executable, "-P", "-c", _DUMP, *filter(None, [key])]
+        command = [sys.executable, "-P", "-c", _DUMP, *filter(None, [want.key])]
         dump = json.loads(subprocess.run(command, input=stream.getvalue(), capture_output=True, timeout=300).stdout)
     binary = isinstance(content, bytes) or "xl/workbook.bin" in content
     sheets = {name: _cells(first, rows, binary) for name, (first, rows) in dump.items()}
-    name = choose(
-        list(sheets), [name for name, rows in sheets.items() if any(map(_has_numbers, rows.values()))], key, "sheet"
-    )
+    readers = {name: partial(_read_sheet, rows, want) for name, rows in sheets.items()}
+    filled = {name: readers[name] for name, rows in sheets.items() if any(map(_count_numbers, rows.values()))}
+    tables = [name for name in filled if max(map(_count_numbers, sheets[name].values())) > 1]
+    name = choose(list(sheets), want.sift(filled, tables), want, "sheet")
     with within(f"sheet {name!r}"):
-        for fault in (cell for row in sheets[name].values() for cell in row if cell.startswith(_FAULT)):
-            raise InputError(fault.removeprefix(_FAULT))
-        matrix = read_table(table_row(row, f"sheet row {number}") for number, row in sheets[name].items())
+        matrix = chosen(readers[name](), name, list(filled), want)
     if results == {b"0"}:  # what libraries store for a formula that they cannot evaluate
         note = "Every formula has the saved result 0. If that is wrong, recalculate the workbook and save it again."
         matrix = noted(matrix, (note,))
-    others = [" ".join(row) for other, rows in sheets.items() if key is None and other != name for row in rows.values()]
+    others = [
+        " ".join(row) for other, rows in sheets.items() if want.key is None and other != name for row in rows.values()
+    ]
     return noted(matrix, doubts([name, *others]))
+
+
+def _read_sheet(rows: dict[int, list[str]], want: Wanted) -> Matrix:
+    for fault in (cell for row in rows.values() for cell in row if cell.startswith(_FAULT)):
+        raise InputError(fault.removeprefix(_FAULT))
+    return read_table((table_row(row, f"sheet row {number}") for number, row in rows.items()), want)
 
 
 def _with_faults_shown(xml: bytes, results: set[bytes]) -> bytes:
@@ -89,8 +98,8 @@ def _cells(first: int, rows: list[list[object]], binary: bool) -> dict[int, list
     return {at: list(map(_text, row)) for at, row in enumerate(rows, first + 1) if set(row) != {""}}
 
 
-def _has_numbers(row: list[str]) -> bool:
-    return sum(is_number(cell) + 2 * cell.startswith(_FAULT) for cell in row) > 1
+def _count_numbers(row: list[str]) -> int:
+    return sum(is_number(cell) + 2 * cell.startswith(_FAULT) for cell in row)
 
 
 def _text(value: object) -> str:

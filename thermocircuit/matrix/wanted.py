@@ -1,0 +1,131 @@
+"""What a caller wants of a file: a square matrix, or right-hand sides. Every reader is handed one of the two."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from thermocircuit.common.errors import InputError
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, noted, too_large
+
+Labels = Iterable[object] | None
+Readers = Mapping[str, Callable[[], Matrix]]
+
+_TOTALS = {"total", "totals", "grand total", "sum", "all"}
+
+
+class ShapeError(InputError):
+    """The numbers may be sound, but they are not as many as are wanted."""
+
+
+@dataclass(frozen=True)
+class Square:
+    """A square matrix of any size, which `key` names in a file that has several."""
+
+    key: str | None = None
+    rows: ClassVar[None] = None
+    option: ClassVar[str] = "--key"
+
+    def check(self, shape: Sequence[int]) -> tuple[int, int]:
+        """The height and width. Needs no data, so that a header can be checked before its body is read."""
+        size = "×".join(map(str, shape))
+        if 0 in shape:
+            raise ShapeError("the matrix is empty. Give at least one number.")
+        if all(length == 1 for length in shape):
+            return 1, 1
+        if len(shape) == 1:
+            raise ShapeError(f"this is a vector of {size} numbers, not a matrix. Arrange it in n rows of n numbers.")
+        if len(shape) > 2:
+            raise ShapeError(f"this is a stack of matrices ({size}). Give one matrix at a time.")
+        if shape[0] != shape[1]:
+            raise ShapeError(f"the matrix is {size}, not square. Give as many rows as columns.")
+        if shape[0] > MAX_DIMENSION:
+            raise too_large(size)
+        return int(shape[0]), int(shape[1])
+
+    def likely(self, shapes: Mapping[str, Sequence[int]]) -> list[str]:
+        """The arrays that compete. Scalars and vectors do not."""
+        return [name for name, shape in shapes.items() if sum(length > 1 for length in shape) > 1]
+
+    def sift(self, readers: Readers, matrices: list[str]) -> list[str]:
+        """The same where no shapes are stored: those that look like `matrices`."""
+        return matrices
+
+    def labelled(self, array: np.ndarray, rows: Labels = None, columns: Labels = None) -> Matrix:
+        """Check the values, and put the columns in the order of the rows where both have the same labels."""
+        values = checked_values(array.reshape(self.check(array.shape)))
+        down, across, notes = _texts(rows), _texts(columns), []
+        if down and across and down != across and len(set(down)) == len(down) and set(down) == set(across):
+            values, across = np.ascontiguousarray(values[:, [across.index(label) for label in down]]), down
+            notes += ["The columns have the labels of the rows in another order, and were reordered to match the rows."]
+        if down and across and {down[-1].lower(), across[-1].lower()} <= _TOTALS:
+            notes += [f"The last row and column, {down[-1]!r}, were read as entries. Remove them if they are totals."]
+        return Matrix(values, row_labels=down, column_labels=across, notes=tuple(notes))
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One right-hand side of `rows` entries, written down or across, or several side by side."""
+
+    key: str | None
+    rows: int
+    option: ClassVar[str] = "--vector-key"
+
+    def check(self, shape: Sequence[int]) -> tuple[int, int]:
+        """The height and width as stored."""
+        if self._fits(shape):
+            height, width, *_ = *shape, 1, 1
+            if height == self.rows and width > MAX_DIMENSION:
+                raise InputError(f"there are {width} right-hand sides, and the limit is {MAX_DIMENSION}. Give fewer.")
+            return int(height), int(width)
+        size, need = "×".join(map(str, shape)), f"but the matrix has {self.rows} row{'s' * (self.rows != 1)}"
+        if len(shape) > 2:
+            raise ShapeError(f"this is a stack of arrays ({size}), {need}. Give one column for each right-hand side.")
+        if len(shape) < 2 or min(shape) < 2:
+            count = int(np.prod(shape))
+            entries = f"{count} {'entry' if count == 1 else 'entries'}"
+            raise ShapeError(f"the right-hand side has {entries}, {need}. Give one entry for each row.")
+        remedy = (
+            "Transpose it, so that each is a column" if shape[1] == self.rows else "Give each as a column that long"
+        )
+        raise ShapeError(f"the array of right-hand sides is {size}, {need}. {remedy}.")
+
+    def _fits(self, shape: Sequence[int]) -> bool:
+        return len(shape) < 3 and 0 not in shape and ((*shape, 1)[0] == self.rows or tuple(shape) == (1, self.rows))
+
+    def likely(self, shapes: Mapping[str, Sequence[int]]) -> list[str]:
+        """The arrays that fit. A square one is more likely the matrix itself."""
+        fitting = [name for name, shape in shapes.items() if shape and self._fits(shape)]
+        return [name for name in fitting if tuple(shapes[name]) != (self.rows, self.rows)] or fitting
+
+    def sift(self, readers: Readers, matrices: list[str]) -> list[str]:
+        """The same where only reading tells the shape. One with a bad entry competes, lest another be taken for it."""
+        shapes = {}
+        for name, read in readers.items():
+            try:
+                shapes[name] = read().values.shape
+            except InputError as error:
+                shapes[name] = () if isinstance(error, ShapeError) else (self.rows,)
+        return self.likely(shapes) or list(readers)
+
+    def labelled(self, array: np.ndarray, rows: Labels = None, columns: Labels = None) -> Matrix:
+        """Check the values, and make a single right-hand side flat."""
+        values, down, across = checked_values(array.reshape(self.check(array.shape))), _texts(rows), _texts(columns)
+        if len(values) != self.rows:
+            values, down, across = values.T, across, down
+        totals = [labels[-1] for labels in (down, across) if labels and labels[1:] and labels[-1].lower() in _TOTALS]
+        matrix = Matrix(values.ravel() if values.shape[1] == 1 else values, "vector", down, across)
+        return noted(matrix, [f"{label!r} was read like the others. Remove it if it is a total." for label in totals])
+
+
+Wanted = Square | Columns
+
+
+def keyless(want: Wanted) -> Wanted:
+    """What is wanted once the key has made its choice."""
+    return replace(want, key=None)
+
+
+def _texts(labels: Labels) -> tuple[str, ...] | None:
+    return None if labels is None else tuple(" ".join(str(label).split()) for label in labels)
