@@ -1,6 +1,5 @@
 """The Python calls. Keywords are the command line's options, and nothing is written unless `output` is given."""
 
-from thermocircuit.run.solving import solve_netlist, solving_netlist
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -28,6 +27,7 @@ from thermocircuit.problem.settings import Settings, require_known
 from thermocircuit.run.analysis import analyze_file
 from thermocircuit.run.prepare import build_netlist, prepare, read_request, sampling_netlist
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
+from thermocircuit.run.solving import solve_netlist, solving_netlist
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
