@@ -19,7 +19,7 @@ from thermocircuit.compiler.part_warnings import instability, part_warnings
 from thermocircuit.compiler.realise import has_inexact_values, realise, suited_to
 from thermocircuit.compiler.wording import reworded
 from thermocircuit.matrix import Matrix
-from thermocircuit.model.drive import FilteredNoise
+from thermocircuit.model.drive import FilteredNoise, MixedNoise
 from thermocircuit.model.forecast import Forecast, Moments
 from thermocircuit.model.readout import ADC_SIGMAS, Converter, Readout
 from thermocircuit.model.stepping import steppings
@@ -74,7 +74,10 @@ def nominal_design(
     balanced = sight.rates(problem, recipe.balance)
     equations = equations_for(balanced, recipe)
     peak_rms, likeness = choice.forecast.peak_rms, lambda: equations_for(sight.likeness(balanced), recipe)
-    *circuits, q_volts = realise(equations, likeness, recipe, profile, peak_rms, settings.tolerance)
+    wired = equations
+    if profile.opamp and isinstance(equations.noise, MixedNoise) and not recipe.source.is_noisy:
+        wired = replace(equations, noise=MixedNoise(-equations.noise.weights))  # the cells invert, and b has a sign
+    *circuits, q_volts = realise(wired, likeness, recipe, profile, peak_rms, settings.tolerance)
     exact, pruned, bought = (reworded(circuit, recipe.noise.rewording) for circuit in circuits)
     bits = profile.parts.adc_bits
     converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None

@@ -14,6 +14,7 @@ class Wires(White):
         ("white_sources", "right_hand_side"),
         ("noise_mixer", "input_weights"),
         ("white noise source", "right-hand side"),
+        ("noise source", "source"),
         ("noise weight", "input weight"),
         ("the noise of", "the current of"),
     )
