@@ -28,7 +28,7 @@ _SETTINGS: dict[str, tuple[Any, str, str]] = {
     "simulator": (None, "", "Which SPICE runs the netlist.  [default: the one that it is written for]"),
     "dialect": (None, "", "Which SPICE the netlist is written for.  [default: the simulator, or ngspice]"),
     "start": (None, "", "Wait for equilibrium, or start from a draw of it."),
-    "hardware": (str, "NAME|FILE.toml", "ideal, opamp, lowcost, or a profile of your own."),
+    "hardware": (str, "NAME|FILE.toml", "ideal, opamp, lowcost, board, or a profile of your own."),
     "series": (None, "", "Round resistors and capacitors to this series."),
     "mismatch": (float, "SIGMA", "Give each part a seeded relative error, such as 0.01."),
     "adc_bits": (int, "N", "Quantise and clip the readout."),
@@ -49,7 +49,8 @@ class GroupedCommand(click.Command):
     """Lists a long set of options by topic, with the few that most people need first."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {option.name: record for option in self.get_params(ctx) if (record := option.get_help_record(ctx))}
+        given = (option for option in self.get_params(ctx) if isinstance(option, click.Option))
+        records = {option.name: record for option in given if (record := option.get_help_record(ctx))}
         for title, names in _GROUPS.items() if len(records) > 10 else ():
             if rows := [records.pop(name) for name in names if name in records]:
                 with formatter.section(title):

@@ -14,7 +14,7 @@ class Steady(Source):
     subcircuit = "right_hand_side"
     is_noisy = False
     is_tabulated = runs_unbroken = True
-    disclosure = "None. Noise would only hinder here: the solution is where the voltages settle under steady currents."
+    disclosure = "Noise would only hinder here, so none is used: x is where the voltages settle under steady currents."
 
     def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
         assert signals.levels is not None

@@ -25,8 +25,8 @@ def written(value: complex, error: float, floor: float = 0.0) -> str:
     """Marked if it cannot be told from zero. It ends at the first digit of its error, or of its relative floor."""
     size = max(abs(value), error) or 1.0
     top = math.floor(math.log10(size))
-    last = max(math.floor(math.log10(max(error, min(floor, 0.1) * abs(value)) or size * 1e-9)), top - 9)
-    power = 0 if top < 5 and -7 <= last <= 0 else top
+    last = max(math.floor(math.log10(max(error, min(floor, 0.1) * abs(value)) or size * 1e-9)), top - 7)
+    power = 0 if top < 5 and last <= 0 and (last >= -7 or top > -3) else top
     parts = (value.real, value.imag) if isinstance(value, complex) else (value,)
     real, *imaginary = (round(part / 10.0**power, power - last) + 0.0 for part in parts)
     text = f"{real:.{power - last}f}" + "".join(f"{part:+.{power - last}f}i" for part in imaginary)
