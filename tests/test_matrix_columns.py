@@ -70,6 +70,10 @@ def short(content):
         "node,load\n1,1.5\n2,-2\n3,0.25",
         "     [,1]\n[1,]  1.5\n[2,] -2.0\n[3,] 0.25",
         str(V),
+        "[1]  1.50 -2.00\n[3]  0.25",
+        str(SERIES),
+        str(pd.Series(V, [10, 20, 30])),
+        "bus,P\n101,1.5\n102,-2\n105,0.25",
         repr(V),
         str(pd.Series(V)),
         pd.Series(V).to_csv(),
@@ -159,6 +163,10 @@ def test_python_objects(read):
         as_matrix(as_columns(V, 3))
 
 
+def test_thousands_set_off_by_hard_spaces_are_not_columns(read):
+    assert read("5\xa0234\n2\xa0345\n9\xa0456").values.tolist() == [5234, 2345, 9456]
+
+
 def test_a_long_print_wraps(read):
     values = np.arange(40) / 8
     for text in (str(values), repr(values), str(values + 1j)):
@@ -178,6 +186,11 @@ def test_commas_are_settled_by_the_rows_or_the_header(read):
         ("load\n1,5\n-2,0\n0,25", "one number or two"),
         ("x 1,5\ny 2,0\nz 0,25", "one number or two"),
         ("1,234\n2,345\n3,456", "one number or two"),
+        ("1,5;\n2,5;\n3,5;", "one number or two"),
+        ("1,5 V\n2,5 V\n3,5 V", "one number or two"),
+        ("a,b,c\n1,2,\n3,4,\n5,6,", "column 'c' is empty"),
+        ("1\n2 *\n3\n4", "scale|ragged"),
+        ("(1,1) 1.5\n(3,1) 2\n(2,2) 3", "sparse matrix's print"),
         ("1 2", "has 2 entries, but the matrix has 3 rows"),
         ("0\n1\n2\n3", "has 4 entries, but the matrix has 3 rows"),
         ("3\n1\n2\n3", "has 4 entries"),
@@ -204,6 +217,9 @@ def test_refusals(read, content, words):
     ("content", "words"),
     [
         ("1 1.5\n2 -2\n3 0.25", "like an index"),
+        ("year,P\n2001,1.5\n2002,2\n2005,3", "like an index"),
+        ("1. 5\n2. 6\n3. 7", "like an index"),
+        ("value,unit\n1.5,mA\n2,A\n3,mA", "'mA' was left out"),
         ("x,1\ny,2\nTotal,3", "if it is a total"),
         ("in thousands\n1\n2\n3", "may bear on the values"),
         (saved(np.savez, A=A, b=np.ones(4)), "The square 'A' was taken"),

@@ -229,3 +229,11 @@ def test_objects_that_convert_themselves(method):
 
 def test_mpmath():
     assert as_matrix(mpmath.matrix([[1.5, 1j], [0, 2]])).values.tolist() == [[1.5, 1j], [0, 2]]
+
+
+def test_rutherford_boeing_right_hand_sides_are_not_a_matrix(read):
+    """Four numbers, two to a line, would pass for a 2×2 matrix under three titles."""
+    content = b"Right-hand sides of a small system\nrhsrd  case1     r  4  1  4\n(2E16.8)\n 1.5 -0.25\n 0.5 2.0\n"
+    assert "Fortran format" in message(read, content)
+    sparse = b"Right-hand sides\nrhsrs  case1     r  4  1  2\n(40I2)  (40I2)  (2E16.8)\n 1 3\n 2 4\n 0.5 2.0\n"
+    assert "Fortran format" in message(read, sparse)

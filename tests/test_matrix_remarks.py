@@ -267,3 +267,22 @@ def test_wrapped_print_of_r(read):
         lines.append(" " * 5 + "".join(f"[,{j + 1}]".rjust(6) for j in columns))
         lines += [f"[{i + 1},]".rjust(5) + "".join(f"{values[i, j]:6}" for j in columns) for i in range(10)]
     assert read("\n".join(lines)).values.tolist() == values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "quoted"),
+    [
+        *((f"{title}\n1 2\n3 4", title) for title in ("values times ten", "Werte mal 1000", "A/2", "-A", "in lakhs")),
+        ("Note: add 1 to the diagonal\n1 2\n3 4", "add 1"),
+        ('{"A": [[1, 2], [3, 4]], "scale": [0.1]}', "scale: 0.1"),
+        ('{"A": [[1, 2], [3, 4]], "scale": {"value": 0.1}}', "scale: 0.1"),
+        ('{"A": [[1, 2], [3, 4]], "notes": ["times 1000", "draft"]}', "times 1000"),
+        ('{"A": [[1, 2], [3, 4]], "order": "F"}', "order: F"),
+        ('{"A": [[1, 2], [3, 4]], "rows": ["a", "b"], "cols": ["b", "a"]}', "different orders"),
+    ],
+)
+def test_arithmetic_in_words_and_nested_settings_are_quoted(tmp_path, text, quoted):
+    (tmp_path / "a").write_text(text)
+    matrix = read_matrix(tmp_path / "a")
+    assert matrix.values.tolist() == [[1, 2], [3, 4]]
+    assert quoted in " ".join(matrix.notes)

@@ -16,6 +16,7 @@ from thermocircuit.matrix.wrapped import Line, join_aligned, join_numbered
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LETTER = re.compile(r"[^\W\d]")
+_SPACED = re.compile(r"\S?\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?:[.,]\d+)?")  # one number, with its thousands set off
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
@@ -32,6 +33,8 @@ def read_delimited(lines: list[Line], want: Wanted) -> Matrix:
         sample = [text[:400] for _, text in lines[:: len(lines) // 20 + 1]]
         scores = {separator: sum(_score(text, separator) for text in sample) for separator in _SEPARATORS}
         separator = max(scores, key=scores.__getitem__) if any(scores.values()) else _fallback(sample)
+        if separator == " " and want.rows and any(_SPACED.fullmatch(text.strip()) for text in sample):
+            separator = "\t"
         if separator == "," and want.rows and _is_one_column(lines, want.rows):
             note = "The commas were read as parts of the numbers, in one column, since some lines have none."
             return noted(read_table(_rows(lines, " "), want, " "), [note])
@@ -41,10 +44,10 @@ def read_delimited(lines: list[Line], want: Wanted) -> Matrix:
 
 def _is_one_column(lines: list[Line], height: int) -> bool:
     """Lines such as `1,5` are one number or two, and as right-hand sides both may fit."""
-    texts = [text.strip() for _, text in lines]
-    data = [text for text in texts if is_number(text.rpartition(",")[2]) or is_number(text.split()[-1])]
-    split = [text for text in data if "," in text]
-    if len(data) < height or not split or not all("," in (end := t.split()[-1]) and is_number(end) for t in split):
+    texts = [text.strip("; \t") for _, text in lines]
+    data = [text for text in texts if is_number(text.rpartition(",")[2]) or re.search(r"\d,\d", text)]
+    split = [word for text in data for word in text.split() if "," in word]
+    if len(data) < height or not split or not all(is_number(word) and word[-1] != "," for word in split):
         return False
     if any(re.fullmatch(r"[^,]*,[^,\s][^,]*", text) for text in texts[: texts.index(data[0])][-1:]):
         return False  # a header of two names
@@ -58,7 +61,8 @@ def _is_one_column(lines: list[Line], height: int) -> bool:
 
 def _fallback(sample: list[str]) -> str:
     """No line has two numbers: the table is a single column, or nearly empty."""
-    return next((mark for mark in _SEPARATORS if any(mark in text for text in sample[-2:])), " ")
+    last = [text for text in sample if "dtype:" not in text][-2:]  # pandas ends a Series with such a line
+    return next((mark for mark in _SEPARATORS if any(mark in text for text in last)), " ")
 
 
 def _score(text: str, separator: str) -> float:

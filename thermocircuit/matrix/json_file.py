@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 from thermocircuit.common.errors import InputError
@@ -50,8 +51,21 @@ def read_json(document: Any, want: Wanted) -> Matrix:
     readers = {name: partial(_read_node, node, want) for name, node in nodes.items() if not _is_words(node)}
     name = choose(list(nodes), want.sift(readers, likely), want, "array")
     with within(f"array {name!r}"):
-        beside = [f"{path[-1]}: {node}" for path, node in leaves.items() if path not in found and node not in _IDLE]
-        return chosen(noted(_read_node(nodes[name], want), doubts([name, *beside])), name, list(readers), want)
+        matrix = chosen(_read_node(nodes[name], want), name, list(readers), want)
+    beside = {path: node for path, node in leaves.items() if ".".join(path) != name}
+    return noted(matrix, doubts([name]) + _doubts(beside))
+
+
+def _doubts(beside: dict[tuple[str, ...], Any]) -> tuple[str, ...]:
+    """About the settings and the lists of labels beside a matrix."""
+    remarks, orders, notes = [], dict[frozenset[str], list[str]](), []
+    for path, node in beside.items():
+        name = ".".join(path).removesuffix(".value").rpartition(".")[2]
+        items = node if isinstance(node, list) and (len(node) == 1 or _is_words(node)) else [node]
+        remarks += [f"{name}: {item}" for item in items if not isinstance(item, list | dict) and item not in _IDLE]
+        if _is_words(node) and orders.setdefault(frozenset(node), node) != node:
+            notes = [f"{name!r} and another list have the same labels in different orders. Nothing was reordered."]
+    return (*doubts(remarks), *notes)
 
 
 def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -106,10 +120,8 @@ def _read_node(node: Any, want: Wanted) -> Matrix:
         across = node.get("columns", [node["name"]] if node.get("name") else None)
         if not _is_flat(data):
             check_edges([list(map(str, row)) for row in (across, *data) if isinstance(row, list)], want, False)
-        beside = [
-            f"{name}: {item}" for name, item in node.items() if isinstance(item, str | bool) and item not in _IDLE
-        ]
-        return noted(_read_rows(data, want, down, across), doubts(beside))
+        beside: dict[tuple[str, ...], Any] = {(name,): item for name, item in node.items() if name not in ("data", "index", "columns")}
+        return noted(_read_rows(data, want, down, across), _doubts(beside))
     return _read_rows(list(node.values()), want, list(node)) if _is_flat(node) else _read_columns(node, want)
 
 

@@ -48,15 +48,20 @@ def find_columns(rows: list[Row], height: int) -> Layout:
     top = body[0].cells
     if len(body) > 1 and width > 1 and not top[0] and (_counts(top[1:], 0) or len(body) == height + 1):
         above, body = [*above, body[0]], body[1:]  # a header of numbers, with an empty corner
+    if above and len(above[-1].cells) > width and all(row.padded for row in body) and len(body) == height:
+        raise InputError(f"the column {quote(above[-1].cells[-1])} is empty. Write 0 where an entry is zero.")
     header, first = _header(above, width, width - 1), [row.cells[0] for row in body]
     names = header.cells if header and not header.cells[-1].endswith((":", "=")) else []
     marked = names[:1] == [""] or (header and len(names) < width and header.quoted and body[0].quoted)
-    indexed = _counts(first, 0, 1) and (_INDEX.fullmatch("".join(names[:1])) or "dtype:" in rows[-1].cells)
+    whole = all(map(str.isdecimal, first)) and len(set(first)) == len(first)
+    indexed = whole and (_INDEX.fullmatch("".join(names[:1])) or "dtype:" in rows[-1].cells)
     labelled = width > 1 and any(first) and bool(_are_words(first) or marked or indexed)
     across = names[labelled - width :] if len(names) >= width - labelled else []
     named = across and all(across) and (_are_words(across) or (labelled and not is_number(names[0])))
     layout = Layout(body, labelled, across if named else None)
-    if not labelled and width > 1 < len(body) and _counts(first, 0, 1) and (len(body) > 2 or "." in body[0].cells[1]):
+    numbering = [cell.rstrip(".") for cell in first]
+    apart = whole and _rises(first) and any("." in cell or "," in cell for row in body for cell in row.cells)
+    if not labelled and width > 1 < len(body) and (apart or (len(body) > 2 and _counts(numbering, 0, 1))):
         note = "The first column counts up like an index, but was read as a right-hand side. If it is one, remove it."
         layout = replace(layout, notes=(note,))
     if not named and width > 1 < len(body) and _counts(top, 0) and all("." in cell for cell in body[1].cells):

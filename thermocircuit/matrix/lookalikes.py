@@ -9,7 +9,8 @@ from thermocircuit.matrix.wanted import Wanted
 
 _SOURCES = {
     "LaTeX, which is not evaluated": r"\\begin\{|\\[pb]?matrix\b|&.*\\\\[ \t]*$",
-    "a Fortran format, but not in a Harwell-Boeing matrix's header": r"^ *\(\d+I\d+\) *\(",
+    "a Fortran format, but not in a Harwell-Boeing matrix's header": r"^ *\((?:\dP,?)?\d+(?:I\d+|[EDFG]\d+\.\d+)\)",
+    "from a sparse matrix's print, which leaves out its size": r"^ *\(\d+, ?\d+\)[ \t]+-?[\d.][\d.e+-]* *$",
     "source code, which is not evaluated": (
         r"\w *<- *[\w.]+\(|\b(?:c|[rc]bind|matrix|array|reshape)\(\s*(?:\w?\(|\[|[-+.\de]+ *,)|\w *<<\s*[-\d]"
         r"|= *\{\s*[-\d]|\] *= *\{|= *[^\s=\[]+ *\* *\[|^ *data +\w+ */|\(/ *[-\d&]"

@@ -36,6 +36,8 @@ _HINT = re.compile(
     rf"|[(\[] ?(?:(?!10\b){_ROUND}(?!,)|e[-+]\d|10-\d)|^\W*(?:{_ROUND}|\d+/\d+)\W*$|\bunits of {_NUMBER}"
     # arithmetic
     rf"|(?:\*|\btimes|\bx | / ) ?(?!\d{{4}} \w){_NUMBER}|\d ?(?:\*|x\b|times|-?fold)|^(?:-|[\d.]+) ?[a-z] ?=$|= ?-$"
+    r"|\b(?:times|by) (?:two|ten)\b|\b(?:mal|fois|durch) \d|^(?:- ?[a-z]|[a-z] ?/ ?[\d.]+)[ :=]*$"
+    r"|\b(?:add|subtract)(?:ed)? [-+.]?\d|\b(?:lakh|crore)s?\b"
     r"|\b(?:re)?s[ck]al(?:e|ed|ing|ier\w+)\b|\bmultipl(?:y|i[ez])|\bdivi(?:de|sor|sion by)|\b(?:halve|double)d\b"
     r"|(?:common|pre|conversion) ?factor|^\W*(?:fa[ck]tor|gain|exponent|offset)\W*(?:[-+.\de]+\W*)?$"
     r"|\b(?:log(?:10|2)|ln\b|log ?\(|logarithm|logs? of|log[- ](?:rate|val))"
@@ -45,7 +47,8 @@ _HINT = re.compile(
     r"|transpos(?!on|iti[^o]|ab)|transponi|ᵀ|\^\{?t\b|\b[a-z]\.t\b(?!\.)|^\W*[a-z]\.?'\W*$|\b(?:swapp|interchang)ed"
 )
 _ARRANGEMENT = re.compile(
-    r"\bcol(?:umn)?[- ]?(?:major|wise)|\bby columns?\b|fortran order|\b(?:line|row) (?:is|holds) (?:a|one) column"
+    r"\bcol(?:umn)?[- ]?(?:major|wise)|\bby columns?\b|fortran order|\border: f$"
+    r"|\b(?:line|row) (?:is|holds) (?:a|one) column"
     r"|(?:upper|lower|one) (?:triangle|half)\b|diagonal.*(?:omitted|left out)|\bedge ?list|^\W*edges\W*$|fromnode"
     r"|\b(?:source|src|from|i|row)\W+(?:target|dst|to|j|col\w*)\W+(?:weight|val|rate|w\b)"
 )

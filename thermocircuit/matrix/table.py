@@ -69,7 +69,9 @@ def read_table(source: Iterable[Row], want: Wanted, separator: str = "") -> Matr
             notes = check_edges(cells, want) + _weigh(repaired, layout, units + left_out, separator == " ")
             if repair is with_labels_first and not layout.column_labels:
                 notes += check_edges([row.cells[layout.has_row_labels :] for row in layout.body], want)
-                notes += tuple(f"{quote(text)} was left out, as a note." for text in left_out if text)[:1]
+            if repair is with_labels_first and (want.rows or not layout.column_labels):
+                dropped = left_out[: len(layout.body) + 1] if layout.column_labels else left_out
+                notes += tuple(f"{quote(text)} was left out, as a note." for text in dropped if text)[:1]
             return noted(matrix, notes)
     check_edges(cells, want)
     refuse_triangle(cells)
@@ -140,7 +142,7 @@ def _read_body(layout: Layout, want: Wanted, semicolons: bool) -> Matrix:
     if width == len(body) - 1 > 0 and not want.rows and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
     stems, counts = {row.cells[0] for row in body}, [row.cells[1] for row in body if skip]
-    if len(stems) == 1 and len(set(counts)) == len(body) > 2 and all(map(str.isdecimal, counts)):
+    if len(stems) == 1 and len(set(counts)) == len(body) > 1 and all(map(str.isdecimal, counts)):
         raise InputError("the first column of numbers seems to belong to the labels. Put the labels in quotes.")
     want.check((len(body), width))
 

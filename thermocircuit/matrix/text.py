@@ -66,7 +66,8 @@ def _read_notation(text: str, want: Wanted, suffix: str) -> Matrix:
             matrix = _read_lines([*lines[:index], "", *lines[index + 1 :]], want)
             with np.errstate(all="ignore"):
                 return noted(replace(matrix, values=checked_values(matrix.values * factor)), doubts(comments))
-        if "[[" in line or sum(map(is_number, re.split(r"[\s,;\[\]]+", line.strip())[:3])) > 1:  # the entries begin
+        count = sum(map(is_number, re.split(r"[\s,;\[\]]+", line.strip())[:3]))
+        if "[[" in line or count > 1 or (want.rows and is_number(line)):  # the entries begin
             break
     return noted(_read_lines(lines, want), doubts(comments))
 
@@ -80,6 +81,8 @@ def _read_lines(lines: list[str], want: Wanted) -> Matrix:
         text = text.replace("{", "[").replace("}", "]")
     elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):  # MATLAB's rows without the brackets
         text = f"[{text}]"
+    elif re.fullmatch(r"\s*\[1\] .+(?:\n *\[\d+\] .+)*\s*", text):  # a vector, as R prints it
+        text = "[" + " ".join(re.sub(r"\[\d+\]", "", text).split()) + "]"
     if is_printed(text):
         return read_printed(text, want)
     refuse_source(text)
