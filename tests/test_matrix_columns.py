@@ -69,6 +69,11 @@ def short(content):
         '"x"\n"1" 1.5\n"2" -2\n"3" 0.25',
         "node,load\n1,1.5\n2,-2\n3,0.25",
         "     [,1]\n[1,]  1.5\n[2,] -2.0\n[3,] 0.25",
+        "(1.5, -2, 0.25)",
+        "{1.5, -2, 0.25}",
+        "b: 1.5, -2, 0.25",
+        saved(lambda stream: pd.DataFrame(V).to_excel(stream, engine="openpyxl", header=False, index=False)),
+        saved(lambda stream: pd.DataFrame([V]).to_excel(stream, engine="openpyxl", header=False, index=False)),
         str(V),
         "[1]  1.50 -2.00\n[3]  0.25",
         str(SERIES),
@@ -139,6 +144,10 @@ def test_several_are_columns(read, content):
 def test_labels_are_kept(read, content):
     found = read(content)
     assert (found.values.tolist(), found.row_labels, found.column_labels) == (V.tolist(), tuple("xyz"), ("b",))
+
+
+def test_a_current_is_not_an_index(read):
+    assert read("i,v\n5,1.5\n2,2\n3,3").values.shape == (3, 2)
 
 
 def test_labels_on_one_side(read):

@@ -10,9 +10,9 @@ from importlib import import_module
 from pathlib import PurePosixPath
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.choice import choose, chosen
+from thermocircuit.matrix.choice import read_named
 from thermocircuit.matrix.numpy_files import read_npz
-from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, parsing, within
+from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, parsing
 from thermocircuit.matrix.wanted import Wanted, keyless
 from thermocircuit.matrix.workbook import read_workbook
 
@@ -52,16 +52,13 @@ def read_packed(data: bytes, want: Wanted, name: str, read: Reader) -> Matrix | 
 def _read_member(sizes: dict[str, int], unpack: Callable[[str], bytes], want: Wanted, read: Reader) -> Matrix:
     """The key is left for the member if there is only one. SuiteSparse ships x/x.mtx beside x/x_b.mtx."""
 
-    def member(name: str, want: Wanted) -> Matrix:
-        check_bytes(sizes[name], "the unpacked file")
-        data = unpack(name)
-        with within(f"member {name!r}"):
-            return read(data, want, name)
-
     likely = [name for name in sizes if not _CLUTTER.search(name)]
-    if want.key not in sizes and 1 < len(likely) < 64:
-        main = [name for name in likely if re.search(r"([^/]+)/\1\.(mtx|rb)$", name)]
-        likely = want.sift({name: partial(member, name, keyless(want)) for name in likely}, main or likely)
-    if len(likely) == 1 and want.key not in sizes:
-        return chosen(member(likely[0], want), likely[0], list(sizes), want)
-    return member(choose(list(sizes), likely, want, "member"), keyless(want))
+    main = [name for name in likely if re.search(r"([^/]+)/\1\.(mtx|rb)$", name)] or likely
+    handed_on = len(likely if want.rows else main) == 1 and want.key not in sizes
+    outer, inner = (keyless(want), want) if handed_on else (want, keyless(want))
+
+    def member(name: str) -> Matrix:
+        check_bytes(sizes[name], "the unpacked file")
+        return read(unpack(name), inner, name)
+
+    return read_named({name: partial(member, name) for name in sizes}, likely, main, outer, "member")[1]

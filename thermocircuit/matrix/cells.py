@@ -1,14 +1,13 @@
 """Cells of text to numbers. The decimal mark is settled once for a whole table, never cell by cell."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from thermocircuit.common.errors import InputError
-
-Locator = Callable[[int], str]  # from the index of a cell to its place, in words
+from thermocircuit.matrix.value import Locator, check_finite
 
 _TYPOGRAPHY = str.maketrans(
     {"．": ".", "＋": "+"} | dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("\xa0\u2009\u202f'’", " ")
@@ -99,9 +98,7 @@ def numbers(cells: Sequence[str], locate: Locator, semicolons: bool = False) -> 
         index = values.index(None)
         raise InputError(f"{locate(index)} {_complaint(cells[index], decimal)}")
     array = np.array(values)
-    for index in np.flatnonzero(~np.isfinite(array))[:1]:
-        what = "NaN" if np.isnan(array[index]) else "infinite or too large for float64"
-        raise InputError(f"{locate(int(index))} is {what}. Replace it with a finite number.")
+    check_finite(array, locate)
     return array, notes
 
 

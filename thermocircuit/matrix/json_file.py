@@ -4,17 +4,16 @@ import json
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_word
-from thermocircuit.matrix.choice import choose, chosen, refuse_key
+from thermocircuit.matrix.choice import read_named, refuse_key
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.lookalikes import check_edges
 from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import read_grid
-from thermocircuit.matrix.value import Matrix, noted, within
+from thermocircuit.matrix.value import Matrix, noted
 from thermocircuit.matrix.wanted import Wanted
 
 _IDLE = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
@@ -48,10 +47,9 @@ def read_json(document: Any, want: Wanted) -> Matrix:
         return _read_node(document, want)
     nodes = {".".join(path): node for path, node in found.items()}
     likely = [name for name, node in nodes.items() if isinstance(node, dict) or not _is_flat(node)]
-    readers = {name: partial(_read_node, node, want) for name, node in nodes.items() if not _is_words(node)}
-    name = choose(list(nodes), want.sift(readers, likely), want, "array")
-    with within(f"array {name!r}"):
-        matrix = chosen(_read_node(nodes[name], want), name, list(readers), want)
+    readers = {name: partial(_read_node, node, want) for name, node in nodes.items()}
+    numeric = [name for name, node in nodes.items() if not _is_words(node)]
+    name, matrix = read_named(readers, numeric, likely, want, "array")
     beside = {path: node for path, node in leaves.items() if ".".join(path) != name}
     return noted(matrix, doubts([name]) + _doubts(beside))
 
@@ -120,7 +118,9 @@ def _read_node(node: Any, want: Wanted) -> Matrix:
         across = node.get("columns", [node["name"]] if node.get("name") else None)
         if not _is_flat(data):
             check_edges([list(map(str, row)) for row in (across, *data) if isinstance(row, list)], want, False)
-        beside: dict[tuple[str, ...], Any] = {(name,): item for name, item in node.items() if name not in ("data", "index", "columns")}
+        beside: dict[tuple[str, ...], Any] = {
+            (name,): item for name, item in node.items() if name not in ("data", "index", "columns")
+        }
         return noted(_read_rows(data, want, down, across), _doubts(beside))
     return _read_rows(list(node.values()), want, list(node)) if _is_flat(node) else _read_columns(node, want)
 

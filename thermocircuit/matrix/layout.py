@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
 
-_INDEX = re.compile(r"index|idx|id|i|no\.?|row|node|state|bus", re.IGNORECASE)
+_INDEX = re.compile(r"index|idx|id|no\.?|row|node|state|bus", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,14 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.matrix.choice import read_stored
 from thermocircuit.matrix.objects import dense
-from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, optional, parsing
+from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, parsing
 from thermocircuit.matrix.wanted import Wanted
 
 _Variable = tuple[tuple[int, ...], Callable[[], Any]]  # a shape, and what loads the array
 
 _HEADER_BYTES = 128
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
+_NOT_ARRAYS = {"MATLAB_empty", "MATLAB_object_decode"}
 _ARRAY, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _TEXT_CLASS, _SPARSE_CLASS, _OPAQUE_CLASS, _NESTING_CLASSES = 4, 5, 17, {1, 2, 3, 16, 17}
@@ -37,7 +38,13 @@ def read_mat(data: bytes, want: Wanted) -> Matrix:
 
     with parsing(".mat"), ignoring_warnings():
         if data[512:516] == b"\x89HDF":
-            h5py = optional("h5py", "MATLAB v7.3", "h5py", "save the matrix with save('A.mat', 'A', '-v7')")
+            try:
+                import h5py  # type: ignore[import-untyped]
+            except ImportError:
+                raise InputError(
+                    "reading MATLAB v7.3 needs h5py. "
+                    "Run `pip install h5py`, or save the matrix with save('A.mat', 'A', '-v7')."
+                ) from None
             with h5py.File(io.BytesIO(data)) as file:
                 found = dict(item for name in file if name[0] != "#" for item in _in_hdf5(name, file[name]))
                 return _read_variable(found, want)
@@ -81,9 +88,7 @@ def _in_hdf5(path: str, node: Any) -> Iterator[tuple[str, _Variable]]:
     elif hasattr(node, "keys"):
         for field in node:
             yield from _in_hdf5(f"{path}.{field}", node[field])
-    elif node.attrs.get("MATLAB_class") in (b"char", "char") or {"MATLAB_empty", "MATLAB_object_decode"} & {
-        *node.attrs
-    }:
+    elif node.attrs.get("MATLAB_class") in (b"char", "char") or _NOT_ARRAYS & {*node.attrs}:
         yield path, ((), _not_numeric)
     elif node.dtype.kind == "O":  # a cell array, or one field of an array of structs
         owner, _, field = path.rpartition(".")

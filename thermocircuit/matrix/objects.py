@@ -11,7 +11,7 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import quote
-from thermocircuit.matrix.value import Matrix, place
+from thermocircuit.matrix.value import Matrix, place, ragged
 from thermocircuit.matrix.wanted import Columns, Square, Wanted
 
 _CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")  # scipy, QuTiP, sparse, most others, mpmath
@@ -94,10 +94,7 @@ def _check_rows(rows: Sequence[Any], want: Wanted) -> None:
         if length is None:
             raise InputError(f"row {index + 1} is not a list. Give a list of rows, each a list of numbers.")
         if length != lengths[0]:
-            raise InputError(
-                f"the rows are ragged: row {index + 1} has {length} {'entry' if length == 1 else 'entries'}, "
-                f"not {lengths[0]}. Give every row the same length."
-            )
+            raise ragged(f"row {index + 1}", length, lengths[0] or 0)
         if np.ma.isMaskedArray(row):
             _check_mask(np.atleast_2d(np.ma.getmaskarray(row)), index)
     shape: list[int] = []

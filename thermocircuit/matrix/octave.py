@@ -8,7 +8,7 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import join_pairs, numbers
 from thermocircuit.matrix.choice import read_stored
-from thermocircuit.matrix.market import read_market
+from thermocircuit.matrix.market import assemble, read_market
 from thermocircuit.matrix.value import Matrix, damaged, noted, place
 from thermocircuit.matrix.wanted import Wanted
 
@@ -58,6 +58,4 @@ def _read_variable(kind: str, body: str, want: Wanted) -> Matrix:
     if len(cells) != len(rows):
         raise damaged("Octave")
     values, notes = numbers(cells, lambda index: place(rows[index], columns[index]))
-    dense = np.zeros(shape, values.dtype)
-    dense[rows, columns] = values
-    return noted(want.labelled(dense), notes)
+    return noted(assemble(shape, rows, columns, values, "general", want), notes)

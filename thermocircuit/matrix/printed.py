@@ -6,7 +6,7 @@ from functools import partial
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import join_complex, quote
-from thermocircuit.matrix.choice import choose, chosen, refuse_key
+from thermocircuit.matrix.choice import read_named, refuse_key
 from thermocircuit.matrix.layout import Row
 from thermocircuit.matrix.lookalikes import refuse_source
 from thermocircuit.matrix.remarks import doubts, refuse_factors
@@ -47,8 +47,7 @@ def _read_chosen(literals: list[tuple[str, str]], want: Wanted) -> Matrix:
     if len(named) == len(literals):
         squares = [name for name, body in literals if re.search(r"[;\n\]].*\d", body.strip(), re.DOTALL)]
         readers = {name: partial(_read_literal, body, want) for name, body in named.items()}
-        name = choose(list(named), want.sift(readers, squares), want, "variable")
-        return chosen(readers[name](), name, list(named), want)
+        return read_named(readers, list(named), squares, want, "variable")[1]
     refuse_key(want)
     if len(literals) == 1:
         return _read_literal(literals[0][1], want)

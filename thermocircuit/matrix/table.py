@@ -12,7 +12,7 @@ from thermocircuit.matrix.layout import Layout, Row, find_columns, find_layout
 from thermocircuit.matrix.lookalikes import check_edges, refuse_triangle
 from thermocircuit.matrix.remarks import doubts, refuse_factors
 from thermocircuit.matrix.repairs import with_labels_first, with_whole_labels
-from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, noted, place, too_large
+from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, noted, place, ragged, too_large
 from thermocircuit.matrix.wanted import Wanted
 
 MAX_SPAN = MAX_DIMENSION + 256  # room for titles, labels and margins
@@ -135,10 +135,7 @@ def _read_body(layout: Layout, want: Wanted, semicolons: bool) -> Matrix:
         if count < width and row.padded:
             raise InputError(f"{place(index, count)}{_origin(row)} is empty. Write 0 if the entry is zero.")
         if count != width:
-            raise InputError(
-                f"the rows are ragged: row {index + 1}{_origin(row)} has {count} "
-                f"{'entry' if count == 1 else 'entries'}, not {width}. Give every row the same length."
-            )
+            raise ragged(f"row {index + 1}{_origin(row)}", count, width)
     if width == len(body) - 1 > 0 and not want.rows and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
     stems, counts = {row.cells[0] for row in body}, [row.cells[1] for row in body if skip]

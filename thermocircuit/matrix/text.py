@@ -27,6 +27,7 @@ _HASH = r"#(?!N/A|[A-Z/0]+[!?]|#+(?:[,;\t]|$))"  # a spreadsheet's error values 
 _COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%(?![,;]|\t.*\t)|//|!|```|"# )')
 _COMMENT_END = re.compile(rf'(?<=[\d.,;\[\]ij)])[ \t]+(?:{_HASH}(?!\d)|//|[%!] *[^\W\d])[^"]*$')
 _PROMPT = re.compile(r"\s*(>> [^\[]*|\w+ =\s*)")
+_FLAT = re.compile(r"(?=[({]|\w+ *[=:])(\w+ *[=:] *)?[({]?([-+.\d][-+.,\deE ]*)[)}]?;?")  # `(1, 2)` or `b = 1, 2`
 _PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)+\s*")
 
 
@@ -74,6 +75,8 @@ def _read_notation(text: str, want: Wanted, suffix: str) -> Matrix:
 
 def _read_lines(lines: list[str], want: Wanted) -> Matrix:
     text = "\n".join(lines)
+    if want.rows and (flat := _FLAT.fullmatch(text.strip())) and not re.search(r"\d,\d", text):
+        text = f"{flat[1] or ''}[{flat[2]}]"
     if (document := parse_json(text)) is not None:
         return read_json(document, want)
     if re.search(r"\{\s*\{", text):

@@ -1,14 +1,14 @@
 """The checked matrix that every reader ends in, and the limits on its size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
 from thermocircuit.common.errors import InputError
+
+Locator = Callable[[int], str]  # from the index of an entry to its place, in words
 
 MAX_DIMENSION = 1024
 MAX_BYTES = 128 * 2**20  # twice the text of the largest complex matrix at full precision
@@ -36,12 +36,10 @@ def noted(matrix: Matrix, notes: Sequence[str]) -> Matrix:
     return replace(matrix, notes=tuple(dict.fromkeys((*matrix.notes, *notes))))
 
 
-def optional(module: str, purpose: str, package: str, otherwise: str) -> ModuleType:
-    """A library that only some formats need."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(f"reading {purpose} needs {package}. Run `pip install {package}`, or {otherwise}.") from None
+def ragged(row: str, count: int, width: int) -> InputError:
+    """The error for a row that has `count` entries where the others have `width`."""
+    entries = f"{count} {'entry' if count == 1 else 'entries'}"
+    return InputError(f"the rows are ragged: {row} has {entries}, not {width}. Give every row the same length.")
 
 
 def too_large(size: str) -> InputError:
@@ -64,9 +62,16 @@ def check_dtype(dtype: np.dtype) -> None:
         raise InputError(f"the array holds {held}, not numbers. Convert it to a plain array of floats.")
 
 
-def place(row: int, column: int = 0) -> str:
+def place(row: int, column: int) -> str:
     """An entry's position as people count it, from indices that start at 0."""
     return f"row {row + 1}, column {column + 1}"
+
+
+def check_finite(values: np.ndarray, locate: Locator) -> None:
+    """Refuse the first entry that is NaN or infinite."""
+    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+        what = "NaN" if np.isnan(values.flat[index]) else "infinite or too large for float64"
+        raise InputError(f"{locate(int(index))} is {what}. Replace it with a finite number.")
 
 
 def checked_values(array: np.ndarray) -> np.ndarray:
@@ -74,10 +79,7 @@ def checked_values(array: np.ndarray) -> np.ndarray:
     check_dtype(array.dtype)
     with np.errstate(all="ignore"):
         values = np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
-    if not np.isfinite(values).all():
-        where = np.argwhere(~np.isfinite(values))[0]
-        what = "NaN" if np.isnan(values[*where]) else "infinite or too large for float64"
-        raise InputError(f"{place(*where)} is {what}. Replace it with a finite number.")
+    check_finite(values, lambda index: place(*divmod(index, values[0].size)))
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
     return np.ascontiguousarray(values + 0.0)  # adding zero turns -0.0 into 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, no
 Labels = Iterable[object] | None
 Readers = Mapping[str, Callable[[], Matrix]]
 
+_MAX_TRIALS = 32  # an archive may have thousands of members
 _TOTALS = {"total", "totals", "grand total", "sum", "all"}
 
 
@@ -101,8 +103,8 @@ class Columns:
 
     def sift(self, readers: Readers, matrices: list[str]) -> list[str]:
         """The same where only reading tells the shape. One with a bad entry competes, lest another be taken for it."""
-        shapes = {}
-        for name, read in readers.items():
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(readers, (self.rows,))
+        for name, read in islice(readers.items(), _MAX_TRIALS):
             try:
                 shapes[name] = read().values.shape
             except InputError as error:

@@ -10,10 +10,10 @@ from functools import partial
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_ambiguous, is_number
-from thermocircuit.matrix.choice import choose, chosen
+from thermocircuit.matrix.choice import read_named
 from thermocircuit.matrix.remarks import doubts
 from thermocircuit.matrix.table import MAX_SPAN, read_table, table_row
-from thermocircuit.matrix.value import Matrix, noted, parsing, too_large, within
+from thermocircuit.matrix.value import Matrix, noted, parsing, too_large
 from thermocircuit.matrix.wanted import Wanted
 
 _MAX_CELLS = 4 * MAX_SPAN**2
@@ -51,11 +51,9 @@ def read_workbook(content: bytes | dict[str, bytes], want: Wanted) -> Matrix:
     binary = isinstance(content, bytes) or "xl/workbook.bin" in content
     sheets = {name: _cells(first, rows, binary) for name, (first, rows) in dump.items()}
     readers = {name: partial(_read_sheet, rows, want) for name, rows in sheets.items()}
-    filled = {name: readers[name] for name, rows in sheets.items() if any(map(_count_numbers, rows.values()))}
-    tables = [name for name in filled if max(map(_count_numbers, sheets[name].values())) > 1]
-    name = choose(list(sheets), want.sift(filled, tables), want, "sheet")
-    with within(f"sheet {name!r}"):
-        matrix = chosen(readers[name](), name, list(filled), want)
+    widths = {name: max(map(_count_numbers, rows.values()), default=0) for name, rows in sheets.items()}
+    numeric, tables = ([name for name in sheets if widths[name] > least] for least in (0, 1))
+    name, matrix = read_named(readers, numeric, tables, want, "sheet")
     if results == {b"0"}:  # what libraries store for a formula that they cannot evaluate
         note = "Every formula has the saved result 0. If that is wrong, recalculate the workbook and save it again."
         matrix = noted(matrix, (note,))
