@@ -3,10 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from thermocircuit.captures.measured import reduce_file
+from thermocircuit.captures.calibration import Calibration
+from thermocircuit.captures.diagnosis import MOST_CELLS, diagnose
+from thermocircuit.captures.measured import open_capture
+from thermocircuit.captures.survey import survey
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.run.folder import save_result
 from thermocircuit.run.simulation import RunOptions, finish_run
+from thermocircuit.statistics.checks import Probes, reduce_recording
 from thermocircuit.statistics.finished_run import FinishedRun
 from thermocircuit.statistics.score import score
 
@@ -14,11 +18,29 @@ from thermocircuit.statistics.score import score
 def analyze_file(
     netlist: Netlist, waveforms: list[Path], tolerance: float | None, calibrate: bool, options: RunOptions
 ) -> FinishedRun:
-    run, [waveform] = netlist.compiled, waveforms
+    run = netlist.compiled
     if tolerance is not None:
         run = replace(run, settings=replace(run.settings, tolerance=tolerance))
-    finished = finish_run(netlist, run, score(run, [reduce_file(waveform, run)]), "file", [], options, {})
-    finished = replace(finished, inputs=(*netlist.inputs, waveform))
+    with open_capture(waveforms, run) as capture:
+        has_levels, recording = capture.has_probes or calibrate, capture.recording
+        seen = survey(capture, run) if has_levels or run.circuit.cells <= MOST_CELLS else None
+        levels = Calibration.of(run, seen, recording.label) if seen and has_levels else None
+        applied = levels if calibrate else None
+        recording = applied.applied_to(recording) if applied else recording
+        sums = reduce_recording(recording, Probes.of(run, checks_steps=False), capture.first_s, capture.block_edges)
+    if capture.has_probes:  # an instrument's noise would pass for a circuit that does not repeat with its codes
+        sums = replace(sums, ends=sums.ends[:0])
+    measurement = score(applied.scoring(sums) if applied else run, [sums])
+
+    findings = diagnose(run, seen) if seen else []
+    if levels and not applied:  # a part that is off moves the RMS too, and is then the better explanation
+        findings = [*levels.offset_warning(), *(findings or levels.gain_warning())]
+    finished = finish_run(netlist, run, measurement, "file", [*capture.notes, *findings], options, {})
+    finished = replace(
+        finished,
+        inputs=(*netlist.inputs, *waveforms),
+        digital_steps=(*finished.digital_steps, *([applied.digital_step] if applied else [])),
+    )
     if options.output:
         save_result(finished, options.output, options.report)
     return finished

@@ -1,0 +1,135 @@
+"""One text file of an instrument: a preamble, then rows of numbers. The rows wait on disk, so any length will do."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from tempfile import gettempdir
+from typing import IO, TextIO
+
+import numpy as np
+
+from thermocircuit.common.errors import InputError
+from thermocircuit.common.files import reading, writing
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import printable
+
+PIECE_ROWS = 2**15
+_PIECE_CHARACTERS = 2**20
+_HEAD_LINES = 400
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_REMARKS = ("#", "; ", "FRAME-")
+_ECHO = re.compile(r"^\w+: -?[\d.]+ \w?V DC$", re.MULTILINE)  # sigrok 0.5 writes each value a second time, like this
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    preamble: list[list[str]]
+    """The fields of the lines above the numbers."""
+    beside: list[list[str]]
+    """The fields of the first lines of numbers, among which Tektronix puts its settings."""
+    columns: tuple[int, ...]
+    """Which fields hold the numbers."""
+    rows: int
+    spool: IO[bytes]
+
+    def read(self, start: int, stop: int) -> Array:
+        row_bytes = 8 * len(self.columns)
+        self.spool.seek(start * row_bytes)
+        return np.frombuffer(self.spool.read((stop - start) * row_bytes)).reshape(-1, len(self.columns))
+
+
+def read_table(path: Path, spool: IO[bytes]) -> Table:
+    with reading(path), path.open(encoding=_encoding(path), errors="replace") as file:
+        pieces = _pieces(file)
+        lines = next(pieces, [])
+        filled = [index for index, line in enumerate(lines) if line.strip()][:_HEAD_LINES]
+        head = [lines[index] for index in filled]
+        delimiter = next((mark for mark in ";\t," if any(mark in line for line in head[-3:])), " ")
+        fields = [_fields(line, delimiter) for line in head]
+        numeric = [tuple(i for i, field in enumerate(row) if _is_number(field)) for row in fields]
+        columns = max(counts := Counter(filter(None, numeric[len(head) // 2 :])), key=counts.__getitem__, default=())
+        is_data = [bool(row) and set(row) >= set(columns) and row[-1:] == columns[-1:] for row in numeric]
+        first = next((i for i in range(len(head) - 2) if all(is_data[i : i + 3])), None)
+        if first is None:
+            raise InputError(
+                f"{path} is neither a simulator's raw file nor a table of numbers. Give a raw file, or export the "
+                "waveforms as CSV."
+            )
+        rows, number = 0, filled[first] + 1
+        for piece in chain([lines[filled[first] :]], pieces):
+            values = _numbers(path, piece, number, columns, delimiter)
+            with writing(Path(gettempdir())):
+                spool.write(values.tobytes())
+                spool.flush()
+            rows, number = rows + len(values), number + len(piece)
+    return Table(path, [row for row in fields[:first] if row], fields[first:], columns, rows, spool)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(2**14)
+    for name in _ENCODINGS:
+        try:
+            text = codecs.getincrementaldecoder(name)().decode(head)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text and re.search("[\r\n]", text):
+            return name
+    return "cp1252"
+
+
+def _pieces(file: TextIO) -> Iterator[list[str]]:
+    while text := file.read(_PIECE_CHARACTERS) + file.readline(_PIECE_CHARACTERS):
+        text = _ECHO.sub("", text) if ": " in text else text
+        yield text.replace("−", "-").replace("\ufeff", "").removesuffix("\x1a").removesuffix("\n").split("\n")
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    try:
+        fields = (
+            line.split() if delimiter == " " else [f.strip() for f in next(csv.reader([line], delimiter=delimiter))]
+        )
+    except (csv.Error, StopIteration):
+        return []
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _is_number(field: str) -> bool:
+    try:
+        float(field.replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+def _numbers(path: Path, lines: list[str], first_number: int, columns: tuple[int, ...], delimiter: str) -> Array:
+    if delimiter != ",":
+        lines = [line.replace(",", ".") for line in lines]
+    try:
+        if any(line.strip() for line in lines):
+            separator = None if delimiter == " " else delimiter
+            values = np.loadtxt(lines, delimiter=separator, usecols=columns, quotechar='"', comments=None, ndmin=2)
+            if np.isfinite(values).all():
+                return values
+    except ValueError:
+        pass
+    rows = []  # slowly, to pass over empty rows and remarks, and to name a bad row
+    for number, line in enumerate(lines, first_number):
+        fields = _fields(line, delimiter)
+        row = [float(fields[i]) for i in columns if i < len(fields) and _is_number(fields[i])]
+        if len(row) == len(columns) and np.isfinite(row).all():
+            rows.append(row)
+        elif fields and not line.startswith(_REMARKS):
+            raise InputError(
+                f"{path}, line {number}: expected {len(columns)} finite numbers, found "
+                f"{printable(line.strip(), 60)!r}. The file may be cut off, or a channel over range; export it again."
+            )
+    return np.array(rows, float)
