@@ -35,7 +35,7 @@ class Survey:
     def of(cls, compiled: Compiled, measurement: Measurement) -> "Survey | None":
         """What a run's result holds of it: one step, of a whole lag. That is less, but needs no waveform."""
         readout = compiled.readout
-        if readout.squarings or not readout.lag_samples:
+        if readout.squarings or readout.stride_lags or not readout.lag_samples:
             return None
         lagged = compiled.problem.real_form(measurement.estimate) / readout.undone(
             np.ones(measurement.covariance.shape)

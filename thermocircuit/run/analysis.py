@@ -7,6 +7,7 @@ from thermocircuit.captures.calibration import Calibration
 from thermocircuit.captures.diagnosis import MOST_CELLS, diagnose
 from thermocircuit.captures.measured import open_capture
 from thermocircuit.captures.survey import survey
+from thermocircuit.common.errors import InputError
 from thermocircuit.netlist.netlist import Netlist
 from thermocircuit.run.folder import save_result
 from thermocircuit.run.simulation import RunOptions, finish_run
@@ -21,16 +22,19 @@ def analyze_file(
     run = netlist.compiled
     if tolerance is not None:
         run = replace(run, settings=replace(run.settings, tolerance=tolerance))
+    is_noisy = run.circuit.source.is_noisy
+    if calibrate and not is_noisy:
+        raise InputError("--calibrate needs the known level of a circuit that is driven by noise. Leave it out.")
     with open_capture(waveforms, run) as capture:
         has_levels, recording = capture.has_probes or calibrate, capture.recording
-        seen = survey(capture, run) if has_levels or run.circuit.cells <= MOST_CELLS else None
+        seen = survey(capture, run) if is_noisy and (has_levels or run.circuit.cells <= MOST_CELLS) else None
         levels = Calibration.of(run, seen, recording.label) if seen and has_levels else None
         applied = levels if calibrate else None
         recording = applied.applied_to(recording) if applied else recording
         sums = reduce_recording(recording, Probes.of(run, checks_steps=False), capture.first_s, capture.block_edges)
     if capture.has_probes:  # an instrument's noise would pass for a circuit that does not repeat with its codes
         sums = replace(sums, ends=sums.ends[:0])
-    measurement = score(applied.scoring(sums) if applied else run, [sums])
+    measurement = score(applied.scoring(sums) if applied else run, [sums], has_steps=not capture.has_probes)
 
     findings = diagnose(run, seen) if seen else []
     if levels and not applied:  # a part that is off moves the RMS too, and is then the better explanation
