@@ -187,7 +187,10 @@ def _by_parts(misfit: Misfit, signatures: Array, sound: _Explanation) -> Iterato
 
 def _by_probes(misfit: Misfit, cells: int) -> Iterator[_Explanation]:
     identity = np.eye(cells)
-    yield _Explanation(_fit(lambda gains: misfit.of_channels(np.diag(gains)), cells)[2], 12.0 + cells)
+    gains, _, residuals = _fit(lambda gains: misfit.of_channels(np.diag(gains)), cells)
+    # Unequal gains can mimic a one-way coupling, but probes seldom differ by more than a few per cent.
+    unequal = np.minimum((np.log(gains / np.median(gains)) / 0.03) ** 2, _AS_GOOD).sum()
+    yield _Explanation(residuals, 12.0 + cells + unequal)
     for cell, row in enumerate(identity):
         inverted = misfit.of_channels(np.diag(1 - 2 * row))
         yield _Explanation(inverted, _PART_PRICE, words=f"the channel of x{cell} looks inverted against the others")
