@@ -1,7 +1,8 @@
 """The circuit as data.
 
 Every cell is wired alike, so nodes and parts come in banks. The node bank "x" stands for x0, x1, … and a `Part` holds
-one value per cell, or one per matrix entry. Only ground and the chopper's control are single nodes.
+one value per cell, or one per matrix entry. Only ground, the chopper's control and a board's high pin are
+single nodes.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +18,9 @@ from thermocircuit.sources import Source
 
 GROUND = "0"
 CONTROL = "s"
+HIGH = "hi"
+"""On a board, one more pin of the generator's header, held at 1. The sources' mean is taken out against it."""
+SINGLE_NODES = (GROUND, CONTROL, HIGH)
 SOURCES = "u"
 READOUT = "x"
 
@@ -133,6 +137,10 @@ class Circuit:
     @property
     def has_chopper(self) -> bool:
         return bool(self.of_kind(Kind.MULTIPLIER, Kind.CHANGEOVER))
+
+    @property
+    def has_high_pin(self) -> bool:
+        return any(HIGH in part.nodes for part in self.parts)
 
     def of_kind(self, *kinds: Kind) -> list[Part]:
         return [part for part in self.parts if part.kind in kinds]

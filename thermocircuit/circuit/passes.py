@@ -12,9 +12,8 @@ _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 
 
 def series_values(series: str) -> Array:
     """One decade of an IEC 60063 series, from 1 to 10 inclusive."""
-    if series == "E24":
-        return np.array([*_E24, 100]) / 10
-    count = int(series[1:])
+    if (count := int(series[1:])) <= 24:
+        return np.array([*_E24[:: 24 // count], 100]) / 10
     values = np.round(10 ** (np.arange(count + 1) / count), 2)
     return np.where(values == 9.19, 9.2, values)  # the one place where E192 departs from its formula
 

@@ -51,6 +51,34 @@ class Stock:
     mismatch: float = 0.0
     coupling_bits: int | None = None
     adc_bits: int | None = None
+    capacitor_series: str | None = None
+    resistor_tolerance: float | None = None
+    capacitor_tolerance: float | None = None
+    """These three take the place of `series` and `mismatch` for one kind of part."""
+    parts_per_value: int = 1
+
+    def series_of(self, kind: str) -> str | None:
+        return (kind == "capacitor" and self.capacitor_series) or self.series
+
+    def mismatch_of(self, kind: str) -> float:
+        """A tolerance is taken to be three standard deviations."""
+        tolerance = self.capacitor_tolerance if kind == "capacitor" else self.resistor_tolerance
+        return self.mismatch if tolerance is None else tolerance / 3
+
+
+@dataclass(frozen=True)
+class Board:
+    """The sources are the pins of a pattern generator, and the bought parts have names."""
+
+    amplifier: str = "OPA4197"
+    """A quad with the standard 14-pin pinout."""
+    switch: str = "74HCT4053"
+    """A triple changeover with the 4053's pinout."""
+    supply_v: float = 5.0
+    """Each rail. The amplifiers and the switches run from both."""
+    logic_v: float = 3.3
+    """The generator's high level. Nothing on the board is supplied from it."""
+    logic_tolerance: float = 0.03
 
 
 @dataclass(frozen=True)
@@ -61,6 +89,7 @@ class Profile:
     switch: Switch = field(default_factory=Switch)
     scaling: Scaling = field(default_factory=Scaling)
     parts: Stock = field(default_factory=Stock)
+    board: Board | None = None
 
     @property
     def has_real_parts(self) -> bool:

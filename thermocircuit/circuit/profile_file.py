@@ -1,12 +1,13 @@
 """Reading a hardware profile from TOML, with every unknown key and bad value named."""
 
+import re
 import tomllib
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from thermocircuit.circuit.data_sheet import FIGURES, DataSheet
-from thermocircuit.circuit.profile import Amplifier, Profile, Scaling, Stock, Switch, VendorModel
+from thermocircuit.circuit.profile import Amplifier, Board, Profile, Scaling, Stock, Switch, VendorModel
 from thermocircuit.circuit.vendor import model_cards, require_subcircuit
 from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.files import read_text
@@ -16,8 +17,10 @@ from thermocircuit.simulators.ngspice import find_ngspice
 from thermocircuit.simulators.pspice import in_ngspice_dialect
 
 SHIPPED = Path(__file__).parent / "profiles"
-_TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock}
+_TABLES = {"opamp": Amplifier, "switch": Switch, "scaling": Scaling, "parts": Stock, "board": Board}
 _VENDOR_KEYS = ("file", "subcircuit", "pins", "supply_v")
+_OPTIONS = {"series": ["capacitor_series"], "mismatch": ["resistor_tolerance", "capacitor_tolerance"], "adc_bits": []}
+_SERIES = {"series": CHOICES["series"], "capacitor_series": ("E12", *CHOICES["series"])}
 _LIMITS = {
     "gain": (10, 1e12),
     "gain_bandwidth_hz": (1, 1e12),
@@ -40,6 +43,11 @@ _LIMITS = {
     "mismatch": (0, 0.5),
     "coupling_bits": (1, 32),
     "adc_bits": (2, 32),
+    "resistor_tolerance": (0, 0.5),
+    "capacitor_tolerance": (0, 0.5),
+    "parts_per_value": (1, 2),
+    "logic_v": (0.5, 20),
+    "logic_tolerance": (0, 0.5),
 }
 
 
@@ -56,8 +64,11 @@ def load_profile(settings: Settings) -> Profile:
             f"--hardware must be ideal, {', '.join(shipped)} or the path of a TOML profile, "
             f"and there is no file {settings.hardware!r}."
         )
-    given: dict[str, Any] = {name: getattr(settings, name) for name in ("series", "mismatch", "adc_bits")}
-    return replace(profile, parts=replace(profile.parts, **{k: v for k, v in given.items() if v is not None}))
+    given: dict[str, Any] = {}
+    for name, overruled in _OPTIONS.items():
+        if (value := getattr(settings, name)) is not None:
+            given |= {name: value, **dict.fromkeys(overruled)}
+    return replace(profile, parts=replace(profile.parts, **given))
 
 
 def _read(path: Path) -> Profile:
@@ -76,7 +87,7 @@ def _read(path: Path) -> Profile:
     vendor = _vendor(path, _table(path, document, "vendor", list(_VENDOR_KEYS))) if "vendor" in document else None
     if vendor and (missing := [name for name in FIGURES if name not in document.get("opamp", {})]):
         tables["opamp"] = replace(tables["opamp"], **_measured(path, vendor, missing))
-    return Profile(vendor=vendor, **tables)
+    return Profile(vendor=vendor, **tables | ({} if "board" in document else {"board": None}))
 
 
 def _measured(path: Path, vendor: VendorModel, names: list[str]) -> dict[str, float]:
@@ -106,13 +117,17 @@ def _require_known(path: Path, what: str, given: dict[str, Any], known: list[str
 
 
 def _value(path: Path, table: str, key: str, value: Any) -> Any:
-    if key == "series":
-        if value in CHOICES["series"]:
+    if key in _SERIES:
+        if value in _SERIES[key]:
             return value
-        valid = "one of " + ", ".join(CHOICES["series"])
+        valid = "one of " + ", ".join(_SERIES[key])
+    elif key in ("amplifier", "switch"):
+        if isinstance(value, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9#/.-]{0,39}", value):
+            return value
+        valid = 'a part\'s name in letters and digits, such as "OPA4197"'
     else:
         lowest, highest = _LIMITS[key]
-        is_whole = key.endswith("_bits")
+        is_whole = key.endswith(("_bits", "_per_value"))
         if type(value) in ((int,) if is_whole else (int, float)) and lowest <= value <= highest:
             return value if is_whole else float(value)
         valid = f"a {'whole ' if is_whole else ''}number from {lowest:g} to {highest:g}"
