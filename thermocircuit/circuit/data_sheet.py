@@ -14,7 +14,10 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.simulators.ngspice import ngspice_table
 
-FIGURES = ("gain", "gain_bandwidth_hz", "slew_rate_v_per_s", "offset_v", "rail_v", "output_resistance_ohm")
+FIGURES = (
+    *("gain", "gain_bandwidth_hz", "slew_rate_v_per_s", "offset_v", "rail_v"),
+    *("output_resistance_ohm", "second_pole_hz", "input_capacitance_f"),
+)
 _LOAD_OHM = 10e3  # the planner's preferred impedance level
 _CHECK = "Check the order of pins in [vendor], and that supply_v, which is each rail's, suits the part."
 
@@ -32,14 +35,32 @@ class DataSheet:
     @property
     def gain_bandwidth_hz(self) -> float:
         """From 1/A = 1/gain + jf/GBW, well below the higher poles, where the circuit's signals lie."""
-        hertz, gain, _ = self._response
+        hertz, gain, *_ = self._response
         return rounded(_where_gain_is(min(100, abs(gain[0]) / 2), gain, hertz / np.abs((1 / gain).imag + 1e-300)), 2)
 
     @property
     def output_resistance_ohm(self) -> float:
         """The size of the open-loop output impedance where the gain is one, since it decides stability there."""
-        _, gain, ohms = self._response
+        _, gain, ohms, _ = self._response
         return rounded(round(_where_gain_is(1, gain, np.abs(ohms)), 2), 2)
+
+    @property
+    def second_pole_hz(self) -> float:
+        """The one that gives a follower the least margin that the model has at any gain from one up."""
+        gain = self._response[1]
+        phase = np.unwrap(np.angle(gain))
+        margin = math.pi + min(_where_gain_is(1, gain, phase), phase[: np.argmax(np.abs(gain) < 1)].min())
+        if margin > math.radians(89):
+            return 0.0
+        return rounded(self.gain_bandwidth_hz * math.sin(margin) * math.tan(max(margin, 0.01)), 2)
+
+    @property
+    def input_capacitance_f(self) -> float:
+        """At the inverting input, where the gain is ten."""
+        hertz, gain, _, siemens = self._response
+        return rounded(
+            round(max(_where_gain_is(min(10, abs(gain[0]) / 2), gain, siemens.imag / (2 * math.pi * hertz)), 0), 14), 2
+        )
 
     @cached_property
     def offset_v(self) -> float:
@@ -79,14 +100,14 @@ class DataSheet:
         raise self._unfit("does not follow a step. Give slew_rate_v_per_s in [opamp].")
 
     @cached_property
-    def _response(self) -> tuple[Array, Array, Array]:
-        """Frequency, open-loop gain and output impedance. Both amplifiers are followers, which sets their bias."""
+    def _response(self) -> tuple[Array, Array, Array, Array]:
+        """Frequency, open-loop gain, output impedance and input admittance, of amplifiers biased as followers."""
         cards = (
             f"X1 0 m o opamp\nVt m o DC 0 AC 1\nRl o 0 {_LOAD_OHM}\n"
             f"X2 0 z z opamp\nIt 0 z DC 0 AC 1\nRz z 0 {_LOAD_OHM}"
         )
-        rows = self._run(cards, "ac dec 40 1m 1T", "vr(o) vi(o) vr(m) vi(m) vr(z) vi(z)")
-        out, minus, closed_ohms = (rows[:, 1::2] + 1j * rows[:, 2::2]).T
+        rows = self._run(cards, "ac dec 40 1m 1T", "vr(o) vi(o) vr(m) vi(m) vr(z) vi(z) real(i(Vt)) imag(i(Vt))")
+        out, minus, closed_ohms, current = (rows[:, 1::2] + 1j * rows[:, 2::2]).T
         gain = -out / (minus + 1e-300) + 1e-300
         if abs(self.offset_v) > 1 or gain[0].real < 10:
             raise self._unfit(f"has a gain of {gain[0].real:.2g}, where an op-amp has 10 or more. {_CHECK}")
@@ -99,7 +120,7 @@ class DataSheet:
                 f"{margin:.0f}°. Choose an amplifier that is stable at unity gain."
             )
         loaded_ohms = closed_ohms * (1 + gain)
-        return rows[:, 0], gain, loaded_ohms / (1 - loaded_ohms / _LOAD_OHM + 1e-300)
+        return rows[:, 0], gain, loaded_ohms / (1 - loaded_ohms / _LOAD_OHM + 1e-300), -current / (minus + 1e-300)
 
     def _run(self, cards: str, analysis: str, columns: str) -> Array:
         opamp = "\n".join([".subckt opamp plus minus out", *opamp_cards(self._vendor), ".ends"])

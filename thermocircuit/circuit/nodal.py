@@ -11,10 +11,15 @@ from typing import assert_never
 
 import numpy as np
 
-from thermocircuit.circuit.parts import GROUND, READOUT, SOURCES, Circuit, Kind, Part
+from thermocircuit.circuit.parts import GROUND, HIGH, READOUT, SOURCES, Circuit, Kind, Part
+from thermocircuit.circuit.profile import Amplifier
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
 from thermocircuit.model.statespace import StateSpace
+
+# With an output resistance, a capacitor may float, and a cell may lack a bank's part. These keep such nodes defined.
+_STRAY_F_PER_LAG_S, _MOST_STRAY_F = 1e-10, 1e-12
+_ABSENT_SIEMENS = 1e-3
 
 
 def state_space(circuit: Circuit) -> StateSpace:
@@ -34,12 +39,30 @@ def state_space(circuit: Circuit) -> StateSpace:
     rows = np.array(positions)
     rows *= circuit.lag_s
     [sources] = circuit.of_kind(Kind.NOISE)
+    inputs, (mean, rms) = rows[:, :, states:-1] * sources.values, circuit.logic.on_a_pin if circuit.logic else (0, 1)
     return StateSpace(
         drift=rows[:, :, :states],
-        inputs=rows[:, :, states:-1] * sources.values / circuit.volts_per_unit,
-        offset=rows[:, :, -1] / circuit.volts_per_unit,
+        inputs=inputs * rms / circuit.volts_per_unit,
+        offset=(rows[:, :, -1] + mean * inputs.sum(axis=2)) / circuit.volts_per_unit,
         banks=layout.states,
     )
+
+
+def cell_equations(circuit: Circuit) -> tuple[tuple[str, ...], Array, Array]:
+    """The banks, and C and G among the nodes of each cell, as (cells, banks, banks)."""
+    layout = _Layout.of(circuit)
+    stamps, banks = _Stamps(circuit, layout), (*layout.algebraic, *layout.states)
+    for part in circuit.parts:
+        stamps.stamp(part, 1)
+    nodes = np.arange(len(banks) * circuit.cells).reshape(len(banks), -1).T
+    capacitance, conductance = (matrix[nodes[:, :, None], nodes[:, None]] for matrix in stamps.completed())
+    return banks, capacitance, conductance
+
+
+def pole_banks(amplifier: Amplifier, out: str) -> list[str]:
+    """The nodes that hold an amplifier's poles. Without an output resistance, the last is the output itself."""
+    inner = [f"{out}.pole", *[f"{out}.second"] * bool(amplifier.second_pole_hz)]
+    return inner if amplifier.output_resistance_ohm else [*inner[:-1], out]
 
 
 @dataclass(frozen=True)
@@ -52,12 +75,17 @@ class _Layout:
     @classmethod
     def of(cls, circuit: Circuit) -> "_Layout":
         buffers = {part.nodes[0]: part for part in circuit.of_kind(Kind.BUFFER)}
-        amplified = frozenset(part.nodes[0] for part in circuit.of_kind(Kind.AMPLIFIER))
-        wired = dict.fromkeys(node for part in circuit.parts if not part.is_coupling for node in part.nodes)
-        unknown = [node for node in wired if node not in (GROUND, SOURCES, READOUT, *buffers)]
-        stores = amplified | {part.nodes[0] for part in circuit.of_kind(Kind.CAPACITOR)}
+        stores, poles = {node for part in circuit.of_kind(Kind.CAPACITOR) for node in part.nodes}, []
+        for part in circuit.of_kind(Kind.AMPLIFIER):
+            assert circuit.amplifier
+            poles += pole_banks(circuit.amplifier, part.nodes[0])
+            stores.update(poles, part.nodes[1:] if circuit.amplifier.input_capacitance_f else ())
+        wired = [node for part in circuit.parts if not part.is_coupling for node in part.nodes]
+        unknown = [
+            node for node in dict.fromkeys(wired + poles) if node not in (GROUND, HIGH, SOURCES, READOUT, *buffers)
+        ]
         states = (*(node for node in unknown if node in stores), READOUT)
-        return cls(states, tuple(node for node in unknown if node not in stores), buffers, amplified)
+        return cls(states, tuple(node for node in unknown if node not in stores), buffers, frozenset(poles))
 
 
 class _Stamps:
@@ -102,13 +130,23 @@ class _Stamps:
                 assert_never(part.kind)
 
     def _amplifier(self, out: str, plus: str, minus: str, each: Array) -> None:
-        """One pole, and an output that no load can move: d(out)/dt = 2π·GBW·(plus − minus + offset − out/gain)."""
+        """d(pole)/dt = 2π·GBW·(plus − minus + offset − pole/gain). Any second pole follows that, and drives out."""
         amplifier = self._circuit.amplifier
         assert amplifier
-        self._add(self._capacitance, out, out, each / (2 * math.pi * amplifier.gain_bandwidth_hz))
-        for node, weight in ((plus, -1), (minus, 1), (out, 1 / amplifier.gain)):
-            self._add(self._conductance, out, node, weight * each)
-        self._conductance[self._spans[out], -1] -= amplifier.offset_v
+        banks = pole_banks(amplifier, out)
+        pole, last = banks[0], banks[-1]
+        self._add(self._capacitance, pole, pole, each / (2 * math.pi * amplifier.gain_bandwidth_hz))
+        for node, weight in ((plus, -1), (minus, 1), (pole, 1 / amplifier.gain)):
+            self._add(self._conductance, pole, node, weight * each)
+        self._conductance[self._spans[pole], -1] -= amplifier.offset_v
+        if amplifier.second_pole_hz:
+            self._add(self._capacitance, last, last, each / (2 * math.pi * amplifier.second_pole_hz))
+            self._add(self._conductance, last, last, each)
+            self._add(self._conductance, last, pole, -each)
+        if amplifier.output_resistance_ohm:
+            self._branch(self._conductance, out, last, each / amplifier.output_resistance_ohm)
+        for node in (plus, minus) if amplifier.input_capacitance_f else ():
+            self._branch(self._capacitance, node, GROUND, each * amplifier.input_capacitance_f)
 
     def _passive(self, matrix: Array, part: Part, admittances: Array) -> None:
         for node, sign in zip(part.nodes[1:], (1, -1), strict=False):
@@ -121,23 +159,35 @@ class _Stamps:
             self._current(matrix, here, there, -values)
 
     def _current(self, matrix: Array, node: str, driver: str, values: Array) -> None:
-        """A current out of `node`. Ground, the sources, the buffers and the amplifiers supply any current."""
+        """A current out of `node`. Ground, the sources, the buffers and the amplifiers' poles supply any current."""
         if node in self._spans and node != SOURCES and node not in self._layout.amplified:
             self._add(matrix, node, driver, values)
 
     def _add(self, matrix: Array, row: str, column: str, values: Array) -> None:
         if buffer := self._layout.buffers.get(column):
             column, values = buffer.nodes[1], values * buffer.values
-        if column != GROUND:
+        if column == HIGH:
+            matrix[self._spans[row], -1] += values * self._circuit.of_kind(Kind.NOISE)[0].values.mean()
+        elif column != GROUND:
             matrix[self._spans[row], self._spans[column]] += values if values.ndim == 2 else np.diag(values)
+
+    def completed(self) -> tuple[Array, Array]:
+        """C and G, with every node tied down."""
+        circuit, capacitance, conductance = self._circuit, self._capacitance, self._conductance
+        if circuit.amplifier and circuit.amplifier.output_resistance_ohm:
+            stray_f = min(_STRAY_F_PER_LAG_S * circuit.lag_s, _MOST_STRAY_F)
+            wires = [bank not in self._layout.amplified for bank in (*self._layout.algebraic, *self._layout.states)]
+            capacitance = capacitance + np.diag(stray_f * np.repeat(wires, circuit.cells))
+            conductance = conductance + _ABSENT_SIEMENS * np.eye(*conductance.shape) * ~conductance.any(axis=1)[:, None]
+        return capacitance, conductance
 
     def derivatives(self) -> Array:
         """dv/dt of the states, as a matrix on (states, sources, 1)."""
         cut = len(self._layout.algebraic) * self._circuit.cells
-        conductance, capacitance = self._conductance[cut:, cut:], self._capacitance[cut:, cut:]
+        capacitance, whole = self.completed()
+        conductance, capacitance = whole[cut:, cut:], capacitance[cut:, cut:]
         if cut:
-            eliminated = np.linalg.solve(self._conductance[:cut, :cut], self._conductance[:cut, cut:])
-            conductance = conductance - self._conductance[cut:, :cut] @ eliminated
+            conductance = conductance - whole[cut:, :cut] @ np.linalg.solve(whole[:cut, :cut], whole[:cut, cut:])
         scale = capacitance.diagonal()[:, None]
         capacitance, conductance = capacitance / scale, conductance / -scale
         if conductance[:, -1].any():

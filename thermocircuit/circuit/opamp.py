@@ -3,14 +3,25 @@
 Every amplifier but the s-unit's first buffer is inverting. A summing node is named after its output: `jx` for `x`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from thermocircuit.circuit.ideal import white_sources
 from thermocircuit.circuit.levels import Levels
 from thermocircuit.circuit.maxwell import capacitor_array
-from thermocircuit.circuit.parts import GROUND, Cell, Circuit, Kind, Part, Section, capacitors, resistors
+from thermocircuit.circuit.parts import (
+    COMPENSATION,
+    GROUND,
+    ISOLATION,
+    Cell,
+    Circuit,
+    Kind,
+    Part,
+    Section,
+    capacitors,
+    resistors,
+)
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.drive import FilteredNoise, MixedNoise
@@ -61,6 +72,7 @@ class _Builder:
 
     def filtered(self, noise: FilteredNoise) -> tuple[Section, ...]:
         array = capacitor_array(noise.maxwell * self.farads, ("s", "c"), ("n", "p", "m"), "s-unit")
+        couplings, isolation = self._isolated(array.couplings)
         s_unit = Cell(
             "s_unit",
             "An RC cell driven by white noise. p and m are copies of n, times +g and -g.",
@@ -70,7 +82,9 @@ class _Builder:
                 Part(Kind.AMPLIFIER, "p", ("p", "n", "jp"), self.each, "s-unit buffer"),
                 resistors("pg", "jp", GROUND, self.ohms, "s-unit buffer gain"),
                 resistors("pf", "jp", "p", (array.gain - 1) * self.ohms, "s-unit buffer feedback"),
+                *self._compensation("p"),
                 *self._inverter("m", "p", "s-unit inverter"),
+                *isolation,
             ),
         )
         farads = self.farads * self.levels.source_volts / noise.sigma / self.levels.q_volts
@@ -90,8 +104,24 @@ class _Builder:
             "The noise stage. Its capacitance matrix follows B = (F + F')/2, so the covariance of q does too.\n"
             "Cc<i>_<j> is entry (i, j): it hangs from m<j> if the entry is positive, from p<j> if negative."
         )
+        comment += "\nRmo and Rpo lie between, as mo<j> and po<j>: the bare amplifiers would oscillate." * bool(
+            isolation
+        )
         sources = white_sources(self.levels.source_volts * self.each)
-        return sources, Section("s_unit_array", comment, (s_unit, integrator), (array.couplings,)), self._link(noise)
+        return sources, Section("s_unit_array", comment, (s_unit, integrator), (couplings,)), self._link(noise)
+
+    def _isolated(self, couplings: Part) -> tuple[Part, list[Part]]:
+        """The capacitors, hung from a resistor behind each buffer that drives any."""
+        nodes, isolation = list(couplings.nodes), []
+        for place, sign in ((1, 1), (2, -1)):
+            if (ohms := self.levels.isolation_ohm * (sign * couplings.values > 0).any(axis=0)).any():
+                buffer, nodes[place] = nodes[place], nodes[place] + "o"
+                isolation.append(resistors(nodes[place], buffer, nodes[place], ohms, ISOLATION))
+        return replace(couplings, nodes=tuple(nodes)), isolation
+
+    def _compensation(self, output: str) -> list[Part]:
+        farads = self.levels.compensation_f
+        return [capacitors(output + "f", "j" + output, output, farads * self.each, COMPENSATION)] * bool(farads)
 
     def _link(self, noise: FilteredNoise) -> Section:
         ohms = self.ohms * self.levels.q_volts / (noise.gain * self.levels.x_volts)
@@ -133,5 +163,6 @@ class _Builder:
         return (
             resistors(output + "i", source, "j" + output, self.ohms, f"{role} input"),
             resistors(output + "f", "j" + output, output, self.ohms, f"{role} feedback"),
+            *self._compensation(output),
             self._inverting(output, role),
         )

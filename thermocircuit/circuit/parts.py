@@ -15,6 +15,7 @@ from thermocircuit.circuit.profile import Amplifier, Switch
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.ranges import Name
 from thermocircuit.sources import Source
+from thermocircuit.sources.code import Code
 
 GROUND = "0"
 CONTROL = "s"
@@ -23,6 +24,8 @@ HIGH = "hi"
 SINGLE_NODES = (GROUND, CONTROL, HIGH)
 SOURCES = "u"
 READOUT = "x"
+ISOLATION, COMPENSATION = "isolation resistor", "compensation capacitor"
+"""The roles of the parts that only keep an amplifier from oscillating."""
 
 
 class Kind(StrEnum):
@@ -120,6 +123,8 @@ class Circuit:
     volts_per_unit: float
     amplifier: Amplifier | None = None
     switch: Switch | None = None
+    logic: Code | None = None
+    """On a board, the code on the sources' pins. Their values are then the high level, and not an RMS."""
 
     @property
     def parts(self) -> Iterator[Part]:
@@ -147,9 +152,11 @@ class Circuit:
 
     def revalued(self, values_of: Callable[[Part], Array]) -> "Circuit":
         """The same wiring with new values. Parts are visited in a fixed order."""
+        return self.rebuilt(lambda part: [replace(part, values=values_of(part))])
 
+    def rebuilt(self, banks_for: Callable[[Part], list[Part]]) -> "Circuit":
         def changed(parts: tuple[Part, ...]) -> tuple[Part, ...]:
-            return tuple(replace(part, values=values_of(part)) for part in parts)
+            return tuple(bank for part in parts for bank in banks_for(part))
 
         sections = tuple(
             replace(

@@ -1,13 +1,16 @@
 """From exact values to parts that can be bought. Each pass takes a circuit and gives a circuit."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
-from thermocircuit.circuit.profile import Stock
+from thermocircuit.circuit.parts import COMPENSATION, ISOLATION, UNITS, Circuit, Kind, Part
+from thermocircuit.circuit.profile import Profile, Stock
 from thermocircuit.common.numeric import Array, significant
 from thermocircuit.common.units import percent, quantity
 
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
+_CLOSE_ENOUGH = 1e-3
 
 
 def series_values(series: str) -> Array:
@@ -43,29 +46,65 @@ def quantise_couplings(circuit: Circuit, bits: int | None) -> Circuit:
     return circuit.revalued(values)
 
 
-def round_to_series(circuit: Circuit, series: str | None, keep_couplings: bool) -> Circuit:
+def round_to_series(circuit: Circuit, stock: Stock) -> Circuit:
     """A controlled conductance is rounded as the resistor that would set it."""
 
-    def values(part: Part) -> Array:
-        if not (series and part.toleranced) or (part.is_coupling and keep_couplings):
-            return part.values
+    def banks(part: Part) -> list[Part]:
+        series = stock.series_of(part.kind)
+        if not (series and part.toleranced) or (part.is_coupling and stock.coupling_bits):
+            return [part]
         if part.kind is Kind.CONDUCTANCE:
-            return _reciprocal(_nearest(_reciprocal(part.values), series))
-        return _nearest(part.values, series)
+            return [replace(part, values=_reciprocal(_nearest(_reciprocal(part.values), series)))]
+        if stock.parts_per_value == 1 or part.kind not in _ranges(stock) or part.role in (ISOLATION, COMPENSATION):
+            return [replace(part, values=_nearest(part.values, series))]
+        main, second = _in_parallel(part, series, stock)
+        trim = replace(part, name=f"{part.name}t", values=second, role=f"{part.role}, second part")
+        return [replace(part, values=main), *[trim] * bool(second.any())]
 
-    return circuit.revalued(values)
+    return circuit.rebuilt(banks)
 
 
-def add_mismatch(circuit: Circuit, sigma: float, seed: int, trial: int = 0) -> Circuit:
-    """One draw per part. It is log-normal, so that no part turns negative."""
+def _in_parallel(part: Part, series: str, stock: Stock) -> tuple[Array, Array]:
+    """The best pair for each value. The second is zero where one part is within its own scatter, or no pair helps."""
+    (lowest, highest), power = _ranges(stock)[part.kind], -1 if part.kind is Kind.RESISTOR else 1
+    wanted = np.where(part.values == 0, 1, np.abs(part.values))
+    main, second = _nearest(wanted, series), np.zeros(wanted.shape)
+    error = np.abs((main / wanted) ** power - 1)
+    error[error <= max(stock.mismatch_of(part.kind), _CLOSE_ENOUGH)] = 0
+    count = int(series[1:])
+    for step in range(count // 4):  # so the first part is always the greater share
+        first = _nearest(wanted * 10 ** (-power * step / count), series)
+        rest = wanted**power - first**power
+        other = _nearest(np.clip(np.maximum(rest, 1e-300) ** power, lowest, highest), series)
+        miss = np.abs(other**power - rest) / wanted**power
+        is_better = (miss < error / 2) & (other**power < first**power)
+        main[is_better], second[is_better] = first[is_better], other[is_better]
+        error[is_better] = np.where(miss < _CLOSE_ENOUGH / 2, 0, miss)[is_better]
+    return np.sign(part.values) * main, np.sign(part.values) * second
+
+
+def add_mismatch(circuit: Circuit, sigma: float | Profile, seed: int, trial: int = 0) -> Circuit:
+    """One draw per part, and one for all of a generator's pins. It is log-normal, so that no part turns negative."""
     rng = np.random.default_rng([seed, trial, 0x6D69736D])
 
     def values(part: Part) -> Array:
-        if not (sigma and part.toleranced):
+        own = sigma.mismatch_of(part.kind) if isinstance(sigma, Profile) else sigma * part.toleranced
+        if not (own and (part.toleranced or part.kind is Kind.NOISE)):
             return part.values
-        return part.values * np.exp(sigma * rng.standard_normal(part.values.shape))
+        return part.values * np.exp(own * rng.standard_normal(part.values.shape if part.toleranced else 1))
 
     return circuit.revalued(values)
+
+
+def without_cures(circuit: Circuit) -> Circuit:
+    """As if nothing had been done against oscillation: those parts' nodes are joined, and the parts are gone."""
+    joined = {part.nodes[1]: part.nodes[0] for part in circuit.parts if part.role == ISOLATION}
+
+    def banks(part: Part) -> list[Part]:
+        nodes = tuple(joined.get(node, node) for node in part.nodes)
+        return [] if part.role in (ISOLATION, COMPENSATION) else [replace(part, nodes=nodes)]
+
+    return circuit.rebuilt(banks)
 
 
 def round_as_written(circuit: Circuit, digits: int) -> Circuit:
@@ -75,9 +114,9 @@ def round_as_written(circuit: Circuit, digits: int) -> Circuit:
 
 def dropped_couplings(exact: Circuit, bought: Circuit) -> list[str]:
     """One sentence for each bank that lost couplings, with the strongest of them."""
-    sentences = []
-    for before, after in zip(exact.parts, bought.parts, strict=True):
-        lost = (before.values != 0) & (after.values == 0)
+    sentences, after = [], {part.label: part.values for part in bought.parts}
+    for before in exact.parts:
+        lost = (before.values != 0) & (after[before.label] == 0)
         if lost.any():
             strengths = np.abs(_reciprocal(before.values) if before.kind is Kind.RESISTOR else before.values)
             index = np.unravel_index((strengths * lost).argmax(), lost.shape)
@@ -92,12 +131,8 @@ def dropped_couplings(exact: Circuit, bought: Circuit) -> list[str]:
 
 def out_of_stock(circuit: Circuit, stock: Stock) -> list[str]:
     """One sentence for each bank with a value outside the range that can be bought."""
-    ranges = {
-        Kind.RESISTOR: (stock.min_resistance_ohm, stock.max_resistance_ohm),
-        Kind.CAPACITOR: (stock.min_capacitance_f, stock.max_capacitance_f),
-    }
-    sentences = []
-    for part in circuit.of_kind(*ranges):
+    sentences, ranges = [], _ranges(stock)
+    for part in (part for part in circuit.of_kind(*ranges) if part.role != ISOLATION):
         (lowest, highest), unit = ranges[part.kind], UNITS[part.kind]
         for index, value in part.instances():
             if not 0.98 * lowest <= abs(value) <= 1.02 * highest:
@@ -108,6 +143,13 @@ def out_of_stock(circuit: Circuit, stock: Stock) -> list[str]:
                 )
                 break
     return sentences
+
+
+def _ranges(stock: Stock) -> dict[Kind, tuple[float, float]]:
+    return {
+        Kind.RESISTOR: (stock.min_resistance_ohm, stock.max_resistance_ohm),
+        Kind.CAPACITOR: (stock.min_capacitance_f, stock.max_capacitance_f),
+    }
 
 
 def _reciprocal(values: Array) -> Array:

@@ -1,6 +1,6 @@
 """A hardware profile: the amplifier, the switch, and the values and tolerances that can be bought."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,19 @@ class Amplifier:
     rail_v: float = 4.8
     supply_current_a: float = 1e-3
     output_resistance_ohm: float = 0.0
-    """Open loop. It is recorded, but neither the forecast nor the built-in amplifier has one."""
+    second_pole_hz: float = 0.0
+    input_capacitance_f: float = 0.0
+    """These three decide whether it oscillates. Zero stands for none."""
+
+    @property
+    def plain(self) -> "Amplifier":
+        """One pole, and an output that no load can move."""
+        return replace(self, output_resistance_ohm=0.0, second_pole_hz=0.0, input_capacitance_f=0.0)
+
+    def __repr__(self) -> str:
+        """The keys of stored checkpoints hold this text, from when all amplifiers were plain."""
+        figures = [f"{name}={value!r}" for name, value in vars(self).items()]
+        return f"Amplifier({', '.join(figures[:6] if self == self.plain else figures)})"
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,15 @@ class Stock:
     """These three take the place of `series` and `mismatch` for one kind of part."""
     parts_per_value: int = 1
 
+    @property
+    def is_rounded(self) -> bool:
+        return bool(self.series or self.capacitor_series or self.coupling_bits)
+
+    @property
+    def series_names(self) -> str:
+        own = self.capacitor_series and f"{self.capacitor_series} for capacitors"
+        return ", or ".join(filter(None, (self.series, own)))
+
     def series_of(self, kind: str) -> str | None:
         return (kind == "capacitor" and self.capacitor_series) or self.series
 
@@ -93,4 +114,14 @@ class Profile:
 
     @property
     def has_real_parts(self) -> bool:
-        return bool(self.opamp or self.parts.series or self.parts.mismatch or self.parts.coupling_bits)
+        return bool(self.opamp or self.parts.is_rounded or self.mismatch)
+
+    @property
+    def mismatch(self) -> float:
+        """That of the loosest kind of passive, or else of the logic level."""
+        return max(map(self.mismatch_of, ("resistor", "capacitor"))) or self.mismatch_of("noise")
+
+    def mismatch_of(self, kind: str) -> float:
+        if kind == "noise":
+            return self.board.logic_tolerance / 3 if self.board else 0.0
+        return self.parts.mismatch_of(kind)

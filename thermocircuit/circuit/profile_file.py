@@ -30,6 +30,8 @@ _LIMITS = {
     "supply_v": (1e-3, 1e3),
     "supply_current_a": (0, 10),
     "output_resistance_ohm": (0, 1e12),
+    "second_pole_hz": (0, 1e15),
+    "input_capacitance_f": (0, 1e-6),
     "on_resistance_ohm": (1e-3, 1e6),
     "off_resistance_ohm": (1e6, 1e15),
     "lag_s": (1e-9, 100),
@@ -68,6 +70,8 @@ def load_profile(settings: Settings) -> Profile:
     for name, overruled in _OPTIONS.items():
         if (value := getattr(settings, name)) is not None:
             given |= {name: value, **dict.fromkeys(overruled)}
+    if profile.board and settings.mismatch is not None:
+        profile = replace(profile, board=replace(profile.board, logic_tolerance=3 * settings.mismatch))
     return replace(profile, parts=replace(profile.parts, **given))
 
 
@@ -87,7 +91,15 @@ def _read(path: Path) -> Profile:
     vendor = _vendor(path, _table(path, document, "vendor", list(_VENDOR_KEYS))) if "vendor" in document else None
     if vendor and (missing := [name for name in FIGURES if name not in document.get("opamp", {})]):
         tables["opamp"] = replace(tables["opamp"], **_measured(path, vendor, missing))
-    return Profile(vendor=vendor, **tables | ({} if "board" in document else {"board": None}))
+    board = tables.pop("board")
+    if "board" not in document:
+        board = None
+    elif tables["opamp"].rail_v > board.supply_v or (vendor and vendor.supply_v != board.supply_v):
+        raise InputError(
+            f"{path}: [board] supply_v is {board.supply_v:g}. Keep [opamp] rail_v within it, and give any [vendor] "
+            "the same supply_v."
+        )
+    return Profile(vendor=vendor, board=board, **tables)
 
 
 def _measured(path: Path, vendor: VendorModel, names: list[str]) -> dict[str, float]:

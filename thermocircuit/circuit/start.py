@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.circuit import wiring
+from thermocircuit.circuit.nodal import pole_banks
 from thermocircuit.circuit.parts import Circuit, Kind
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.statespace import ChipModel
@@ -30,9 +31,13 @@ class EquilibriumStart:
 def node_voltages(circuit: Circuit, model: ChipModel, state: Array) -> dict[str, float]:
     """The voltage at both ends of every capacitor, by ngspice's names, for one state of the model."""
     volts = {bank: circuit.volts_per_unit * state[model.span(bank)] for bank in model.banks if bank != "knot"}
+    inner = []
+    for part in circuit.of_kind(Kind.AMPLIFIER):
+        assert circuit.amplifier
+        for name, bank in zip(("pole", "second"), pole_banks(circuit.amplifier, part.nodes[0]), strict=False):
+            inner.append(([path.removesuffix("pole") + name for path in wiring.pole_paths(circuit, part)], volts[bank]))
     for buffer in circuit.of_kind(Kind.BUFFER):
         if buffer.nodes[1] in volts:
             volts[buffer.nodes[0]] = buffer.values * volts[buffer.nodes[1]]
-    named = [(wiring.node_paths(circuit, bank), values) for bank, values in volts.items()]
-    named += [(wiring.pole_paths(circuit, part), volts[part.nodes[0]]) for part in circuit.of_kind(Kind.AMPLIFIER)]
+    named = [(wiring.node_paths(circuit, bank), values) for bank, values in volts.items() if "." not in bank] + inner
     return {name: float(value) for names, values in named for name, value in zip(names, values, strict=True)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, READOUT, Cell, Circuit, Kind, Part, Section
+from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, READOUT, Cell, Circuit, Kind, Part, Section
 
 
 def banks(parts: Iterable[Part]) -> list[str]:
@@ -21,7 +21,7 @@ def banks(parts: Iterable[Part]) -> list[str]:
 
 def ports(circuit: Circuit, group: Cell | Section) -> list[str]:
     inside = list(group.parts)
-    outside = {READOUT, CONTROL, *banks(part for part in circuit.parts if part not in inside)}
+    outside = {READOUT, CONTROL, HIGH, *banks(part for part in circuit.parts if part not in inside)}
     return sorted((node for node in banks(inside) if node in outside), key=_signal_order(circuit).index)
 
 

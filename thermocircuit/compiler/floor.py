@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from thermocircuit.circuit.parts import Circuit
+from thermocircuit.circuit.passes import without_cures
 from thermocircuit.common.numeric import frobenius
 from thermocircuit.compiler.compiled import NominalDesign, chip_model
 from thermocircuit.model.readout import Readout
@@ -21,6 +22,7 @@ _REMEDIES = {
     "leak": "raise leak_ratio",
     "open-loop gain": "use an amplifier with more gain",
     "bandwidth": "raise lag_s, or use a faster amplifier",
+    "stabilising": "raise impedance_ohm and lag_s, or use an amplifier with less output resistance",
     "offset": "lower leak_ratio, or use an amplifier with less offset",
     "dropped couplings": "widen the range of values in [parts]",
     "rounding": "use a finer --series, or more coupling_bits",
@@ -70,14 +72,17 @@ def _steps(nominal: NominalDesign) -> Iterator[tuple[str, ChipModel, Readout]]:
             yield recipe.noise.flaw, *planned(nominal.equations)
     if amplifier:
         centred = replace(amplifier, offset_v=0.0)
-        fast = replace(centred, gain_bandwidth_hz=_NEAR_PERFECT * amplifier.gain_bandwidth_hz)
-        yield "open-loop gain", *parts(replace(nominal.exact, amplifier=fast))
-        yield "bandwidth", *parts(replace(nominal.exact, amplifier=centred))
+        fast = replace(centred.plain, gain_bandwidth_hz=_NEAR_PERFECT * amplifier.gain_bandwidth_hz)
+        bare = without_cures(nominal.exact)
+        yield "open-loop gain", *parts(replace(bare, amplifier=fast))
+        yield "bandwidth", *parts(replace(bare, amplifier=centred.plain))
+        if amplifier != amplifier.plain:
+            yield "stabilising", *parts(replace(nominal.exact, amplifier=centred))
         yield "offset", *parts(nominal.exact)
         yield "dropped couplings", *parts(nominal.pruned)
-    if stock.series or stock.coupling_bits:
+    if stock.is_rounded:
         yield "rounding", *parts(nominal.bought)
-    if stock.mismatch:
+    if nominal.profile.mismatch:
         yield "mismatch", *parts(nominal.built())
     if nominal.readout.converter:
         yield "ADC", chip_model(nominal.built()), nominal.readout

@@ -7,7 +7,7 @@ from typing import Any
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
-from thermocircuit.circuit.parts import CONTROL, GROUND, Cell, Circuit, Kind, Part, Section
+from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, SINGLE_NODES, Cell, Circuit, Kind, Part, Section
 from thermocircuit.common.units import spice_number
 from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist import models
@@ -36,7 +36,7 @@ def populate(top: Any, compiled: Compiled, as_text: bool, spelling: Spelling | N
     to write the same ones from objects.
     """
     circuit = compiled.circuit
-    spelling = spelling or Spelling(models.part_models(circuit, compiled.profile.vendor), circuit.source, ELEMENTS)
+    spelling = spelling or Spelling(models.part_models(circuit, compiled.profile), circuit.source, ELEMENTS)
     for model in spelling.models:
         top.subcircuit(model)
 
@@ -52,30 +52,40 @@ def populate(top: Any, compiled: Compiled, as_text: bool, spelling: Spelling | N
             spelling.source.define_noise(define, compiled.signals)
         else:
             for cell in section.cells:
-                subcircuit = define(cell.name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, 0))
-                _fill_cell(subcircuit, cell, spelling.elements)
+                for name, index in {_form(cell, index): index for index in reversed(range(circuit.cells))}.items():
+                    subcircuit = define(name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, index))
+                    _fill_cell(subcircuit, cell, index, spelling.elements)
             _fill_section(define(section.name, nodes, section.comment), circuit, section, as_text)
         top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
         spelling.source.define_control(define, compiled.signals)
         top.X("prbs", "prbs", CONTROL)
+    if circuit.has_high_pin:
+        top.V(HIGH, HIGH, GROUND, spice_number(compiled.signals.rms_v, 10))
 
 
 def _nodes(banks: list[str], indices: range) -> list[str]:
-    return [name for bank in banks for name in ([bank] if bank == CONTROL else [f"{bank}{i}" for i in indices])]
+    return [name for bank in banks for name in ([bank] if bank in SINGLE_NODES else [f"{bank}{i}" for i in indices])]
 
 
 def _parameters(cell: Cell, index: int) -> dict[str, str]:
     """The values that differ from cell to cell."""
-    return {part.label.lower(): spice_number(part.values[index]) for part in cell.parts if _varies(part)}
+    own = (part for part in cell.parts if _varies(part) and part.values[index])
+    return {part.label.lower(): spice_number(part.values[index]) for part in own}
+
+
+def _form(cell: Cell, index: int) -> str:
+    """The name of this cell's subcircuit. One that lacks a part has its own."""
+    lacking = [part.label.lower() for part in cell.parts if not part.values[index]]
+    return "_".join([cell.name, *["without"] * bool(lacking), *lacking])
 
 
 def _varies(part: Part) -> bool:
     return bool((part.values != part.values[0]).any())
 
 
-def _fill_cell(subcircuit: SubCircuit, cell: Cell, elements: dict[Kind, Place]) -> None:
-    for part in cell.parts:
+def _fill_cell(subcircuit: SubCircuit, cell: Cell, index: int, elements: dict[Kind, Place]) -> None:
+    for part in (part for part in cell.parts if part.values[index]):
         value = f"{{{part.label.lower()}}}" if _varies(part) else spice_number(part.values[0])
         elements[part.kind](subcircuit, part.name, part.nodes, value)
 
@@ -86,7 +96,7 @@ def _fill_section(subcircuit: SubCircuit, circuit: Circuit, section: Section, as
         ports = wiring.ports(circuit, cell)
         for index in range(circuit.cells):
             own = _nodes(ports, range(index, index + 1))
-            last = subcircuit.X(wiring.cell_instance(cell, index), cell.name, *own, **_parameters(cell, index))
+            last = subcircuit.X(wiring.cell_instance(cell, index), _form(cell, index), *own, **_parameters(cell, index))
     for part in section.couplings:
         if as_text and circuit.cells > _MOST_CELLS_AS_OBJECTS:
             cards = "".join(f"\n{part.label[0]}{name} {' '.join(ends)} {value}" for name, ends, value in _entries(part))

@@ -5,7 +5,7 @@ import math
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import GROUND, Circuit, Kind
-from thermocircuit.circuit.profile import Amplifier, Switch, VendorModel
+from thermocircuit.circuit.profile import Amplifier, Profile, Switch, VendorModel
 from thermocircuit.circuit.vendor import opamp_cards
 from thermocircuit.common.units import quantity, spice_number
 from thermocircuit.netlist.text import comment
@@ -13,12 +13,12 @@ from thermocircuit.netlist.text import comment
 _INPUT_SIEMENS = 1e-3
 
 
-def part_models(circuit: Circuit, vendor: VendorModel | None) -> list[SubCircuit]:
-    found = []
+def part_models(circuit: Circuit, profile: Profile) -> list[SubCircuit]:
+    found, vendor = [], profile.vendor
     if circuit.amplifier:
         found.append(_vendor_opamp(vendor, circuit.amplifier) if vendor else _opamp(circuit.amplifier))
     if circuit.switch and circuit.of_kind(Kind.CHANGEOVER):
-        found.append(_changeover(circuit.switch))
+        found.append(_changeover(circuit.switch, profile.board.logic_v / 2 if profile.board else 0))
     return found
 
 
@@ -35,15 +35,40 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
     model.R("pole", "pole", GROUND, spice_number(amplifier.gain / _INPUT_SIEMENS))
     model.C("pole", "pole", GROUND, spice_number(farads, 6))
     model.B("clip", "pole", GROUND, i=f"uramp(v(pole)-{rail})-uramp(-{rail}-v(pole))")
-    model.VCVS("out", "out", GROUND, "pole", GROUND, "1")
+    add_beyond_the_pole(model, amplifier)
     return model
+
+
+def add_beyond_the_pole(model: SubCircuit, amplifier: Amplifier) -> None:
+    """The output, and the inputs' capacitance. They are linear, so every simulator spells them alike."""
+    last, ohms = "pole", amplifier.output_resistance_ohm
+    if amplifier != amplifier.plain:
+        model.raw_spice += comment(_high_frequency_figures(amplifier))
+    if amplifier.second_pole_hz:
+        last = "second"
+        model.VCCS(last, GROUND, last, "pole", GROUND, spice_number(_INPUT_SIEMENS))
+        model.R(last, last, GROUND, spice_number(1 / _INPUT_SIEMENS))
+        model.C(last, last, GROUND, spice_number(_INPUT_SIEMENS / (2 * math.pi * amplifier.second_pole_hz), 6))
+    model.VCVS("out", "inner" if ohms else "out", GROUND, last, GROUND, "1")
+    if ohms:
+        model.R("out", "inner", "out", spice_number(ohms))
+    for pin in ("plus", "minus") if amplifier.input_capacitance_f else ():
+        model.C(pin, pin, GROUND, spice_number(amplifier.input_capacitance_f))
+
+
+def _high_frequency_figures(amplifier: Amplifier) -> str:
+    second = f"a second pole at {quantity(amplifier.second_pole_hz, 'Hz')}" if amplifier.second_pole_hz else "one pole"
+    return (
+        f"Its output resistance is {amplifier.output_resistance_ohm:g} ohm. It has {second}, and "
+        f"{spice_number(amplifier.input_capacitance_f)}F at each input."
+    )
 
 
 def _vendor_opamp(vendor: VendorModel, amplifier: Amplifier) -> SubCircuit:
     model = SubCircuit("opamp", "plus", "minus", "out")
     model.raw_spice = comment(
         "The vendor's model in ngspice's dialect, with its own supplies. The circuit is planned for\n"
-        f"{_figures(amplifier)}.\nIts output resistance is {amplifier.output_resistance_ohm:g} ohm."
+        f"{_figures(amplifier)}.\n{_high_frequency_figures(amplifier)}"
     ) + "\n".join(opamp_cards(vendor))
     return model
 
@@ -56,11 +81,13 @@ def _figures(amplifier: Amplifier) -> str:
     )
 
 
-def _changeover(switch: Switch) -> SubCircuit:
+def _changeover(switch: Switch, threshold_v: float) -> SubCircuit:
     model = SubCircuit("changeover", "common", "high", "low", "control")
-    model.raw_spice = comment("An analog switch: common joins high while control is positive, and low otherwise.")
+    level, lower = (f"above {threshold_v:g} V", "inverse") if threshold_v else ("positive", "contact")
+    model.raw_spice = comment(f"An analog switch: common joins high while control is {level}, and low otherwise.")
     model.S("high", "common", "high", "control", GROUND, model="contact")
-    model.S("low", "common", "low", GROUND, "control", model="contact")
+    model.S("low", "common", "low", GROUND, "control", model=lower)
     ohms = {"ron": spice_number(switch.on_resistance_ohm), "roff": spice_number(switch.off_resistance_ohm)}
-    model.model("contact", "SW", vt=0, **ohms)
+    for name, volts in {"contact": threshold_v, lower: -threshold_v}.items():
+        model.model(name, "SW", vt=volts, **ohms)
     return model

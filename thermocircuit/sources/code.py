@@ -55,6 +55,12 @@ class Code:
         chips = self.source_chips
         return (1 - (chips + 1) ** 0.5) / chips, (chips / (chips + 1)) ** 0.5
 
+    @property
+    def on_a_pin(self) -> tuple[float, float]:
+        """The mean and the RMS of the white noise that the bits stand for, as shares of the high level."""
+        offset, gain = self.level
+        return (1 - offset) / 2, 0.5 / gain
+
 
 @dataclass(frozen=True, eq=False)
 class Pattern:

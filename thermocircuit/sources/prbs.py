@@ -1,5 +1,6 @@
 """Coded noise: a shift register's sequence for the sources, and a Golay code for the chopper."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,11 +42,17 @@ class Prbs(Source):
         recurrence = " xor ".join(f"b[k-{tap}]" for tap in chosen.taps)
         comment = (
             f"A {code.degree}-bit shift register, b[k] = {recurrence}, which repeats after {code.source_chips} chips.\n"
-            "The small offset makes its autocorrelation exactly zero between repeats."
+        ) + (
+            "It is a pin of the pattern generator. The operating point is taken at the mean that the circuit removes."
+            if signals.is_logic
+            else "The small offset makes its autocorrelation exactly zero between repeats."
         )
+        volts = f"(time>0)*polarity*{signals.rms_v * gain:.10g}*(level(chip()){offset:+.10g})"
+        if signals.is_logic:
+            volts = f"{signals.rms_v:.10g}*((time>0)*(1+polarity*level(chip()))/2+(time<=0)*{code.on_a_pin[0]:.10g})"
         cell = define("white_source", ["u"], comment, advance=0, polarity=1)
         _add_table(cell, chosen.source_bits, signals, "+advance")
-        cell.B("n", "u", 0, v=f"{{(time>0)*polarity*{signals.rms_v * gain:.10g}*(level(chip()){offset:+.10g})}}")
+        cell.B("n", "u", 0, v=f"{{{volts}}}")
         comment = (
             f"Every cell gets the same sequence, {code.spacing_chips(signals.cells)} chips or more apart. They look "
             "independent while that exceeds\nthe lag plus the circuit's memory. Vclock only makes ngspice stop at each "
@@ -58,13 +65,16 @@ class Prbs(Source):
 
     def define_control(self, define: Define, signals: Signals) -> None:
         code, chosen = _chosen(signals)
+        levels, volts = "+1 V or -1 V", "level(chip())"
+        if signals.is_logic:
+            levels, volts = "a pin of the generator", f"{signals.rms_v:.10g}*(1+{volts})/2"
         comment = (
-            f"The chopper's control, +1 V or -1 V: a Golay code that repeats after {code.chopper_chips} chips. It is "
+            f"The chopper's control, {levels}: a Golay code that repeats after {code.chopper_chips} chips. It is "
             f"uncorrelated with itself\nfor shifts of up to {code.zone_chips}, which has to cover the memory of q."
         )
         control = define("prbs", ["s"], comment)
         _add_table(control, chosen.chopper_bits, signals, "")
-        control.B("s", "s", 0, v="{level(chip())}")
+        control.B("s", "s", 0, v=f"{{{volts}}}")
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
         return steps, step_us + 0.6 * cells
@@ -72,7 +82,9 @@ class Prbs(Source):
 
 def _chosen(signals: Signals) -> tuple[Code, Pattern]:
     assert signals.code
-    return signals.code, pattern(signals.code, signals.cells, signals.seed)
+    chosen = pattern(signals.code, signals.cells, signals.seed)
+    # A cell's sign would move its pin's mean, and the parts that remove that would then depend on the seed.
+    return signals.code, replace(chosen, signs=np.abs(chosen.signs)) if signals.is_logic else chosen
 
 
 def _add_table(subcircuit: Any, bits: Array, signals: Signals, advance: str) -> None:

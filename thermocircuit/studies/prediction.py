@@ -1,8 +1,10 @@
 """`predict`: what a design would do, from its parts and Lyapunov equations, with no sampling."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
+from thermocircuit.circuit.margin import least_margin
 from thermocircuit.common.numeric import relative_error
 from thermocircuit.compiler.compile import finish, nominal_design, planning_threads
 from thermocircuit.compiler.compiled import Compiled, NominalDesign, chip_model
@@ -20,8 +22,8 @@ from thermocircuit.studies.tolerancing import monte_carlo
 FORMAT = 1
 _LEFT_OUT_WITH_AMPLIFIERS = (
     "clipping at the rails and slew limiting (ngspice shows both)",
-    "the amplifiers' output impedance, higher poles, bias currents and own noise",
-    "the switches' charge injection and timing",
+    "the amplifiers' poles beyond the second, bias currents and own noise",
+    "the switches' charge injection, timing and spread of on-resistance",
 )
 _ALWAYS_LEFT_OUT = ("stray capacitance, drift and the resistors' thermal noise", "mismatch between the noise sources")
 
@@ -43,6 +45,8 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
             "seed": settings.seed,
             "stable": answer is not None,
             "error_floor": None if answer is None else relative_error(answer, nominal.problem.ideal),
+            "phase_margin_deg": (least_margin(nominal.bought) or [None])[0],
+            "amplifier": circuit.amplifier and asdict(circuit.amplifier),
             "lag_s": circuit.lag_s,
             "left_out": [*(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()), *_ALWAYS_LEFT_OUT],
         }

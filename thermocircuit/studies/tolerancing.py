@@ -17,7 +17,7 @@ _DRAWS_PER_BANK = 4
 
 def monte_carlo(nominal: NominalDesign, trials: int) -> dict[str, Any]:
     """A board counts if it is stable and its error floor is within the tolerance."""
-    sigma = nominal.profile.parts.mismatch
+    sigma = nominal.profile.mismatch
     floors = np.resize([_floor(nominal, trial) for trial in range(trials if sigma else 1)], trials)
     good = int(np.sum(floors <= nominal.settings.tolerance))
     median, worst = (float(value) for value in np.quantile(floors, [0.5, 0.95], method="higher"))
