@@ -77,7 +77,7 @@ def nominal_design(
     wired = equations
     if profile.opamp and isinstance(equations.noise, MixedNoise) and not recipe.source.is_noisy:
         wired = replace(equations, noise=MixedNoise(-equations.noise.weights))  # the cells invert, and b has a sign
-    *circuits, q_volts = realise(wired, likeness, recipe, profile, peak_rms, settings.tolerance)
+    *circuits, q_volts = realise(wired, likeness, recipe, profile, peak_rms, settings.tolerance, choice.code)
     exact, pruned, bought = (reworded(circuit, recipe.noise.rewording) for circuit in circuits)
     bits = profile.parts.adc_bits
     converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None
@@ -122,7 +122,7 @@ def finish(nominal: NominalDesign) -> Compiled:
         profile=nominal.profile,
         plan=plan,
         circuit=circuit,
-        nominal=nominal.bought if nominal.profile.parts.mismatch else circuit,
+        nominal=nominal.bought if nominal.profile.mismatch else circuit,
         readout=nominal.readout,
         floor_by_cause=shares,
         noise_target=_noise_target(nominal),

@@ -57,7 +57,7 @@ class NominalDesign:
         return not (self.profile.has_real_parts or self.readout.converter or self.recipe.noise.flaw)
 
     def built(self, trial: int = 0) -> Circuit:
-        circuit = passes.add_mismatch(self.bought, self.profile.parts.mismatch, self.settings.seed, trial)
+        circuit = passes.add_mismatch(self.bought, self.profile, self.settings.seed, trial)
         # A regression is chosen for matrices that amplify every error, rounding included.
         is_delicate = not self.recipe.estimator.is_the_papers or np.abs(self.equations.drift).max() > 30
         return passes.round_as_written(circuit, 15 if is_delicate or self.settings.tolerance < 1e-3 else 6)
@@ -119,7 +119,7 @@ class Compiled:
             circuit.cells, float(sources.values[0]), circuit.chip_s, chips, seed, plan.recipe.steps_per_chip, plan.code
         )
         if (readout := self.readout).loads is None:
-            return signals
+            return replace(signals, is_logic=bool(circuit.logic))
         return replace(
             signals, levels=readout.loads / readout.load_scales, held_chips=STRIDES_PER_LOAD * readout.stride_lags
         )

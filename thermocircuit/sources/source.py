@@ -28,6 +28,8 @@ class Signals:
     levels: Array | None = None
     """For a steady source: each cell's level, in units of `rms_v`, in each of some stretches of `held_chips`."""
     held_chips: int = 0
+    is_logic: bool = False
+    """Whether the netlist has a generator's pins, at 0 V or at `rms_v`. `values` gives the noise they stand for."""
 
     @property
     def nodes(self) -> list[str]:
