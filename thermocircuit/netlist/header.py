@@ -83,8 +83,8 @@ def _forecast(compiled: Compiled) -> str:
         *(f"Done digitally - {step}." for step in compiled.digital_steps),
     ]
     stock = compiled.profile.parts
-    if stock.series:
-        lines.append(f"Values are rounded to {stock.series}.")
-    if stock.mismatch:
-        lines.append(f"Values include one draw of {percent(stock.mismatch)} mismatch, seed {compiled.settings.seed}.")
+    if stock.series_names:
+        lines.append(f"Values are rounded to {stock.series_names}.")
+    if mismatch := compiled.profile.mismatch:
+        lines.append(f"Values include one draw of {percent(mismatch)} mismatch, seed {compiled.settings.seed}.")
     return "\n".join(paragraph(line, "  ") for line in lines)
