@@ -8,6 +8,7 @@ from thermocircuit.circuit.parts import GROUND, HIGH, READOUT, SOURCES, Cell, Ci
 from thermocircuit.sources.code import Code
 
 _BIAS = "b"
+_HIGHEST_DIVIDER = 30  # times the impedance level
 
 
 def on_logic_pins(circuit: Circuit, code: Code, logic_v: float, impedance_ohm: float) -> Circuit:
@@ -42,13 +43,14 @@ def _biased(circuit: Circuit, mixer: Section, mean: float, impedance_ohm: float)
     ohms = weights.values.diagonal()
     others = np.divide(1, np.abs(couplings.values), np.zeros_like(couplings.values), where=couplings.values != 0)
     ratio = mean / (1 + ohms * others.sum(axis=1))
+    upper = impedance_ohm * np.minimum(0.5 / ratio, _HIGHEST_DIVIDER)
     cell = Cell(
         "pin_input",
         "Rw carries the pin into the cell. b lifts the integrator's + input, which takes the pin's mean out.",
         (
             resistors(weights.name, SOURCES, weights.nodes[0], ohms, weights.role),
-            resistors("bh", HIGH, _BIAS, impedance_ohm / 2 / ratio, "bias divider, upper"),
-            resistors("bg", _BIAS, GROUND, impedance_ohm / 2 / (1 - ratio), "bias divider, lower"),
+            resistors("bh", HIGH, _BIAS, upper, "bias divider, upper"),
+            resistors("bg", _BIAS, GROUND, upper * ratio / (1 - ratio), "bias divider, lower"),
         ),
     )
     comment = f"{HIGH} is one more pin, held at 1. The bias follows it, so an inexact logic level leaves no offset."

@@ -6,6 +6,7 @@ import numpy as np
 
 from thermocircuit.circuit.nodal import cell_equations, pole_banks
 from thermocircuit.circuit.parts import Circuit, Kind
+from thermocircuit.common.numeric import Array
 
 SOUND_MARGIN_DEG = 45
 _SWEEP = np.logspace(-4, 0.5, 91)  # times the gain-bandwidth
@@ -31,7 +32,7 @@ def least_margin(circuit: Circuit) -> tuple[float, str] | None:
     return min(found)
 
 
-def margin_deg(loop: np.typing.NDArray[np.complex128]) -> float:
+def margin_deg(loop: Array) -> float:
     """The least over the frequencies at which the gain passes one."""
     size, phase = np.log(np.abs(loop) + 1e-300), np.degrees(np.unwrap(np.angle(1j * loop))) - 90
     [before] = np.nonzero((size[:-1] > 0) != (size[1:] > 0))

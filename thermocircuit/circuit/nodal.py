@@ -178,7 +178,9 @@ class _Stamps:
             stray_f = min(_STRAY_F_PER_LAG_S * circuit.lag_s, _MOST_STRAY_F)
             wires = [bank not in self._layout.amplified for bank in (*self._layout.algebraic, *self._layout.states)]
             capacitance = capacitance + np.diag(stray_f * np.repeat(wires, circuit.cells))
-            conductance = conductance + _ABSENT_SIEMENS * np.eye(*conductance.shape) * ~conductance.any(axis=1)[:, None]
+            conductance = conductance + _ABSENT_SIEMENS * np.eye(*conductance.shape) * ~conductance.any(
+                axis=1, keepdims=True
+            )
         return capacitance, conductance
 
     def derivatives(self) -> Array:

@@ -114,7 +114,7 @@ class _Builder:
         """The capacitors, hung from a resistor behind each buffer that drives any."""
         nodes, isolation = list(couplings.nodes), []
         for place, sign in ((1, 1), (2, -1)):
-            if (ohms := self.levels.isolation_ohm * (sign * couplings.values > 0).any(axis=0)).any():
+            if (ohms := np.where((sign * couplings.values > 0).any(axis=0), self.levels.isolation_ohm, 0.0)).any():
                 buffer, nodes[place] = nodes[place], nodes[place] + "o"
                 isolation.append(resistors(nodes[place], buffer, nodes[place], ohms, ISOLATION))
         return replace(couplings, nodes=tuple(nodes)), isolation

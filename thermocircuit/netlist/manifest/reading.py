@@ -153,8 +153,8 @@ def _compiled(manifest: _Manifest) -> Compiled:
     def circuit(sections: tuple[Section, ...]) -> Circuit:
         switch = profile.switch if profile.opamp else None
         timing = design.lag_s, recipe.chips_per_lag
-        hardware = profile.opamp, switch, design.plan.code if profile.board else None
-        return _wired(Circuit(sections, *timing, recipe.source, scalars.volts_per_unit, *hardware), cells)
+        made = Circuit(sections, *timing, recipe.source, scalars.volts_per_unit, profile.opamp, switch)
+        return _wired(replace(made, logic=design.plan.code if profile.board else None), cells)
 
     built, target = circuit(design.stages), design.noise_target
     compiled = Compiled(
