@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from thermocircuit.circuit.data_sheet import FIGURES, DataSheet
 from thermocircuit.circuit.profile import Amplifier, Board, Profile, Scaling, Stock, Switch, VendorModel
 from thermocircuit.circuit.vendor import model_cards, require_subcircuit
@@ -49,7 +51,7 @@ _LIMITS = {
     "capacitor_tolerance": (0, 0.5),
     "parts_per_value": (1, 2),
     "logic_v": (0.5, 20),
-    "logic_tolerance": (0, 0.5),
+    "logic_tolerance": (0, 1.5),
 }
 
 
@@ -73,6 +75,19 @@ def load_profile(settings: Settings) -> Profile:
     if profile.board and settings.mismatch is not None:
         profile = replace(profile, board=replace(profile.board, logic_tolerance=3 * settings.mismatch))
     return replace(profile, parts=replace(profile.parts, **given))
+
+
+def stored_profile(document: dict[str, Any]) -> Profile:
+    """From a manifest, under the same limits. A ValueError names what is wrong."""
+    where = Path("design.profile")
+    try:
+        for name, kind in _TABLES.items():
+            table = {} if document.get(name) is None else _table(where, document, name, [f.name for f in fields(kind)])
+            for key in (key for key in table if table[key] is not None):
+                _value(where, name, key, table[key])
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return msgspec.convert(document, Profile)
 
 
 def _read(path: Path) -> Profile:
