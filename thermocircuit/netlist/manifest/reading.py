@@ -10,7 +10,7 @@ import numpy as np
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import READOUT, SOURCES, Circuit, Kind, Section
-from thermocircuit.circuit.profile import Profile
+from thermocircuit.circuit.profile_file import stored_profile
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import read_text
 from thermocircuit.common.numeric import Array
@@ -50,7 +50,7 @@ class _Scalars:
 class _Design:
     fingerprint: str
     plan: Plan
-    profile: Profile
+    profile: dict[str, Any]
     budget: Annotated[dict[str, NotNegative | None], msgspec.Meta(min_length=1)]
     noise_target: list[list[float]] | None
     lag_s: Positive
@@ -136,7 +136,7 @@ def _compiled(manifest: _Manifest) -> Compiled:
     problem = pose(replace(as_matrix(values), name=manifest.name, **labels), settings, sides)
     loads = None if problem.loads is None else problem.real_form(problem.loads)
     _require(bool(recipe.stride_lags) == bool(problem.function.stride_lags), "`settings.function` is not the design's")
-    cells, profile = len(problem.rates), design.profile
+    cells, profile = len(problem.rates), stored_profile(design.profile)
     _require(len(recipe.balance) == cells, f"`balance` does not have one factor for each of {cells} cells")
     _require(recipe.coupling in CHOICES["coupling"], "`design.plan.recipe.coupling` is not a kind of coupling")
     _require(recipe.times == problem.times, "`settings.times` are not the design's")
