@@ -23,6 +23,12 @@ def suited_to(profile: Profile, settings: Settings) -> Settings:
         raise InputError("--coupling capacitive exists only with --hardware ideal. Leave out one of the two.")
     if profile.vendor and settings.start == "equilibrium":
         raise InputError("--start equilibrium cannot set the inner nodes of a vendor's model. Use --start burn-in.")
+    is_fast = profile.opamp and profile.opamp != profile.opamp.plain and not profile.vendor
+    if (is_fast or profile.board) and settings.written_for != "ngspice":
+        raise InputError(
+            f"{settings.written_for} cannot run a board, or an amplifier with an output resistance, a second pole or an "
+            "input capacitance: its steps never damp their fast modes. Use ngspice, or --hardware opamp."
+        )
     return _for_a_board(settings) if profile.board else settings
 
 
@@ -33,10 +39,8 @@ def _for_a_board(settings: Settings) -> Settings:
     for name, is_buildable, cause in (
         ("source", settings.source == "prbs", "its noise comes from a pattern generator"),
         ("noise", settings.noise in (None, "white", "two-stage"), "its pins feed one cell each, directly or chopped"),
-        ("dialect", settings.written_for == "ngspice", "its pins are written for ngspice only"),
     ):
         if not is_buildable:
-            name = "simulator" if name == "dialect" and settings.simulator else name
             raise InputError(
                 f"A board cannot have --{name} {getattr(settings, name)}: {cause}. Leave that out, or use "
                 "--hardware opamp."

@@ -14,7 +14,6 @@ from thermocircuit.compiler.compiled import Compiled
 from thermocircuit.netlist.gnucap_deck import analysis, noise_columns, noise_elements, waveform
 from thermocircuit.netlist.header import header, title
 from thermocircuit.netlist.hierarchy import ELEMENTS, Spelling, populate
-from thermocircuit.netlist.models import add_beyond_the_pole
 from thermocircuit.netlist.text import comment, continued
 from thermocircuit.sources.source import CONTROL_COMMENT, Define, Signals, Source
 
@@ -99,7 +98,7 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
     )
     model.R("pole", "pole", GROUND, spice_number(amplifier.gain / _INPUT_SIEMENS))
     model.C("pole", "pole", GROUND, spice_number(farads, 6))
-    add_beyond_the_pole(model, amplifier)
+    model.VCVS("out", "out", GROUND, "pole", GROUND, "1")
     return model
 
 

@@ -35,12 +35,12 @@ def _opamp(amplifier: Amplifier) -> SubCircuit:
     model.R("pole", "pole", GROUND, spice_number(amplifier.gain / _INPUT_SIEMENS))
     model.C("pole", "pole", GROUND, spice_number(farads, 6))
     model.B("clip", "pole", GROUND, i=f"uramp(v(pole)-{rail})-uramp(-{rail}-v(pole))")
-    add_beyond_the_pole(model, amplifier)
+    _add_beyond_the_pole(model, amplifier)
     return model
 
 
-def add_beyond_the_pole(model: SubCircuit, amplifier: Amplifier) -> None:
-    """The output, and the inputs' capacitance. They are linear, so every simulator spells them alike."""
+def _add_beyond_the_pole(model: SubCircuit, amplifier: Amplifier) -> None:
+    """The output, and the inputs' capacitance."""
     last, ohms = "pole", amplifier.output_resistance_ohm
     if amplifier != amplifier.plain:
         model.raw_spice += comment(_high_frequency_figures(amplifier))
