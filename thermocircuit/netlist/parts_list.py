@@ -13,21 +13,17 @@ _SERIES_TOLERANCES = {"E24": 0.05, "E96": 0.01, "E192": 0.005}
 
 
 def parts_list(circuit: Circuit, profile: Profile, matrix: Matrix) -> str:
-    stock = profile.parts
-    # The mismatch is a standard deviation, and a tolerance is taken to be three of them.
-    tolerance = 3 * stock.mismatch or _SERIES_TOLERANCES.get(stock.series or "")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_COLUMNS)
     for part in circuit.parts:
-        band = percent(tolerance) if tolerance and part.toleranced else ""
         for index, value in part.instances():
             is_entry = part.is_coupling or (part.name in ("a", "s") and len(set(part.values)) > 1)
             writer.writerow(
                 (
                     part.reference(index),
-                    *_value(part, value, profile),
-                    band,
+                    *part_value(part, value, profile),
+                    tolerance(part, profile),
                     part.role,
                     f"({index[0]}, {index[-1]})" if is_entry else "",
                     part.kind.value,
@@ -40,7 +36,14 @@ def parts_list(circuit: Circuit, profile: Profile, matrix: Matrix) -> str:
     return text.getvalue()
 
 
-def _value(part: Part, value: float, profile: Profile) -> tuple[str, str]:
+def tolerance(part: Part, profile: Profile) -> str:
+    stock = profile.parts
+    # The mismatch is a standard deviation, and a tolerance is taken to be three of them.
+    share = 3 * stock.mismatch or _SERIES_TOLERANCES.get(stock.series or "")
+    return percent(share) if share and part.toleranced else ""
+
+
+def part_value(part: Part, value: float, profile: Profile) -> tuple[str, str]:
     if part.kind is Kind.AMPLIFIER and profile.opamp:
         built_in = f"{quantity(profile.opamp.gain_bandwidth_hz, 'Hz')} op-amp"
         return _text(profile.vendor.subcircuit) if profile.vendor else built_in, ""
