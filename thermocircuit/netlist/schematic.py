@@ -1,7 +1,7 @@
-"""An SVG schematic: the block diagram, then cell 0 of each section with its real values.
+"""An SVG schematic: the block diagram, then each cell's sections with their real values.
 
 It is laid out from the parts themselves: one sketch for each amplifier, each node that stores charge, each switch and
-each source. Wires between sketches are named as in the netlist.
+each source, and one for any part that those leave out. Wires between sketches are named as in the netlist.
 """
 
 import re
@@ -16,7 +16,8 @@ from schemdraw import elements as symbols
 from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Section
 from thermocircuit.common.units import counted, quantity
 
-_MOST_COUPLINGS_DRAWN = 4
+_MOST_CELLS_DRAWN = 16
+_MOST_COUPLINGS_IN_BRIEF = 4
 _LINE_HEIGHT = 0.45
 _ROW_WIDTH = 27.0
 _ACCENT = "#1f5fa8"
@@ -30,35 +31,38 @@ _SYMBOLS = {
 
 @dataclass(frozen=True)
 class _Branch:
-    """One part, seen from a node of cell 0."""
+    """One part, seen from one of its nodes."""
 
     kind: Kind
     label: str
     far_end: str
 
 
-def schematic_svg(circuit: Circuit) -> str:
-    sheet = _Sheet(circuit)
-    sheet.block_diagram()
-    for section in circuit.sections:
-        sheet.section(section)
+def schematic_svg(circuit: Circuit, every_cell: bool = False) -> str:
+    """Without `every_cell` it is brief: cell 0, with its first few couplings."""
+    sheet = _Sheet(circuit, _MOST_CELLS_DRAWN if every_cell else _MOST_COUPLINGS_IN_BRIEF)
+    cells = min(circuit.cells, _MOST_CELLS_DRAWN) if every_cell else 1
+    sheet.block_diagram(f"; the first {cells} are drawn" * (1 < cells < circuit.cells))
+    for cell in range(cells):
+        for section in circuit.sections:
+            sheet.section(section, cell)
     svg = sheet.drawing.get_imagedata("svg").decode()
     return re.sub(r"<svg ", '<svg style="background:white" ', svg, count=1)
 
 
-def _wire(bank: str, cell: int = 0) -> str:
+def _wire(bank: str, cell: int) -> str:
     return bank if bank in (GROUND, CONTROL) else f"{bank}{cell}"
 
 
-def _branches(circuit: Circuit, node: str) -> tuple[list[_Branch], int]:
-    """What is attached to a node of cell 0, and how many further couplings are not drawn."""
+def _branches(parts: list[Part], node: str, cell: int, most_couplings: int) -> tuple[list[_Branch], int]:
+    """Those of the parts that are attached to a node of a cell, and how many further couplings are not drawn."""
     found, hidden = [], 0
-    for part in circuit.of_kind(Kind.RESISTOR, Kind.CAPACITOR, Kind.CONDUCTANCE):  # the chopper has its own sketch
+    for part in parts:
         if part.is_coupling and part.nodes[0] == node:
-            row = [(column, value) for column, value in enumerate(part.values[0].tolist()) if value]
-            found += [_coupling(part, column, value) for column, value in row[:_MOST_COUPLINGS_DRAWN]]
-            hidden += len(row[_MOST_COUPLINGS_DRAWN:])
-        elif not part.is_coupling and (branch := _own(part, node)):
+            row = [(column, value) for column, value in enumerate(part.values[cell].tolist()) if value]
+            found += [_coupling(part, (cell, column), value) for column, value in row[:most_couplings]]
+            hidden += len(row[most_couplings:])
+        elif not part.is_coupling and (branch := _own(part, node, cell)):
             found.append(branch)
     return found, hidden
 
@@ -67,14 +71,16 @@ def _label(part: Part, index: tuple[int, ...], value: float) -> str:
     return f"{part.reference(index)}\n{quantity(value, UNITS[part.kind], 4)}"
 
 
-def _coupling(part: Part, column: int, value: float) -> _Branch:
+def _coupling(part: Part, index: tuple[int, int], value: float) -> _Branch:
     if part.kind is Kind.CONDUCTANCE:
-        return _Branch(part.kind, f"{_label(part, (0, column), value)}\n× {_wire(part.nodes[1], column)}", GROUND)
-    return _Branch(part.kind, _label(part, (0, column), abs(value)), _wire(part.nodes[1 + (value < 0)], column))
+        return _Branch(part.kind, f"{_label(part, index, value)}\n× {_wire(part.nodes[1], index[1])}", GROUND)
+    return _Branch(part.kind, _label(part, index, abs(value)), _wire(part.nodes[1 + (value < 0)], index[1]))
 
 
-def _own(part: Part, node: str) -> _Branch | None:
-    label, wires = _label(part, (0,), part.values[0]), [_wire(bank) for bank in part.nodes]
+def _own(part: Part, node: str, cell: int) -> _Branch | None:
+    if not part.values[cell]:
+        return None
+    label, wires = _label(part, (cell,), part.values[cell]), [_wire(bank, cell) for bank in part.nodes]
     if part.kind in (Kind.RESISTOR, Kind.CAPACITOR):
         return _Branch(part.kind, label, wires[part.nodes[0] == node]) if node in part.nodes else None
     if part.nodes[0] != node:
@@ -85,8 +91,8 @@ def _own(part: Part, node: str) -> _Branch | None:
 
 
 class _Sheet:
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+    def __init__(self, circuit: Circuit, most_couplings: int) -> None:
+        self._circuit, self._most_couplings, self._cell = circuit, most_couplings, 0
         self.drawing = schemdraw.Drawing(
             canvas="svg", show=False, fontsize=10, lw=1.3, inches_per_unit=0.42, margin=0.5
         )
@@ -127,10 +133,10 @@ class _Sheet:
         self._text(0, self._y, text, halign="left", fontsize=13, color=_ACCENT)
         self._y -= 1.0
 
-    def block_diagram(self) -> None:
+    def block_diagram(self, remark: str) -> None:
         circuit = self._circuit
         times = f"lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
-        self._heading(f"{counted(circuit.cells, 'cell')}, {times}")
+        self._heading(f"{counted(circuit.cells, 'cell')}, {times}{remark}")
         y = self._y - 0.7
         for index, section in enumerate(circuit.sections):
             x = 6.2 * index
@@ -147,10 +153,11 @@ class _Sheet:
         self._line((x, y - 0.6), (x, y + 0.6), (x + 4.2, y + 0.6), (x + 4.2, y - 0.6), (x, y - 0.6))
         self._text(x + 2.1, y, name, valign="center")
 
-    def section(self, section: Section) -> None:
-        sketches = list(self._sketches(section))
+    def section(self, section: Section, cell: int) -> None:
+        self._cell = cell
+        sketches = [(draw, part) for draw, part in self._sketches(section) if part.values[cell].any()]
         if sketches:
-            self._heading(f"{section.name}, cell 0")
+            self._heading(f"{section.name}, cell {cell}")
         for draw, part in sketches:
             draw(part)
 
@@ -160,13 +167,26 @@ class _Sheet:
             Kind.AMPLIFIER: self._amplifier,
             Kind.BUFFER: self._buffer,
             Kind.CHANGEOVER: self._changeover,
-            Kind.MULTIPLIER: self._multiplier,
+            Kind.MULTIPLIER: self._lone,
         }
+        capacitors = reversed(self._circuit.of_kind(Kind.CAPACITOR))  # a node's first one gives the sketch its place
+        stores = {part.nodes[0]: part for part in capacitors if part.nodes[1] == GROUND and part.values[self._cell]}
+        hubs = {*stores, *(part.nodes[2] for part in self._circuit.of_kind(Kind.AMPLIFIER))}
         for part in section.parts:
+            is_passive = part.kind in (Kind.RESISTOR, Kind.CAPACITOR) and not part.is_coupling
             if part.kind in drawers:
                 yield drawers[part.kind], part
-            elif part.kind is Kind.CAPACITOR and part.nodes[1] == GROUND:
+            elif part in stores.values():
                 yield self._node, part
+            elif hubs.isdisjoint(part.nodes[: 1 + is_passive]):
+                yield self._lone, part
+
+    def _wire(self, bank: str) -> str:
+        return _wire(bank, self._cell)
+
+    def _attached(self, node: str) -> tuple[list[_Branch], int]:
+        parts = self._circuit.of_kind(Kind.RESISTOR, Kind.CAPACITOR, Kind.CONDUCTANCE)  # the chopper has its own sketch
+        return _branches(parts, node, self._cell, self._most_couplings)
 
     def _source(self, part: Part) -> None:
         x, y = self._place(8, 4.6)
@@ -174,12 +194,12 @@ class _Sheet:
         self._text(
             x + 1.8,
             y - 1.6,
-            f"{_label(part, (0,), part.values[0])} RMS, {self._circuit.source.description}",
+            f"{_label(part, (self._cell,), part.values[self._cell])} RMS, {self._circuit.source.description}",
             halign="left",
             valign="center",
         )
         self._end(x + 1, y - 2.8, GROUND, "")
-        self._end(x + 1, y - 0.4, _wire(part.nodes[0]), "right")
+        self._end(x + 1, y - 0.4, self._wire(part.nodes[0]), "right")
 
     def _hang(self, x: float, y: float, branch: _Branch) -> None:
         ends = [(x, y), (x, y - 2.6)]
@@ -189,7 +209,7 @@ class _Sheet:
 
     def _node(self, capacitor: Part) -> None:
         node = capacitor.nodes[0]
-        branches, hidden = _branches(self._circuit, node)
+        branches, hidden = self._attached(node)
         x, y = self._place(3.2 * len(branches) + 2, 5.2)
         x, y = x + 0.6, y - 0.6
         for index, branch in enumerate(branches):
@@ -198,42 +218,41 @@ class _Sheet:
                 self._add(symbols.Dot().at((x + 3.2 * index, y)))
         right = x + 3.2 * len(branches) - 1.4
         self._line((x, y), (right, y))
-        self._end(right, y, _wire(node), "right")
+        self._end(right, y, self._wire(node), "right")
         self._text(
             x, y + 0.35, _caption(capacitor.role.removesuffix(" capacitor"), hidden), halign="left", color="grey"
         )
 
-    def _multiplier(self, part: Part) -> None:
-        x, y = self._place(8, 4.8)
-        branch = _own(part, part.nodes[0])
-        assert branch
-        self._hang(x + 0.6, y - 0.4, branch)
-        self._end(x + 0.6, y - 0.4, _wire(part.nodes[0]), "right")
+    def _lone(self, part: Part) -> None:
+        for branch in _branches([part], part.nodes[0], self._cell, self._most_couplings)[0]:
+            x, y = self._place(4, 4.8)
+            self._hang(x + 0.6, y - 0.4, branch)
+            self._end(x + 0.6, y - 0.4, self._wire(part.nodes[0]), "right")
 
     def _buffer(self, part: Part) -> None:
         x, y = self._place(6.5, 3.4)
         x, y = x + 1, y - 1.6
         self._line((x, y), (x + 1, y), (x + 1, y + 0.8), (x + 2.8, y), (x + 1, y - 0.8), (x + 1, y))
         self._line((x + 2.8, y), (x + 3.8, y))
-        self._text(x + 1.9, y + 1.0, f"{part.reference((0,))}, gain {part.values[0]:+g}")
-        self._end(x, y, _wire(part.nodes[1]), "left")
-        self._end(x + 3.8, y, _wire(part.nodes[0]), "right")
+        self._text(x + 1.9, y + 1.0, f"{part.reference((self._cell,))}, gain {part.values[self._cell]:+g}")
+        self._end(x, y, self._wire(part.nodes[1]), "left")
+        self._end(x + 3.8, y, self._wire(part.nodes[0]), "right")
 
     def _changeover(self, part: Part) -> None:
         x, y = self._place(8, 4.2)
         x, y = x + 1.2, y - 2.2
         for wire, height in zip(part.nodes[1:], (0.6, -0.6), strict=True):
             self._line((x, y + height), (x + 1.4, y + height))
-            self._end(x, y + height, _wire(wire), "left")
+            self._end(x, y + height, self._wire(wire), "left")
             self._add(symbols.Dot().at((x + 1.4, y + height)))
         self._line((x + 1.4, y + 0.5), (x + 2.8, y), (x + 4, y))
-        self._end(x + 4, y, _wire(part.nodes[0]), "right")
-        self._text(x + 2, y + 1.2, f"{part.reference((0,))}: up while {CONTROL} is positive")
+        self._end(x + 4, y, self._wire(part.nodes[0]), "right")
+        self._text(x + 2, y + 1.2, f"{part.reference((self._cell,))}: up while {CONTROL} is positive")
 
     def _amplifier(self, part: Part) -> None:
         out, plus, minus = part.nodes
-        branches, hidden = _branches(self._circuit, minus)
-        feedback = [branch for branch in branches if branch.far_end == _wire(out) and "_" not in branch.label]
+        branches, hidden = self._attached(minus)
+        feedback = [branch for branch in branches if branch.far_end == self._wire(out) and "_" not in branch.label]
         inputs = [branch for branch in branches if branch not in feedback]
         rise = 1.7 * max(len(feedback), len(inputs) - 1, 1)
         x, y = self._place(11.6, rise + 4.4)
@@ -256,9 +275,9 @@ class _Sheet:
             self._add(symbols.Dot().at(point))
         lower = body.absanchors["in2"][1]
         self._line((junction + 1.2, lower), (junction + 0.5, lower))
-        self._end(junction + 0.5, lower, _wire(plus), "left")
-        self._end(right + 0.8, level, _wire(out), "right")
-        self._text(junction + 2.8, lower - 0.4, part.reference((0,)), halign="left")
+        self._end(junction + 0.5, lower, self._wire(plus), "left")
+        self._end(right + 0.8, level, self._wire(out), "right")
+        self._text(junction + 2.8, lower - 0.4, part.reference((self._cell,)), halign="left")
 
     def _across(self, left: float, right: float, y: float, branch: _Branch) -> None:
         self._add(_SYMBOLS[branch.kind]().endpoints((left, y), (right, y)))

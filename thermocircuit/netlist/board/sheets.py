@@ -87,7 +87,7 @@ def _instance(each: Component, number: int, x: int, y: int) -> Iterable[str]:
         properties,
     )
     if use.name not in ("", each.reference):
-        yield _text(use.name, x + 4, y - 2, 1.27)
+        yield _text(use.name, x + 4, y - 3, 1.27)
     for pin, net in zip(unit.pins, use.nets, strict=True):
         angle, side = (180, "right") if pin.at[0] < 0 else (0, "left")
         yield (
