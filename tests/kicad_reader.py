@@ -1,0 +1,37 @@
+"""Prints what KiCad reads from a board file, as JSON. It runs under the Python that has KiCad's module."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import pcbnew
+
+
+def land(footprint):
+    """The pads' sizes and drills, and their places from the first pad, in µm."""
+    pads = sorted(footprint.Pads(), key=lambda pad: int(pad.GetNumber()))
+    rows = ([*(pad.GetPos0() - pads[0].GetPos0()), *pad.GetSize(), pad.GetDrillSize().x] for pad in pads)
+    return [[round(length / 1000) for length in row] for row in rows]
+
+
+def described(footprint):
+    return {
+        "value": footprint.GetValue(),
+        "package": str(footprint.GetFPID().GetLibItemName()),
+        "path": footprint.GetPath().AsString(),
+        "names": dict(footprint.GetPropertiesNative()).get("Netlist", "").split(),
+        "nets": {pad.GetNumber(): pad.GetNetname() for pad in footprint.Pads()},
+        "pads_mm": {pad.GetNumber(): pcbnew.ToMM(pad.GetPosition()) for pad in footprint.Pads()},
+        "is_inside": board.GetBoardEdgesBoundingBox().Contains(footprint.GetBoundingBox()),
+    }
+
+
+board = pcbnew.LoadBoard(sys.argv[1])
+assert pcbnew.WriteDRCReport(board, "drc.txt", pcbnew.EDA_UNITS_MILLIMETRES, True)
+found = {
+    "parts": [(footprint.GetReference(), described(footprint)) for footprint in board.GetFootprints()],
+    "violations": sorted(set(re.findall(r"^\[(\w+)\]", Path("drc.txt").read_text(), re.MULTILINE))),
+    "lands": [land(pcbnew.FootprintLoad(str(path.parent), path.stem)) for path in map(Path, sys.argv[2:])],
+}
+print(json.dumps(found))

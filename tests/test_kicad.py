@@ -1,0 +1,298 @@
+"""The project is read by KiCad, with the pinouts of KiCad's library, and compared with the text of the netlist."""
+
+import csv
+import json
+import math
+import os
+import re
+import subprocess
+from collections import Counter, defaultdict
+from functools import cache
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from spicelib import RawRead
+from support import NON_NORMAL, POSITIVE_DEFINITE, ROOT, TRIANGULAR, compiled_of, edit, run_alone
+
+import thermocircuit
+from thermocircuit import RefusalError
+from thermocircuit.common.units import parse_spice_number
+from thermocircuit.netlist.board import grouped_parts_list, kicad_files, library, project
+from thermocircuit.netlist.board.pcb import footprint_text
+from thermocircuit.netlist.parts_list import parts_list
+from thermocircuit.netlist.schematic import schematic_svg
+
+KICAD_PYTHON = os.environ.get("KICAD_PYTHON", "/usr/bin/python3")
+KICAD_SHARE = Path(os.environ.get("KICAD_SHARE", "/usr/share/kicad"))
+OPAMP = {"hardware": "opamp", "source": "prbs", "series": "E96"}
+BOARD = OPAMP
+DESIGNS = {
+    "tanks": (ROOT / "netlists/examples/tanks.csv", BOARD),
+    "eight": (np.eye(8) + np.random.default_rng(0).normal(size=(8, 8)) / 8, BOARD),
+    "unchopped": (POSITIVE_DEFINITE, OPAMP | {"function": "inverse"}),
+}
+
+
+@cache
+def built(name):
+    return thermocircuit.build(DESIGNS[name][0], **DESIGNS[name][1])
+
+
+@cache
+def files_of(name):
+    return kicad_files(compiled_of(built(name)), "A")
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text, encoding="utf-8")
+
+
+def read_by_kicad(board="A.kicad_pcb", *footprints):
+    command = [KICAD_PYTHON, ROOT / "tests/kicad_reader.py", board, *footprints]
+    own = os.environ | {"KICAD_CONFIG_HOME": str(Path("config").absolute())}
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, env=own)
+    assert done.returncode == 0, f"KiCad is missing (run `sh .ci/install kicad`) or failed:\n{done.stderr}"
+    found = json.loads(done.stdout)
+    assert len(dict(found["parts"])) == len(found["parts"])
+    return found | {"parts": dict(found["parts"])}
+
+
+def parsed(text):
+    stack = [[]]
+    for token in re.findall(r'"(?:\\.|[^"\\])*"|[()]|[^\s()]+', text):
+        if token == "(":
+            stack.append([])
+        else:
+            item = stack.pop() if token == ")" else token.strip('"')
+            stack[-1].append(item)
+    return stack[0][0]
+
+
+def every(tree, key):
+    return [item for item in tree if isinstance(item, list) and item[0] == key]
+
+
+def one(tree, key):
+    return every(tree, key)[0][1:]
+
+
+def pins_of(symbol):
+    """The pins of each unit."""
+    return {int(unit[1].split("_")[-2]): every(unit, "pin") for unit in every(symbol, "symbol")}
+
+
+@cache
+def kicads_pins(shelf, name):
+    """For each unit, the number of each named pin."""
+    text = (KICAD_SHARE / f"symbols/{shelf}.kicad_sym").read_text(encoding="utf-8")
+    symbol = parsed(re.search(rf'^(\s+)\(symbol "{name}".*?^\1\)', text, re.MULTILINE | re.DOTALL)[0])
+    return {unit: {one(p, "name")[0]: one(p, "number")[0] for p in pins} for unit, pins in pins_of(symbol).items()}
+
+
+def sections(part):
+    """An IC's nets: those of each section, in the order of the ports of its SPICE model, and those of its supplies."""
+    if part["package"] == "SOIC-14":
+        units = kicads_pins("Amplifier_Operational", "OPA4197xD")
+        pins = [[units[unit][name] for name in "+-~"] for unit in range(1, 5)] + [[units[5]["V+"], units[5]["V-"]]]
+    else:
+        names = ["X X1 X0 A", "Y Y1 Y0 B", "Z Z1 Z0 C", "VDD VEE VSS INH"]
+        pins = [[kicads_pins("Analog_Switch", "CD4053B")[1][name] for name in unit.split()] for unit in names]
+    return [[part["nets"][pin] for pin in unit] for unit in pins]
+
+
+def on_board(parts):
+    """The nets and the value of everything that has a name in the netlist, and of the signals at the headers."""
+    found = {}
+    for reference, part in parts.items():
+        if part["package"].startswith("SOIC"):
+            found |= {name: (nets, None) for name, nets in zip(part["names"], sections(part), strict=False)}
+        elif part["names"]:
+            assert part["names"] == [reference]
+            found[reference] = [part["nets"]["1"], part["nets"]["2"]], parse_spice_number(part["value"])
+        elif reference in ("J2", "J3"):
+            found[reference] = [part["nets"][pin] for pin in sorted(part["nets"], key=int)], None
+    return found
+
+
+def in_netlist(text):
+    """The same from SPICE's text, by expanding its subcircuits."""
+    lines = [line for line in text.replace("\n+", " ").splitlines()[1:] if line[:1].isalpha() or line[:3] in ".su.en"]
+    bodies, stack = {"": ([], [])}, [""]
+    for words in filter(None, map(str.split, lines)):
+        if words[0] == ".subckt":
+            bodies[words[1]] = [word for word in words[2:] if "=" not in word], []
+            stack.append(words[1])
+        elif words[0].startswith(".end"):
+            stack.pop()
+        else:
+            bodies[stack[-1]][1].append(words)
+    found, driven = {}, []
+
+    def expand(cards, path, outer, parameters):
+        cell = re.search(r"\d*$", path)[0]
+        for name, *words in cards:
+            *nodes, last = (word for word in words if "=" not in word)
+            nodes = [outer.get(node, node if node == "0" else path + node) for node in nodes]
+            if last in ("white_sources", "prbs"):
+                driven.extend(nodes)
+            elif last in ("opamp", "changeover"):
+                found[name + cell] = nodes, None
+            elif name[0] == "X":
+                given = dict(word.split("=") for word in words if "=" in word)
+                expand(bodies[last][1], f"{path}.{name}", dict(zip(bodies[last][0], nodes, strict=True)), given)
+            else:
+                found[name + cell] = nodes, parse_spice_number(parameters.get(last.strip("{}"), last))
+
+    expand(bodies[""][1], "", {}, {})
+    saved = re.findall(r"v\((\w+)\)", re.search(r"^\.save.*", text, re.MULTILINE)[0])
+    return found | {j: ([n for node in nodes for n in (node, "0")], None) for j, nodes in (("J2", driven), ("J3", saved))}
+
+
+def nets(elements):
+    """Which terminals are joined, whatever the nets are called."""
+    joined = defaultdict(set)
+    for name, (nodes, _) in elements.items():
+        for terminal, node in enumerate(nodes):
+            joined[node].add((name, terminal))
+    return {frozenset(terminals) for terminals in joined.values()}
+
+
+def in_schematic():
+    """The label at the end of each pin, and the path by which a footprint finds the symbol."""
+    root = parsed(Path("A.kicad_sch").read_text(encoding="utf-8"))
+    sheets = {f"/{one(sheet, 'uuid')[0]}": every(sheet, "property")[1][2] for sheet in every(root, "sheet")}
+    found, paths = defaultdict(dict), {}
+    for path, name in (sheets | {"": "A.kicad_sch"}).items():
+        sheet = parsed(Path(name).read_text(encoding="utf-8"))
+        shapes = {symbol[1]: pins_of(symbol) for symbol in one(sheet, "lib_symbols")}
+        labels = {tuple(map(float, one(label, "at")[:2])): label[1] for label in every(sheet, "global_label")}
+        for symbol in every(sheet, "symbol"):
+            reference, (x, y, _) = one(symbol, "property")[1], map(float, one(symbol, "at"))
+            paths.setdefault(reference, f"{path}/{one(symbol, 'uuid')[0]}")
+            for pin in shapes[one(symbol, "lib_id")[0]][int(one(symbol, "unit")[0])]:
+                across, up, _ = map(float, one(pin, "at"))
+                found[reference][one(pin, "number")[0]] = labels.pop((round(x + across, 4), round(y - up, 4)))
+    return {reference: (found[reference], paths[reference]) for reference in found}
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_board_is_the_simulated_circuit(name):
+    write(files_of(name))
+    board = read_by_kicad()
+    parts, spice = board["parts"], in_netlist(built(name).netlist)
+    assert nets(on_board(parts)) == nets(spice)
+    assert {key: value for key, (_, value) in on_board(parts).items()} == {k: value for k, (_, value) in spice.items()}
+    assert board["violations"] == ["unconnected_items"]  # it is not routed
+    assert all(part["is_inside"] for part in parts.values())
+    assert in_schematic() == {reference: (part["nets"], part["path"]) for reference, part in parts.items()}
+
+    listed = list(csv.DictReader(files_of(name)["A.bom.csv"].splitlines()))
+    assert sum(int(row["quantity"]) for row in listed) == len(parts)
+    ordered = {reference: (row["value"], row["package"]) for row in listed for reference in row["references"].split()}
+    assert ordered == {reference: (part["value"], part["package"]) for reference, part in parts.items()}
+
+    plus, ground, minus = (parts["J1"]["nets"][pin] for pin in "123")
+    assert len({plus, ground, minus}) == 3 and parts["J3"]["nets"]["2"] == ground
+    pads = Counter(net for part in parts.values() for net in part["nets"].values())
+    decouplers = [part for reference, part in parts.items() if reference[0] == "C" and not part["names"]]
+    for ic in (part for part in parts.values() if part["package"].startswith("SOIC")):
+        *units, supplies = sections(ic)
+        assert supplies in ([plus, minus], [plus, minus, ground, ground])
+        for spare in units[len(ic["names"]) :]:
+            assert spare == [ground] * 4 or (spare == [ground, spare[2], spare[2]] and pads[spare[2]] == 2)
+        for pin in (pin for pin, net in ic["nets"].items() if net in (plus, minus)):
+            near = (each for each in decouplers if math.dist(each["pads_mm"]["1"], ic["pads_mm"][pin]) < 5)
+            assert {"1": ic["nets"][pin], "2": ground} in (each["nets"] for each in near)
+
+
+def test_the_check_sees_a_wrong_net_and_an_overlap():
+    write(files_of("tanks"))
+    text = files_of("tanks")["A.kicad_pcb"]
+    resistor, other = (next(f for f in text.split("(footprint") if f'"{name}"' in f) for name in ("Ra1_0", "Ra1_1"))
+    wrong = re.sub(r'\(net \d+ "xn0"\)', re.search(r'\(net \d+ "x0"\)', text)[0], resistor)
+    edit("A.kicad_pcb", resistor, re.sub(r"\(at [^)]*\)", re.search(r"\(at [^)]*\)", other)[0], wrong, count=1))
+    board = read_by_kicad()
+    differing = nets(on_board(board["parts"])) ^ nets(in_netlist(built("tanks").netlist))
+    assert len(differing) == 4 and sum(("Ra1_0", 1) in net for net in differing) == 2
+    assert "courtyards_overlap" in board["violations"]
+
+
+def test_the_pads_are_those_of_kicads_library():
+    ours = [library.R_0805, *(body for *_, body in library.CAPACITORS), library.SOIC_14, library.SOIC_16]
+    ours += [library.header_package(1, 3), library.header_package(2, 9)]
+    theirs = [
+        "Resistor_SMD.pretty/R_0805_2012Metric",
+        *(f"Capacitor_SMD.pretty/C_{size}Metric" for size in ("0805_2012", "1206_3216", "1210_3225", "2220_5650")),
+        "Capacitor_THT.pretty/C_Rect_L7.2mm_W11.0mm_P5.00mm_FKS2_FKP2_MKS2_MKP2",
+        *(f"Package_SO.pretty/SOIC-{size}mm_P1.27mm" for size in ("14_3.9x8.7", "16_3.9x9.9")),
+        *(f"Connector_PinHeader_2.54mm.pretty/PinHeader_{size}_P2.54mm_Vertical" for size in ("1x03", "2x09")),
+    ]
+    files = {f"own.pretty/{package.name}.kicad_mod": footprint_text(package) for package in ours}
+    write(files | kicad_files(compiled_of(built("unchopped")), 'a "b" ${c}\né.1'))
+    [board] = Path().glob("*.kicad_pcb")
+    lands = read_by_kicad(board, *files, *(KICAD_SHARE / f"footprints/{name}.kicad_mod" for name in theirs))["lands"]
+    assert lands[: len(ours)] == lands[len(ours) :]
+
+
+def table(text):
+    remark, names, *rows = text.splitlines()
+    return remark, dict(zip(names.split(","), np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+
+
+def test_the_pattern_is_what_ngspice_plays(ngspice, monkeypatch):
+    design = thermocircuit.build(TRIANGULAR, **BOARD)
+    remark, bits = table(kicad_files(compiled_of(design), "A")["A.pattern.csv"])
+    chip_s, chips = 1 / float(re.search(r"chip_rate_hz=([^;]+)", remark)[1]), len(bits["s"])
+    assert list(bits) == ["u0", "u1", "s"]
+    cards = f".save v(u0) v(u1) v(s)\n.tran {chip_s} {(chips + 50) * chip_s} 0 {chip_s / 4} uic\n.end\n"
+    Path("A.cir").write_text(design.netlist.partition("\n.save")[0] + "\n" + cards)
+    raw = RawRead(run_alone(ngspice, "A.cir"), dialect="ngspice", verbose=False)
+    for name, column in bits.items():
+        volts = np.interp((np.arange(chips + 50) + 0.5) * chip_s, raw.get_wave("time"), raw.get_wave(f"v({name})"))
+        assert np.array_equal(volts > volts.mean(), np.resize(column, chips + 50))
+
+    monkeypatch.setattr(project, "_MOST_ROWS", chips - 1)
+    files = kicad_files(compiled_of(design), "A")
+    apart = table(files["A.pattern.csv"])[1] | table(files["A.chopper.csv"])[1]
+    assert len(apart["u0"]) * len(apart["s"]) == chips
+    assert all(np.array_equal(np.resize(apart[name], chips), bits[name]) for name in bits)
+
+
+def test_the_files_are_marked_and_the_same_each_time():
+    files = files_of("tanks")
+    assert all("thermocircuit" in text for text in files.values())
+    assert kicad_files(compiled_of(thermocircuit.build(DESIGNS["tanks"][0], **BOARD)), "A") == files
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"source": "prbs"}, "its amplifiers are ideal"),
+        ({"hardware": "opamp"}, "cannot play the noise of --source trrandom"),
+        (OPAMP | {"noise": "cholesky"}, "no package stands for its noise source, inverted output"),
+    ],
+)
+def test_what_is_no_board_is_refused_but_listed_and_drawn(options, cause):
+    compiled = compiled_of(thermocircuit.build(NON_NORMAL, **options))
+    with pytest.raises(RefusalError, match=f"{cause}.* Give --hardware board"):
+        kicad_files(compiled, "A")
+    rows = csv.DictReader(parts_list(compiled.nominal, compiled.profile, compiled.problem.matrix).splitlines())
+    rows = [row for row in rows if row["kind"] != "PRBS"]
+    grouped = csv.DictReader(grouped_parts_list(compiled).splitlines())
+    values = {reference: row["value"] for row in grouped for reference in row["references"].split()}
+    singles = [row for row in rows if row["kind"] not in ("amplifier", "changeover", "noise")]
+    assert len(singles) > 20 and all(values[row["reference"]] == row["value"] for row in singles)
+    assert {row["reference"] for row in rows} <= words_drawn(compiled)
+
+
+def words_drawn(compiled):
+    svg = schematic_svg(compiled.nominal, every_cell=True)
+    return set(re.findall(r"\w+", " ".join(ElementTree.fromstring(svg).itertext())))
+
+
+def test_the_schematic_shows_every_part_of_eight_cells():
+    assert set(in_netlist(built("eight").netlist)) - words_drawn(compiled_of(built("eight"))) == {"J2", "J3"}
