@@ -20,7 +20,7 @@ def described(footprint):
         "value": footprint.GetValue(),
         "package": str(footprint.GetFPID().GetLibItemName()),
         "path": footprint.GetPath().AsString(),
-        "names": dict(footprint.GetPropertiesNative()).get("Netlist", "").split(),
+        "names": footprint.GetProperties().get("Netlist", "").split(),
         "nets": {pad.GetNumber(): pad.GetNetname() for pad in footprint.Pads()},
         "pads_mm": {pad.GetNumber(): pcbnew.ToMM(pad.GetPosition()) for pad in footprint.Pads()},
         "is_inside": board.GetBoardEdgesBoundingBox().Contains(footprint.GetBoundingBox()),

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import subprocess
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -99,8 +99,9 @@ def sections(part):
         units = kicads_pins("Amplifier_Operational", "OPA4197xD")
         pins = [[units[unit][name] for name in "+-~"] for unit in range(1, 5)] + [[units[5]["V+"], units[5]["V-"]]]
     else:
-        names = ["X X1 X0 A", "Y Y1 Y0 B", "Z Z1 Z0 C", "VDD VEE VSS INH"]
-        pins = [[kicads_pins("Analog_Switch", "CD4053B")[1][name] for name in unit.split()] for unit in names]
+        numbers = ChainMap(*kicads_pins("4xxx", "4053").values())
+        names = ["X X1 X0 A", "Y Y1 Y0 B", "Z Z1 Z0 C", "VDD VEE VSS Inh"]
+        pins = [[numbers[name] for name in unit.split()] for unit in names]
     return [[part["nets"][pin] for pin in unit] for unit in pins]
 
 
@@ -149,7 +150,9 @@ def in_netlist(text):
 
     expand(bodies[""][1], "", {}, {})
     saved = re.findall(r"v\((\w+)\)", re.search(r"^\.save.*", text, re.MULTILINE)[0])
-    return found | {j: ([n for node in nodes for n in (node, "0")], None) for j, nodes in (("J2", driven), ("J3", saved))}
+    return found | {
+        j: ([n for node in nodes for n in (node, "0")], None) for j, nodes in (("J2", driven), ("J3", saved))
+    }
 
 
 def nets(elements):

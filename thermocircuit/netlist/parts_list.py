@@ -9,7 +9,7 @@ from thermocircuit.common.units import percent, printable, quantity, spice_numbe
 from thermocircuit.matrix import Matrix
 
 _COLUMNS = ("reference", "value", "unit", "tolerance", "role", "matrix_entry", "kind", "row_label", "column_label")
-_SERIES_TOLERANCES = {"E24": 0.05, "E96": 0.01, "E192": 0.005}
+_SERIES_TOLERANCES = {"E12": 0.1, "E24": 0.05, "E96": 0.01, "E192": 0.005}
 
 
 def parts_list(circuit: Circuit, profile: Profile, matrix: Matrix) -> str:
@@ -39,11 +39,13 @@ def parts_list(circuit: Circuit, profile: Profile, matrix: Matrix) -> str:
 def tolerance(part: Part, profile: Profile) -> str:
     stock = profile.parts
     # The mismatch is a standard deviation, and a tolerance is taken to be three of them.
-    share = 3 * stock.mismatch or _SERIES_TOLERANCES.get(stock.series or "")
+    share = 3 * stock.mismatch_of(part.kind) or _SERIES_TOLERANCES.get(stock.series_of(part.kind) or "")
     return percent(share) if share and part.toleranced else ""
 
 
 def part_value(part: Part, value: float, profile: Profile) -> tuple[str, str]:
+    if part.kind in (Kind.AMPLIFIER, Kind.CHANGEOVER) and profile.board:
+        return _text(profile.board.amplifier if part.kind is Kind.AMPLIFIER else profile.board.switch), ""
     if part.kind is Kind.AMPLIFIER and profile.opamp:
         built_in = f"{quantity(profile.opamp.gain_bandwidth_hz, 'Hz')} op-amp"
         return _text(profile.vendor.subcircuit) if profile.vendor else built_in, ""

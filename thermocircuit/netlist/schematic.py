@@ -13,7 +13,7 @@ from typing import Any
 import schemdraw
 from schemdraw import elements as symbols
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, UNITS, Circuit, Kind, Part, Section
+from thermocircuit.circuit.parts import CONTROL, GROUND, SINGLE_NODES, UNITS, Circuit, Kind, Part, Section
 from thermocircuit.common.units import counted, quantity
 
 _MOST_CELLS_DRAWN = 16
@@ -51,7 +51,7 @@ def schematic_svg(circuit: Circuit, every_cell: bool = False) -> str:
 
 
 def _wire(bank: str, cell: int) -> str:
-    return bank if bank in (GROUND, CONTROL) else f"{bank}{cell}"
+    return bank if bank in SINGLE_NODES else f"{bank}{cell}"
 
 
 def _branches(parts: list[Part], node: str, cell: int, most_couplings: int) -> tuple[list[_Branch], int]:

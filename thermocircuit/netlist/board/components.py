@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 
-from thermocircuit.circuit.parts import CONTROL, GROUND, READOUT, Circuit, Kind, Part
+from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, READOUT, SINGLE_NODES, Circuit, Kind, Part
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.units import spice_number
 from thermocircuit.netlist.board import library
@@ -59,12 +59,14 @@ class Component:
 
 def supply_v(profile: Profile) -> float:
     assert profile.opamp
-    return profile.vendor.supply_v if profile.vendor else math.ceil(profile.opamp.rail_v)
+    stated = profile.board or profile.vendor
+    return stated.supply_v if stated else math.ceil(profile.opamp.rail_v)
 
 
 def pattern_nets(circuit: Circuit) -> list[str]:
     [sources] = circuit.of_kind(Kind.NOISE)
-    return [f"{sources.nodes[0]}{cell}" for cell in range(circuit.cells)] + [CONTROL] * circuit.has_chopper
+    singles = [CONTROL] * circuit.has_chopper + [HIGH] * circuit.has_high_pin
+    return [f"{sources.nodes[0]}{cell}" for cell in range(circuit.cells)] + singles
 
 
 def components(circuit: Circuit, profile: Profile) -> list[Component]:
@@ -105,7 +107,7 @@ def _wires(part: Part, index: tuple[int, ...], value: float) -> list[str]:
         ends = [(part.nodes[0], index[0]), (part.nodes[1 + (value < 0)], index[1])]
     else:
         ends = [(bank, index[0]) for bank in (*part.nodes, CONTROL)[: part.node_count + (part.kind is Kind.CHANGEOVER)]]
-    return [bank if bank in (GROUND, CONTROL) else f"{bank}{cell}" for bank, cell in ends]
+    return [bank if bank in SINGLE_NODES else f"{bank}{cell}" for bank, cell in ends]
 
 
 def _passive(part: Part, value: float, use: Use, cell: int, profile: Profile) -> Component:

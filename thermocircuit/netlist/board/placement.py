@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.netlist.board.components import GND, Component
-from thermocircuit.netlist.board.library import Point
+from thermocircuit.netlist.board.library import QUAD, SWITCH, Point
 
 LETTER_MM = 0.8
 _LABEL_MM = 1.4
 _GAP_MM = 0.7
-_STRIP_MM = 26
+_STRIP_MM = 26.0
 _IC_PITCH_MM = 25
 _MARGIN_MM = 4
 _STRIPS_PER_COLUMN = 8
@@ -75,9 +75,9 @@ def layout(components: list[Component], cells: int) -> Layout:
 
 def _strip(components: list[Component]) -> list[Place]:
     """The ICs in a row, then their decoupling, then each other part as near as it fits to the pads that it joins."""
-    ics = sorted((each for each in components if len(each.uses) > 1), key=lambda ic: len(ic.package.pads))
-    ics = [*ics[:1], *(ic for ic in ics[1:] if ic.symbol is not ics[0].symbol), *ics[1:]]
-    places = [Place(ic, _IC_PITCH_MM * place, _STRIP_MM / 2) for place, ic in enumerate(dict.fromkeys(ics))]
+    quads, switches = ([each for each in components if each.symbol is symbol] for symbol in (QUAD, SWITCH))
+    ics = [*quads[:1], *switches, *quads[1:]]  # as the signal flows
+    places = [Place(ic, _IC_PITCH_MM * place, _STRIP_MM / 2) for place, ic in enumerate(ics)]
     reach = _IC_PITCH_MM + len(components)
     x, y = np.mgrid[-reach : places[-1].x + reach : 0.5, 0:_STRIP_MM:0.5].reshape(2, -1)
     for each in sorted((each for each in components if each not in ics), key=lambda each: not each.beside):

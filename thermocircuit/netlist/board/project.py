@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 
-from thermocircuit.circuit.parts import Kind
+from thermocircuit.circuit.parts import CONTROL, HIGH, Kind
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.files import json_text, safe_stem
 from thermocircuit.common.units import quantity
@@ -71,27 +71,27 @@ def _table(kind: str, suffix: str) -> str:
 
 def _patterns(compiled: Compiled, stem: str) -> tuple[dict[str, str], list[str]]:
     """The files, and what their bits stand for. A very long joint period is given as the two codes that make it up."""
-    circuit, code = compiled.nominal, compiled.plan.code
+    circuit, code, board = compiled.nominal, compiled.plan.code, compiled.profile.board
     assert code
-    names, cells = pattern_nets(circuit), circuit.cells
-    tables = {"pattern": (code.period_chips, slice(len(names)))}
+    names = pattern_nets(circuit)
+    tables = {"pattern": (code.period_chips, names)}
     if code.period_chips > _MOST_ROWS:
-        tables = {"pattern": (code.source_chips, slice(cells)), "chopper": (code.chopper_chips, slice(cells, None))}
+        unchopped = [name for name in names if name != CONTROL]
+        tables = {"pattern": (code.source_chips, unchopped), "chopper": (code.chopper_chips, [CONTROL])}
     values = circuit.source.values(compiled.signals, 0, max(chips for chips, _ in tables.values()))
     assert values
-    volts = values[0]
-    bits = np.column_stack([volts > volts.min(axis=0), values[1] > 0]).astype(np.uint8)
-    levels = [
-        f"{name}: 0 is {own.min():.5g} V and 1 is {own.max():.5g} V." for name, own in zip(names, volts.T, strict=False)
-    ]
-    levels += [f"{name}: 0 is 0 V and 1 is {supply_v(compiled.profile):g} V." for name in names[cells:]]
+    volts, signs = dict(zip(names, values[0].T, strict=False)), values[1]
+    bits = {name: own > own.min() for name, own in volts.items()} | {CONTROL: signs > 0, HIGH: np.ones_like(signs)}
+    if board:
+        levels = [f"0 is 0 V and 1 is {board.logic_v:g} V."]
+    else:  # nothing shifts the levels, so the generator has to give those that were simulated
+        levels = [f"{name}: 0 is {own.min():.5g} V and 1 is {own.max():.5g} V." for name, own in volts.items()]
+        levels += [f"{CONTROL}: 0 is 0 V and 1 is {supply_v(compiled.profile):g} V."] * circuit.has_chopper
     files = {}
     for table, (chips, columns) in tables.items():
         text = io.StringIO()
-        text.write(
-            f"# thermocircuit pattern; chip_rate_hz={1 / circuit.chip_s:.12g}; chips={chips}; repeat without a gap. "
-            f"{' '.join(levels)}\n{','.join(names[columns])}\n"
-        )
-        np.savetxt(text, bits[:chips, columns], "%d", ",")
+        text.write(f"# thermocircuit pattern; chip_rate_hz={1 / circuit.chip_s:.12g}; chips={chips}; ")
+        text.write(f"repeat without a gap. {' '.join(levels)}\n{','.join(columns)}\n")
+        np.savetxt(text, np.column_stack([bits[name][:chips] for name in columns]), "%d", ",")
         files[f"{stem}.{table}.csv"] = text.getvalue()
     return files, levels
