@@ -6,7 +6,7 @@ import math
 import os
 import re
 import subprocess
-from collections import ChainMap, Counter, defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -82,7 +82,7 @@ def one(tree, key):
 
 def pins_of(symbol):
     """The pins of each unit."""
-    return {int(unit[1].split("_")[-2]): every(unit, "pin") for unit in every(symbol, "symbol")}
+    return {int(unit[1].split("_")[-2]): pins for unit in every(symbol, "symbol") if (pins := every(unit, "pin"))}
 
 
 @cache
@@ -99,7 +99,7 @@ def sections(part):
         units = kicads_pins("Amplifier_Operational", "OPA4197xD")
         pins = [[units[unit][name] for name in "+-~"] for unit in range(1, 5)] + [[units[5]["V+"], units[5]["V-"]]]
     else:
-        numbers = ChainMap(*kicads_pins("4xxx", "4053").values())
+        numbers = kicads_pins("4xxx", "4053")[1]
         names = ["X X1 X0 A", "Y Y1 Y0 B", "Z Z1 Z0 C", "VDD VEE VSS Inh"]
         pins = [[numbers[name] for name in unit.split()] for unit in names]
     return [[part["nets"][pin] for pin in unit] for unit in pins]
