@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from spicelib import RawRead
-from support import NON_NORMAL, POSITIVE_DEFINITE, ROOT, TRIANGULAR, compiled_of, edit, run_alone
+from support import NON_NORMAL, ROOT, TRIANGULAR, compiled_of, edit, run_alone
 
 import thermocircuit
 from thermocircuit import RefusalError
@@ -27,11 +27,12 @@ from thermocircuit.netlist.schematic import schematic_svg
 KICAD_PYTHON = os.environ.get("KICAD_PYTHON", "/usr/bin/python3")
 KICAD_SHARE = Path(os.environ.get("KICAD_SHARE", "/usr/share/kicad"))
 OPAMP = {"hardware": "opamp", "source": "prbs", "series": "E96"}
-BOARD = OPAMP
+BOARD = {"hardware": "board"}
+CHOPPED = BOARD | {"noise": "two-stage", "estimator": "autocovariance", "mismatch": 0}
 DESIGNS = {
     "tanks": (ROOT / "netlists/examples/tanks.csv", BOARD),
-    "eight": (np.eye(8) + np.random.default_rng(0).normal(size=(8, 8)) / 8, BOARD),
-    "unchopped": (POSITIVE_DEFINITE, OPAMP | {"function": "inverse"}),
+    "eight": (np.eye(8) + np.random.default_rng(0).normal(size=(8, 8)) / 8, BOARD | {"mismatch": 0}),
+    "chopped": (NON_NORMAL, CHOPPED),
 }
 
 
@@ -110,12 +111,12 @@ def on_board(parts):
     found = {}
     for reference, part in parts.items():
         if part["package"].startswith("SOIC"):
-            found |= {name: (nets, None) for name, nets in zip(part["names"], sections(part), strict=False)}
+            found |= {name: (nets, 0) for name, nets in zip(part["names"], sections(part), strict=False)}
         elif part["names"]:
             assert part["names"] == [reference]
             found[reference] = [part["nets"]["1"], part["nets"]["2"]], parse_spice_number(part["value"])
         elif reference in ("J2", "J3"):
-            found[reference] = [part["nets"][pin] for pin in sorted(part["nets"], key=int)], None
+            found[reference] = [part["nets"][pin] for pin in sorted(part["nets"], key=int)], 0
     return found
 
 
@@ -140,8 +141,10 @@ def in_netlist(text):
             nodes = [outer.get(node, node if node == "0" else path + node) for node in nodes]
             if last in ("white_sources", "prbs"):
                 driven.extend(nodes)
+            elif name[0] == "V":
+                driven.append(nodes[0])
             elif last in ("opamp", "changeover"):
-                found[name + cell] = nodes, None
+                found[name + cell] = nodes, 0
             elif name[0] == "X":
                 given = dict(word.split("=") for word in words if "=" in word)
                 expand(bodies[last][1], f"{path}.{name}", dict(zip(bodies[last][0], nodes, strict=True)), given)
@@ -150,9 +153,7 @@ def in_netlist(text):
 
     expand(bodies[""][1], "", {}, {})
     saved = re.findall(r"v\((\w+)\)", re.search(r"^\.save.*", text, re.MULTILINE)[0])
-    return found | {
-        j: ([n for node in nodes for n in (node, "0")], None) for j, nodes in (("J2", driven), ("J3", saved))
-    }
+    return found | {j: ([n for node in nodes for n in (node, "0")], 0) for j, nodes in (("J2", driven), ("J3", saved))}
 
 
 def nets(elements):
@@ -188,7 +189,9 @@ def test_the_board_is_the_simulated_circuit(name):
     board = read_by_kicad()
     parts, spice = board["parts"], in_netlist(built(name).netlist)
     assert nets(on_board(parts)) == nets(spice)
-    assert {key: value for key, (_, value) in on_board(parts).items()} == {k: value for k, (_, value) in spice.items()}
+    soldered, simulated = ({key: value for key, (_, value) in each.items()} for each in (on_board(parts), spice))
+    # That netlist is one draw of parts whose standard deviation is a third of 1% at most.
+    assert soldered == pytest.approx(simulated, rel=0.02 if name == "tanks" else 1e-5, abs=0)
     assert board["violations"] == ["unconnected_items"]  # it is not routed
     assert all(part["is_inside"] for part in parts.values())
     assert in_schematic() == {reference: (part["nets"], part["path"]) for reference, part in parts.items()}
@@ -235,7 +238,7 @@ def test_the_pads_are_those_of_kicads_library():
         *(f"Connector_PinHeader_2.54mm.pretty/PinHeader_{size}_P2.54mm_Vertical" for size in ("1x03", "2x09")),
     ]
     files = {f"own.pretty/{package.name}.kicad_mod": footprint_text(package) for package in ours}
-    write(files | kicad_files(compiled_of(built("unchopped")), 'a "b" ${c}\né.1'))
+    write(files | kicad_files(compiled_of(built("tanks")), 'a "b" ${c}\né.1'))
     [board] = Path().glob("*.kicad_pcb")
     lands = read_by_kicad(board, *files, *(KICAD_SHARE / f"footprints/{name}.kicad_mod" for name in theirs))["lands"]
     assert lands[: len(ours)] == lands[len(ours) :]
@@ -246,20 +249,26 @@ def table(text):
     return remark, dict(zip(names.split(","), np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
 
 
-def test_the_pattern_is_what_ngspice_plays(ngspice, monkeypatch):
-    design = thermocircuit.build(TRIANGULAR, **BOARD)
+@pytest.mark.parametrize(("options", "last"), [(BOARD, "hi"), (CHOPPED, "s")])
+def test_the_pattern_is_what_ngspice_plays(ngspice, options, last):
+    design = thermocircuit.build(TRIANGULAR, tolerance=0.2, **options)
     remark, bits = table(kicad_files(compiled_of(design), "A")["A.pattern.csv"])
-    chip_s, chips = 1 / float(re.search(r"chip_rate_hz=([^;]+)", remark)[1]), len(bits["s"])
-    assert list(bits) == ["u0", "u1", "s"]
-    cards = f".save v(u0) v(u1) v(s)\n.tran {chip_s} {(chips + 50) * chip_s} 0 {chip_s / 4} uic\n.end\n"
+    chip_s, chips = 1 / float(re.search(r"chip_rate_hz=([^;]+)", remark)[1]), len(bits[last])
+    assert list(bits) == ["u0", "u1", last]
+    cards = f".save v(u0) v(u1) v({last})\n.tran {chip_s} {(chips + 50) * chip_s} 0 {chip_s / 4} uic\n.end\n"
     Path("A.cir").write_text(design.netlist.partition("\n.save")[0] + "\n" + cards)
     raw = RawRead(run_alone(ngspice, "A.cir"), dialect="ngspice", verbose=False)
     for name, column in bits.items():
         volts = np.interp((np.arange(chips + 50) + 0.5) * chip_s, raw.get_wave("time"), raw.get_wave(f"v({name})"))
-        assert np.array_equal(volts > volts.mean(), np.resize(column, chips + 50))
+        assert volts == pytest.approx(3.3 * np.resize(column, chips + 50), abs=0.2)  # the level has a tolerance
 
+
+def test_a_very_long_pattern_comes_as_its_two_codes(monkeypatch):
+    compiled = compiled_of(thermocircuit.build(TRIANGULAR, **OPAMP))
+    bits = table(kicad_files(compiled, "A")["A.pattern.csv"])[1]
+    chips = len(bits["s"])
     monkeypatch.setattr(project, "_MOST_ROWS", chips - 1)
-    files = kicad_files(compiled_of(design), "A")
+    files = kicad_files(compiled, "A")
     apart = table(files["A.pattern.csv"])[1] | table(files["A.chopper.csv"])[1]
     assert len(apart["u0"]) * len(apart["s"]) == chips
     assert all(np.array_equal(np.resize(apart[name], chips), bits[name]) for name in bits)
@@ -280,7 +289,7 @@ def test_the_files_are_marked_and_the_same_each_time():
     ],
 )
 def test_what_is_no_board_is_refused_but_listed_and_drawn(options, cause):
-    compiled = compiled_of(thermocircuit.build(NON_NORMAL, **options))
+    compiled = compiled_of(thermocircuit.build([[1, -1], [0, 2]], **options))
     with pytest.raises(RefusalError, match=f"{cause}.* Give --hardware board"):
         kicad_files(compiled, "A")
     rows = csv.DictReader(parts_list(compiled.nominal, compiled.profile, compiled.problem.matrix).splitlines())
@@ -288,7 +297,7 @@ def test_what_is_no_board_is_refused_but_listed_and_drawn(options, cause):
     grouped = csv.DictReader(grouped_parts_list(compiled).splitlines())
     values = {reference: row["value"] for row in grouped for reference in row["references"].split()}
     singles = [row for row in rows if row["kind"] not in ("amplifier", "changeover", "noise")]
-    assert len(singles) > 20 and all(values[row["reference"]] == row["value"] for row in singles)
+    assert len(singles) > 5 and all(values[row["reference"]] == row["value"] for row in singles)
     assert {row["reference"] for row in rows} <= words_drawn(compiled)
 
 
@@ -297,5 +306,6 @@ def words_drawn(compiled):
     return set(re.findall(r"\w+", " ".join(ElementTree.fromstring(svg).itertext())))
 
 
-def test_the_schematic_shows_every_part_of_eight_cells():
-    assert set(in_netlist(built("eight").netlist)) - words_drawn(compiled_of(built("eight"))) == {"J2", "J3"}
+@pytest.mark.parametrize("name", ["eight", "chopped"])
+def test_the_schematic_shows_every_part_of_every_cell(name):
+    assert set(in_netlist(built(name).netlist)) - words_drawn(compiled_of(built(name))) == {"J2", "J3"}

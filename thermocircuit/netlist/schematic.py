@@ -146,7 +146,7 @@ class _Sheet:
             if section.name == "chopper_array":
                 self._box(x, y - 2.6, "prbs")
                 self._add(symbols.Arrow().endpoints((x + 2.1, y - 2.0), (x + 2.1, y - 0.6)))
-                self._text(x + 2.3, y - 1.4, "s = ±1", halign="left", color=_ACCENT)
+                self._text(x + 2.3, y - 1.4, "s = 0 or 1" if circuit.logic else "s = ±1", halign="left", color=_ACCENT)
         self._row_depth = 5.0 if circuit.has_chopper else 2.6
 
     def _box(self, x: float, y: float, name: str) -> None:
@@ -191,13 +191,9 @@ class _Sheet:
     def _source(self, part: Part) -> None:
         x, y = self._place(8, 4.6)
         self._add(symbols.SourceSquare().endpoints((x + 1, y - 2.8), (x + 1, y - 0.4)))
-        self._text(
-            x + 1.8,
-            y - 1.6,
-            f"{_label(part, (self._cell,), part.values[self._cell])} RMS, {self._circuit.source.description}",
-            halign="left",
-            valign="center",
-        )
+        form = "or 0 V, from the generator" if self._circuit.logic else f"RMS, {self._circuit.source.description}"
+        label = f"{_label(part, (self._cell,), part.values[self._cell])} {form}"
+        self._text(x + 1.8, y - 1.6, label, halign="left", valign="center")
         self._end(x + 1, y - 2.8, GROUND, "")
         self._end(x + 1, y - 0.4, self._wire(part.nodes[0]), "right")
 
@@ -247,7 +243,8 @@ class _Sheet:
             self._add(symbols.Dot().at((x + 1.4, y + height)))
         self._line((x + 1.4, y + 0.5), (x + 2.8, y), (x + 4, y))
         self._end(x + 4, y, self._wire(part.nodes[0]), "right")
-        self._text(x + 2, y + 1.2, f"{part.reference((self._cell,))}: up while {CONTROL} is positive")
+        level = "high" if self._circuit.logic else "positive"
+        self._text(x + 2, y + 1.2, f"{part.reference((self._cell,))}: up while {CONTROL} is {level}")
 
     def _amplifier(self, part: Part) -> None:
         out, plus, minus = part.nodes
