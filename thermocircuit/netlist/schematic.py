@@ -201,7 +201,7 @@ class _Sheet:
         ends = [(x, y), (x, y - 2.6)]
         self._add(_SYMBOLS[branch.kind]().endpoints(*(ends[::-1] if branch.kind is Kind.MULTIPLIER else ends)))
         self._text(x + 0.65, y - 1.3, branch.label, halign="left", valign="center")
-        self._end(x, y - 2.6, branch.far_end, "bottom")
+        self._end(x, y - 2.6, branch.far_end, "right")
 
     def _node(self, capacitor: Part) -> None:
         node = capacitor.nodes[0]

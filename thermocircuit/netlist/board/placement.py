@@ -14,7 +14,6 @@ _GAP_MM = 0.7
 _STRIP_MM = 26.0
 _IC_PITCH_MM = 25
 _MARGIN_MM = 4
-_STRIPS_PER_COLUMN = 8
 
 Box = tuple[float, float, float, float]
 """Left, top, right and bottom."""
@@ -55,9 +54,10 @@ def layout(components: list[Component], cells: int) -> Layout:
     strips = [_strip([each for each in components if each.cell == cell]) for cell in range(cells)]
     left = math.floor(min(place.box[0] for strip in strips for place in strip)) - 1
     width = math.ceil(max(place.box[2] for strip in strips for place in strip)) + 1 - left
+    rows = math.ceil(cells / max(1, round(math.sqrt(cells * _STRIP_MM / width))))  # so that the board is about square
     places, boxes = [], list[Box]()
     for cell, strip in enumerate(strips):
-        column, row = divmod(cell, _STRIPS_PER_COLUMN)
+        column, row = divmod(cell, rows)
         x, y = column * width, row * (_STRIP_MM + 3)
         places += [Place(each.component, each.x - left + x, each.y + y + 2.5, each.is_turned) for each in strip]
         boxes.append((x, y, x + width, y + _STRIP_MM + 3))
@@ -74,13 +74,15 @@ def layout(components: list[Component], cells: int) -> Layout:
 
 
 def _strip(components: list[Component]) -> list[Place]:
-    """The ICs in a row, then their decoupling, then each other part as near as it fits to the pads that it joins."""
+    """The ICs in a row, then decoupling, feedback and the rest, each as near as it fits to the pads that it joins."""
     quads, switches = ([each for each in components if each.symbol is symbol] for symbol in (QUAD, SWITCH))
     ics = [*quads[:1], *switches, *quads[1:]]  # as the signal flows
     places = [Place(ic, _IC_PITCH_MM * place, _STRIP_MM / 2) for place, ic in enumerate(ics)]
     reach = _IC_PITCH_MM + len(components)
     x, y = np.mgrid[-reach : places[-1].x + reach : 0.5, 0:_STRIP_MM:0.5].reshape(2, -1)
-    for each in sorted((each for each in components if each not in ics), key=lambda each: not each.beside):
+    at_ics = {net for ic in ics for net in ic.nets.values()} - {GND}
+    others = [each for each in components if each not in ics]
+    for each in sorted(others, key=lambda each: (not each.beside, not at_ics.issuperset(each.nets.values()))):
         left, top, right, bottom = Place(each, 0, 0).box
         is_free = (y + top >= 0) & (y + bottom <= _STRIP_MM)
         for box in (place.box for place in places):
