@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, TRIANGULAR
+from support import ROOT, TRIANGULAR, edit
 
 import thermocircuit
 from thermocircuit import InputError, ThermocircuitWarning
@@ -74,3 +74,14 @@ def test_the_other_commands_lose_nothing(cli, matrix_file):
     assert np.array_equal(np.load("A.bak.npy"), TRIANGULAR)
     Path("curves.csv").write_text("mine")
     assert "curves.csv would be replaced" in cli("scaling", "-o", ".", expect=2).stderr
+
+
+def test_a_board_that_kicad_has_saved_is_not_built_over(cli, matrix_file):
+    command = ("build", matrix_file, "--hardware", "board", "--kicad", "-o", "A.cir")
+    cli(*command)
+    Path("A.kicad/A.kicad_pro").write_text("my settings")
+    cli(*command)
+    assert Path("A.kicad/A.kicad_pro").read_text() == "my settings"
+    edit("A.kicad/A.kicad_pcb", "(generator thermocircuit)", "(generator pcbnew)")
+    assert "A.kicad_pcb would be replaced" in cli(*command, expect=2).stderr
+    assert "(generator pcbnew)" in Path("A.kicad/A.kicad_pcb").read_text(encoding="utf-8")

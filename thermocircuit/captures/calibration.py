@@ -99,11 +99,11 @@ class Calibration:
     @cached_property
     def _spread_of_boards(self) -> Array:
         """How far the design's own mismatch moves each mean, and the logarithm of each RMS."""
-        compiled, sigma = self.compiled, self.compiled.profile.parts.mismatch
+        compiled, profile = self.compiled, self.compiled.profile
         levels = [np.zeros((2, len(self.gains)))]
-        for trial in range(_BOARDS if sigma else 0):
+        for trial in range(_BOARDS if profile.mismatch else 0):
             with suppress(ArithmeticError):
-                mean, lagged = implied(compiled, add_mismatch(compiled.nominal, sigma, 0, trial), 1)
+                mean, lagged = implied(compiled, add_mismatch(compiled.nominal, profile, 0, trial), 1)
                 levels.append(
                     np.array([mean - self.mean, np.log(lagged[0].diagonal() / self.design[0].diagonal()) / 2])
                 )

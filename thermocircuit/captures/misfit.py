@@ -78,7 +78,7 @@ class Misfit:
         nudged = (self._implied(self._with({place: 1 + _NUDGE}), white=True) for place in self.places)
         signatures = np.array([self._gaps(lagged) - unmoved for lagged in nudged]) / _NUDGE
         least = [_CAPACITOR_SIGMA if place.bank.kind is Kind.CAPACITOR else _PART_SIGMA for place in self.places]
-        sigmas = np.maximum(least, self._compiled.profile.parts.mismatch)
+        sigmas = np.maximum(least, [self._compiled.profile.mismatch_of(place.bank.kind) for place in self.places])
         self._allow(signatures * sigmas[:, None])
         # Mismatch between an integrator's inputs acts by its square, which no signature holds. A few boards show it.
         draws = sigmas * np.random.default_rng(0).standard_normal((_BOARDS, len(sigmas)))

@@ -78,8 +78,11 @@ def main() -> None:
 @options.matrix
 @options.output("X.cir", "The netlist.  [default: netlists/NAME.cir]")
 @options.settings()
-@click.option("--parts-list", is_flag=True, help="Also write X.parts.csv.")
+@click.option("--parts-list", is_flag=True, help="Also write X.parts.csv, and grouped as X.bom.csv.")
 @click.option("--schematic", is_flag=True, help="Also write X.svg.")
+@click.option(
+    "--kicad", is_flag=True, help="Also write X.kicad/, a project with the parts placed. Try --hardware board."
+)
 @click.option("--subckt", is_flag=True, help="Also write X.lib, the design as one .subckt for your own testbench.")
 @options.force
 @options.as_json

@@ -13,21 +13,39 @@ Files = Mapping[Path, bytes | str]
 _MARKS = {
     ".manifest.json": b'"netlist_sha256"',
     ".parts.csv": b"reference,value,unit,tolerance,role,matrix_entry,",
+    ".bom.csv": b"quantity,kind,value,unit,tolerance,",
     ".svg": b"ou_array",
     ".lib": b"* thermocircuit",
 }
+# KiCad puts its own name here when it saves a file, so a board that was worked on is no longer ours.
+_KICAD_MARKS = {
+    **dict.fromkeys((".kicad_pcb", ".kicad_sch", ".kicad_sym", ".kicad_mod"), b"(generator thermocircuit)"),
+    **dict.fromkeys((".pattern.csv", ".chopper.csv"), b"# thermocircuit pattern"),
+}
+_KICAD_SETTINGS = (".kicad_pro", "-lib-table")  # they do not depend on the design, so a user's own are kept
 
 
 def _parts_list(compiled: Compiled, netlist: Path) -> Files:
+    from thermocircuit.netlist.board import grouped_parts_list
     from thermocircuit.netlist.parts_list import parts_list
 
-    return {netlist.with_suffix(".parts.csv"): parts_list(compiled.nominal, compiled.profile, compiled.problem.matrix)}
+    return {
+        netlist.with_suffix(".parts.csv"): parts_list(compiled.nominal, compiled.profile, compiled.problem.matrix),
+        netlist.with_suffix(".bom.csv"): grouped_parts_list(compiled),
+    }
 
 
 def _schematic(compiled: Compiled, netlist: Path) -> Files:
     from thermocircuit.netlist.schematic import schematic_svg
 
-    return {netlist.with_suffix(".svg"): schematic_svg(compiled.nominal)}
+    return {netlist.with_suffix(".svg"): schematic_svg(compiled.nominal, every_cell=True)}
+
+
+def _kicad(compiled: Compiled, netlist: Path) -> Files:
+    from thermocircuit.netlist.board import kicad_files
+
+    files = {netlist.with_suffix(".kicad") / name: text for name, text in kicad_files(compiled, netlist.stem).items()}
+    return {path: text for path, text in files.items() if not (path.name.endswith(_KICAD_SETTINGS) and path.exists())}
 
 
 def _subcircuit(compiled: Compiled, netlist: Path) -> Files:
@@ -37,13 +55,14 @@ def _subcircuit(compiled: Compiled, netlist: Path) -> Files:
 COMPANIONS: dict[str, Callable[[Compiled, Path], Files]] = {
     "parts_list": _parts_list,
     "schematic": _schematic,
+    "kicad": _kicad,
     "subckt": _subcircuit,
 }
 
 
 def require_own(paths: Iterable[Path]) -> None:
     for path in paths:
-        mark = next(mark for ending, mark in _MARKS.items() if path.name.endswith(ending))
+        mark = next((mark for end, mark in (_MARKS | _KICAD_MARKS).items() if path.name.endswith(end)), b"")
         with reading(path):
             if path.is_file() and mark not in path.read_bytes():
                 raise foreign_file(path)
@@ -51,4 +70,6 @@ def require_own(paths: Iterable[Path]) -> None:
 
 def stale_companions(written: list[Path], netlist: Path) -> list[Path]:
     """Those from an earlier build, which may no longer match the netlist."""
-    return [path for path in map(netlist.with_suffix, _MARKS) if path.exists() and path not in written]
+    project = netlist.with_suffix(".kicad")
+    beside = [*map(netlist.with_suffix, _MARKS), *project.glob("*.kicad_pcb"), *project.glob("*.kicad_sch")]
+    return sorted(path for path in beside if path.exists() and path not in written)

@@ -9,7 +9,7 @@ from thermocircuit.captures.measured import open_capture
 from thermocircuit.captures.survey import survey
 from thermocircuit.common.errors import InputError
 from thermocircuit.netlist.netlist import Netlist
-from thermocircuit.run.folder import save_result
+from thermocircuit.run.folder import result_folder, save_result
 from thermocircuit.run.simulation import RunOptions, finish_run
 from thermocircuit.statistics.checks import Probes, reduce_recording
 from thermocircuit.statistics.finished_run import FinishedRun
@@ -22,6 +22,8 @@ def analyze_file(
     run = netlist.compiled
     if tolerance is not None:
         run = replace(run, settings=replace(run.settings, tolerance=tolerance))
+    if options.output:  # refuse now what could not be written later
+        result_folder(options.output, (*netlist.inputs, *waveforms), run, options.report, options.force)
     is_noisy = run.circuit.source.is_noisy
     if calibrate and not is_noisy:
         raise InputError("--calibrate needs the known level of a circuit that is driven by noise. Leave it out.")
@@ -46,5 +48,5 @@ def analyze_file(
         digital_steps=(*finished.digital_steps, *([applied.digital_step] if applied else [])),
     )
     if options.output:
-        save_result(finished, options.output, options.report)
+        return save_result(finished, options.output, options.report, options.force)
     return finished
