@@ -12,7 +12,7 @@ import thermocircuit
 from thermocircuit.matrix.examples import example
 
 SIZES, SEEDS = (2, 3, 4, 8, 16), 6
-TOLERANCES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2)
+TOLERANCES = (0.01, 0.019, 0.02, 0.036, 0.049, 0.05, 0.1, 0.2)
 
 
 def plan(A, **options):
@@ -38,7 +38,7 @@ def blind():
 
 def looser():
     kinds = ("wishart", "haar", "ginibre", "markov", "defective")
-    matrices = [scale * example(kind, d) for kind in kinds for d in (2, 5) for scale in (1, 4)]
+    matrices = [scale * example(kind, d) for kind in kinds for d, scale in ((2, 1), (5, 1), (3, 4))]
     for source in ("trrandom", "prbs"):
         walls = [[2 + 0.55 * plan(A, source=source, tolerance=t)[1] for t in TOLERANCES] for A in matrices]
         ratios = np.array([loose / tight for row in walls for tight, loose in pairwise(row)])

@@ -37,8 +37,8 @@ class Blind(Sight):
 
     def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
         # With few cells, much depends on how the rotation happens to lie against the decay rates.
-        luck = 0.0 if np.array_equal(problem.rates, problem.rates.T) else min(1.0, 6 / tuner.cells)
-        caution = Caution(bias=1.6 + 1.2 * luck, variance=1.4 + 0.3 * luck)
+        luck = min(1.0, 6 / tuner.cells) * (0.4 if np.array_equal(problem.rates, problem.rates.T) else 1.0)
+        caution = Caution(bias=1.6 + 1.4 * luck, variance=1.4 + 0.6 * luck)
         return tune_on(self.likeness(tuner.balanced), replace(tuner, caution=caution), problem, start, knobs)
 
 

@@ -22,7 +22,7 @@ _MOST_CHIPS_WHILE_FAST = 32
 
 
 class CodedTuner(Tuner):
-    most_cells_tuned, sketch_slack, descents = 16, 1.3, 3
+    most_cells_tuned, sketch_slack, descents, rungs_tried = 16, 1.3, 3, 1
     paired_moves = (
         ("margin", "chips_per_lag", 1),
         ("margin", "noise_speed", 1),

@@ -17,7 +17,7 @@ _SIMULATED_SHARE = 0.8  # of the slowest decay rate, which every mode keeps unde
 
 
 class SteadyTuner(Tuner):
-    most_cells_tuned, fewest_visits, descents = MAX_CELLS, 12, 1
+    most_cells_tuned, fewest_visits, descents, rungs_tried = MAX_CELLS, 12, 1, 1
 
     def _candidate(self, recipe: Recipe) -> Candidate:
         equations, _, exact = self._exact(recipe)

@@ -29,6 +29,8 @@ GRIDS: dict[str, tuple[float, ...]] = {
     "noise_speed": (0.0625, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0),
     "squarings": tuple(range(1, 21)),
 }
+_RUNGS = tuple(float(f"{step}e{power}") for power in range(-6, 0) for step in (1, 1.5, 2, 3, 5, 7))
+_MOST_CELLS_ON_RUNGS = 16
 _EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, counted without a clock
 
 
@@ -88,6 +90,7 @@ class Tuner(ABC):
     sketch_slack: ClassVar[float] = 3.0
     """How much dearer than on its sketch a recipe may turn out, and still be kept."""
     fewest_visits: ClassVar[int] = 2
+    rungs_tried: ClassVar[int] = 2
     descents: ClassVar[int] = 2
     paired_moves: ClassVar[tuple[tuple[str, str, int], ...]] = (
         ("chips_per_lag", "steps_per_chip", -1),
@@ -137,6 +140,19 @@ class Tuner(ABC):
         return self.goal.engine.s_per_lag(workload), ngspice
 
     def tune(self, start: Recipe, knobs: tuple[str, ...], is_near: bool = False) -> Candidate | None:
+        """A small circuit takes the cheapest of the recipes that are best at the rungs just below its tolerance.
+
+        Between two rungs the choice is then the same, and past one it only gains a rival. So a looser tolerance is
+        not dearer, which a local search at each tolerance could not promise.
+        """
+        rungs = [rung for rung in _RUNGS if rung <= self.goal.tolerance * (1 + 1e-9)][-self.rungs_tried :]
+        if is_near or self.cells > _MOST_CELLS_ON_RUNGS:
+            rungs = []
+        found = (replace(self, goal=replace(self.goal, tolerance=rung))._search(start, knobs) for rung in rungs[::-1])
+        rivals = [rival for best in found if best and (rival := self.assess(best.recipe)) and rival.feasible]
+        return min(rivals, key=lambda rival: rival.wall_s) if rivals else self._search(start, knobs, is_near)
+
+    def _search(self, start: Recipe, knobs: tuple[str, ...], is_near: bool = False) -> Candidate | None:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time.
 
         A start that `is_near` the best is the only one tried.
