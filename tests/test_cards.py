@@ -12,7 +12,7 @@ from support import TRIANGULAR, edit
 
 import thermocircuit
 from thermocircuit import InputError
-from thermocircuit.circuit.profile import VendorModel
+from thermocircuit.circuit.profile import Profile, VendorModel
 from thermocircuit.netlist.deck import parse_deck
 from thermocircuit.netlist.models import part_models
 from thermocircuit.simulators.cards import read_cards
@@ -167,8 +167,8 @@ def test_a_vendors_model_is_read_with_the_same_guards():
 def test_a_model_from_a_manifest_is_read_again():
     circuit = thermocircuit.build(TRIANGULAR, hardware="opamp", duration=100)._netlist.compiled.circuit
     stored = VendorModel(MODEL, "AMP", ("plus", "minus", "out"), 5.0)
-    assert "shell" not in str(part_models(circuit, replace(stored, text=MODEL + COMMANDS[1]))[0])
+    assert "shell" not in str(part_models(circuit, Profile(vendor=replace(stored, text=MODEL + COMMANDS[1])))[0])
     Path("amp.lib").write_text(MODEL)
     for change in ({"text": ".include amp.lib"}, {"subcircuit": "AMP\n.control"}, {"pins": (*stored.pins, "\n.x")}):
         with pytest.raises(InputError, match="the stored"):
-            part_models(circuit, replace(stored, **change))
+            part_models(circuit, Profile(vendor=replace(stored, **change)))

@@ -1,7 +1,7 @@
 """Whatever a segment's sums depend on is in its checkpoint's key or stamp. Each case changes one thing alone."""
 
 import shutil
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -31,13 +31,17 @@ def changed(value, path, new):
     """A copy of a frozen value with one nested field replaced."""
     name, _, rest = path.partition(".")
     new = changed(getattr(value, name), rest, new) if rest else new
-    return replace(value, **{name: new}) if hasattr(value, "__dataclass_fields__") else view(value, **{name: new})
+    return replace(value, **{name: new}) if is_dataclass(value) else View(value, **{name: new})
 
 
-def view(value, **others):
-    """Its attributes as plain data, so that one can change without those that are computed from it."""
-    names = (name for name in dir(value) if not name.startswith("_"))
-    return SimpleNamespace(**{name: getattr(value, name) for name in names} | others)
+class View:
+    """A value with some attributes overlaid, so that one can change without those that are computed from it."""
+
+    def __init__(self, value, **others):
+        self.__dict__.update(others, _value=value)
+
+    def __getattr__(self, name):
+        return getattr(self._value, name)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +71,7 @@ def test_every_field_of_the_sums_comes_back(netlist):
     ],
 )
 def test_each_element_of_the_key(path, new, netlist):
-    compiled = view(netlist.compiled, readout=view(netlist.compiled.readout))
+    compiled = View(netlist.compiled, readout=View(netlist.compiled.readout))
     store(compiled).save(SEGMENT, SUMS)
     assert store(compiled).load(SEGMENT)
     assert store(changed(compiled, path, new)).load(SEGMENT) is None
@@ -110,7 +114,7 @@ def test_each_element_of_the_stamp(name, netlist):
 def test_each_element_of_a_simulators_identity(path, new, netlist):
     first, same, other = (
         SpiceRunner(netlist.compiled, one, None).identity
-        for one in (netlist, view(netlist), changed(view(netlist), path, new))
+        for one in (netlist, View(netlist), changed(View(netlist), path, new))
     )
     assert first == same != other
 
@@ -133,11 +137,11 @@ def test_each_element_of_a_simulators_identity(path, new, netlist):
 )
 def test_each_element_of_the_linear_engines_identity(path, new, netlist):
     def identity(of):
-        return linear._identity(view(of, circuit=view(of.circuit, parts=[of.part])), of.model)
+        return linear._identity(View(of, circuit=View(of.circuit, parts=[of.part])), of.model)
 
     compiled = changed(netlist.compiled, "plan.code", "one code")
-    given = view(compiled, model=view(chip_model(compiled.circuit)), part=next(compiled.circuit.parts))
-    assert identity(given) == identity(view(given)) != identity(changed(given, path, new))
+    given = View(compiled, model=View(chip_model(compiled.circuit)), part=next(compiled.circuit.parts))
+    assert identity(given) == identity(View(given)) != identity(changed(given, path, new))
 
 
 @pytest.mark.parametrize(("name", "key"), [("ideal", "368b6293d5ec"), ("opamp", "b10dbad5f8d1")])
