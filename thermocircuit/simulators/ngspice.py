@@ -3,9 +3,7 @@
 import os
 import re
 import shutil
-import signal
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +12,11 @@ from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.files import writing
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
-from thermocircuit.simulators.process import stall_limit_s, supervise
+from thermocircuit.simulators.process import deadline, growth_watch, require_unharmed, stall_limit_s, supervise
 from thermocircuit.simulators.scratch import scratch_folder
 
 _INSTALL = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
 _REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
-_LOW_DISK_BYTES = 2**20
 _ABORTED = re.compile(r"simulation\(s\) aborted|Timestep too small")
 # The most telling first. ngspice reports a singular matrix also on its way to an operating point that it then finds.
 _CAUSES = (
@@ -45,46 +42,17 @@ def find_ngspice() -> str:
 
 
 def ngspice_version() -> str:
-    deadline = time.monotonic() + stall_limit_s() / 2
-
-    def trouble() -> str | None:
-        return "it hangs even when asked for its version" if time.monotonic() > deadline else None
-
+    trouble = deadline(stall_limit_s() / 2, "it hangs even when asked for its version")
     _, output = supervise([find_ngspice(), "-v"], None, trouble, _INSTALL)
     return found[1] if (found := re.search(r"ngspice-([\w.+]+)", output)) else "unknown"
 
 
 def run_ngspice(deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
-    """Run a deck to a raw file. The file grows as long as ngspice works, which tells a long run from a hang."""
-    patience_s, size, grew_at = stall_limit_s() + loading_s, 0, time.monotonic()
-
-    def trouble() -> str | None:
-        nonlocal size, grew_at
-        if (now := raw.stat().st_size if raw.exists() else 0) > size:
-            size, grew_at = now, time.monotonic()
-        if size > most_bytes:
-            return "it takes far smaller steps than planned and would fill the disk. Check any edited parts"
-        if time.monotonic() - grew_at > patience_s:
-            return (
-                f"it hangs, and has written nothing for {patience_s:.0f} s. If the machine is only slow, raise "
-                "THERMOCIRCUIT_STALL_SECONDS"
-            )
-        return None
-
+    """Run a deck to a raw file."""
+    trouble = growth_watch(raw, loading_s, most_bytes)
     # -n keeps a .spiceinit from running, which could switch the noise off.
     status, output = supervise([find_ngspice(), "-b", "-n", "-r", str(raw), str(deck)], raw.parent, trouble, _INSTALL)
-    is_full = shutil.disk_usage(raw.parent).free < _LOW_DISK_BYTES or "No space left" in output
-    if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
-        raise SimulatorError(
-            f"The disk is full, or a limit on file size was reached, in {raw.parent.parent}. Free some space, or set "
-            "TMPDIR to another disk, and run the command again."
-        )
-    if status < 0:
-        name = next((f" ({known.name})" for known in signal.Signals if known == -status), "")
-        raise SimulatorError(
-            f"ngspice was killed by signal {-status}{name}. If memory ran out, use fewer --jobs; then run the command "
-            "again."
-        )
+    require_unharmed("ngspice", status, raw.parent, output)
     if status or _ABORTED.search(output):
         raise SimulatorError(f"ngspice failed with exit code {status}{_complaint(output)}. {_REMEDY}")
     if not raw.is_file() or not raw.stat().st_size:
@@ -93,12 +61,8 @@ def run_ngspice(deck: Path, raw: Path, loading_s: float, most_bytes: float) -> N
 
 def ngspice_table(cards: str, analysis: str, columns: str, subject: str, remedy: str) -> Array:
     """Run a short analysis, such as `ac dec 10 1 1k`. Each row holds the swept value and the columns."""
-    deadline = time.monotonic() + 3 * stall_limit_s()
-
-    def trouble() -> str | None:
-        slow = f"it hangs {subject}. If the machine is only slow, raise THERMOCIRCUIT_STALL_SECONDS"
-        return slow if time.monotonic() > deadline else None
-
+    slow = f"it hangs {subject}. If the machine is only slow, raise THERMOCIRCUIT_STALL_SECONDS"
+    trouble = deadline(3 * stall_limit_s(), slow)
     printing = f".width out=256\n.print {analysis.split()[0]} {columns}"
     with scratch_folder() as folder:
         with writing(deck := folder / "bench.cir"):

@@ -104,15 +104,17 @@ def supervise(
                     process.kill()
 
 
-def require_unharmed(name: str, status: int, scratch: Path) -> None:
+def require_unharmed(name: str, status: int, scratch: Path, output: str = "") -> None:
     """Name the failures that are the machine's, and not the deck's."""
-    if shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or -status == getattr(signal, "SIGXFSZ", None):
+    is_full = shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or "No space left" in output
+    if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
         raise SimulatorError(
             f"The disk is full, or a limit on file size was reached, in {scratch.parent}. Free some space, or set "
             "TMPDIR to another disk, and run the command again."
         )
     if status < 0:
+        called = next((f" ({known.name})" for known in signal.Signals if known == -status), "")
         raise SimulatorError(
-            f"{name} was killed by signal {-status} ({signal.strsignal(-status)}). If memory ran out, use fewer "
+            f"{name} was killed by signal {-status}{called}. If memory ran out, use fewer "
             "--jobs; then run the command again."
         )

@@ -14,7 +14,7 @@ from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.simulators.programs import SIMULATORS, Simulator
 from thermocircuit.statistics.measurement import Measurement
 
-_EXTRAS = {"openpyxl": ".xlsx files", "distributed": "--scheduler"}
+_EXTRAS = {"h5py": "MATLAB v7.3 files", "distributed": "--scheduler"}
 
 
 def examine() -> Iterator[tuple[str, str]]:
