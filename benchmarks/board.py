@@ -1,7 +1,7 @@
 """How many boards meet 5%, for each way of reading them: python benchmarks/board.py [BOARDS]
 
-Each board has its own draw of parts and of the logic level, and is run on the linear engine with the real code. A random
-matrix has Gaussian entries of variance 1/d, and each row of the table shares its boards among ten of them.
+Each board has its own draw of parts and of the logic level, and is run on the linear engine with the real code. A
+random matrix has Gaussian entries of variance 1/d, and each row of the table shares its boards among ten of them.
 """
 
 import sys

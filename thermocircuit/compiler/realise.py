@@ -26,8 +26,8 @@ def suited_to(profile: Profile, settings: Settings) -> Settings:
     is_fast = profile.opamp and profile.opamp != profile.opamp.plain and not profile.vendor
     if (is_fast or profile.board) and settings.written_for != "ngspice":
         raise InputError(
-            f"{settings.written_for} cannot run a board, or an amplifier with an output resistance, a second pole or an "
-            "input capacitance: its steps never damp their fast modes. Use ngspice, or --hardware opamp."
+            f"{settings.written_for} cannot run a board, or an amplifier with an output resistance, a second pole or "
+            "an input capacitance: its steps never damp their fast modes. Use ngspice, or --hardware opamp."
         )
     return _for_a_board(settings) if profile.board else settings
 
