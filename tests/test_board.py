@@ -137,6 +137,13 @@ def relative_error_of(compiled):
     return thermocircuit.simulate(thermocircuit.Design(Netlist(compiled)), engine="linear").relative_error
 
 
+def test_rounding_leaves_no_offset():
+    options = {"hardware": written(BOARD.replace("parts_per_value = 2", "parts_per_value = 1")), "engine": "linear"}
+    design = thermocircuit.build(TANKS, **options)
+    outlook = compiled_of(design).plan.forecast
+    assert abs(thermocircuit.simulate(design).relative_error - outlook.bias) < outlook.leftover
+
+
 @pytest.mark.parametrize("size", [0, 3, 4, 8])
 def test_the_yield(size):
     A = np.random.default_rng(size).standard_normal((size, size)) / size**0.5 if size else TANKS

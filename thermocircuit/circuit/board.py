@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from thermocircuit.circuit.parts import GROUND, HIGH, READOUT, SOURCES, Cell, Circuit, Kind, Part, Section, resistors
+from thermocircuit.circuit.passes import round_to_series
+from thermocircuit.circuit.profile import Stock
+from thermocircuit.common.numeric import Array
 from thermocircuit.sources.code import Code
 
 _BIAS = "b"
@@ -41,8 +44,7 @@ def _biased(circuit: Circuit, mixer: Section, mean: float, impedance_ohm: float)
     pins, array = circuit.sections
     [weights], [couplings] = mixer.couplings, array.couplings
     ohms = weights.values.diagonal()
-    others = np.divide(1, np.abs(couplings.values), np.zeros_like(couplings.values), where=couplings.values != 0)
-    ratio = mean / (1 + ohms * others.sum(axis=1))
+    ratio = mean / (1 + ohms * _siemens([couplings]))
     upper = impedance_ohm * np.minimum(0.5 / ratio, _HIGHEST_DIVIDER)
     cell = Cell(
         "pin_input",
@@ -60,3 +62,30 @@ def _biased(circuit: Circuit, mixer: Section, mean: float, impedance_ohm: float)
         return [replace(part, nodes=(READOUT, _BIAS, part.nodes[2])) if is_integrator else part]
 
     return replace(circuit, sections=(pins, Section(mixer.name, comment, (cell,)), array)).rebuilt(lifted)
+
+
+def rebiased(bought: Circuit, stock: Stock) -> Circuit:
+    """With the divider's lower leg set again, from the values that were bought, and always of two parts if need be.
+
+    An offset that rounding left would add to the code's own mean, and so cost more than the forecast counts.
+    """
+    if not bought.has_high_pin or not bought.logic:
+        return bought
+    pin, array, upper = (
+        _siemens([part for part in bought.parts if part.label in labels])
+        for labels in (("Rw", "Rwt"), ("Ra", "Rat"), ("Rbh",))
+    )
+    ratio = bought.logic.on_a_pin[0] * pin / (pin + array)
+
+    def banks(part: Part) -> list[Part]:
+        if part.label == "Rbg":
+            return [replace(part, values=ratio / (1 - ratio) / upper)]
+        return [] if part.label in ("Rbht", "Rbgt") else [part]
+
+    return round_to_series(bought.rebuilt(banks), replace(stock, parts_per_value=2))
+
+
+def _siemens(banks: list[Part]) -> Array:
+    """Of all these resistors in each cell, in parallel."""
+    ohms = np.abs(np.column_stack([bank.values for bank in banks]))
+    return np.divide(1, ohms, np.zeros_like(ohms), where=ohms != 0).sum(axis=1)

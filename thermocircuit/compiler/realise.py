@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from thermocircuit.circuit import passes
-from thermocircuit.circuit.board import on_logic_pins
+from thermocircuit.circuit.board import on_logic_pins, rebiased
 from thermocircuit.circuit.ideal import ideal_circuit
 from thermocircuit.circuit.levels import choose_levels
 from thermocircuit.circuit.opamp import opamp_circuit
@@ -76,4 +76,4 @@ def realise(
         exact = pruned = ideal_circuit(equations, recipe, peak_rms)
         q_volts = exact.volts_per_unit
     bought = passes.round_to_series(passes.quantise_couplings(pruned, stock.coupling_bits), stock)
-    return exact, pruned, bought, q_volts
+    return exact, pruned, rebiased(bought, stock), q_volts
