@@ -137,10 +137,12 @@ def relative_error_of(compiled):
     return thermocircuit.simulate(thermocircuit.Design(Netlist(compiled)), engine="linear").relative_error
 
 
-def test_rounding_leaves_no_offset():
-    options = {"hardware": written(BOARD.replace("parts_per_value = 2", "parts_per_value = 1")), "engine": "linear"}
-    design = thermocircuit.build(TANKS, **options)
+@pytest.mark.parametrize("mismatch", [0, 0.01])
+def test_rounding_leaves_no_offset_and_that_of_mismatch_is_forecast(mismatch):
+    path = written(BOARD.replace("parts_per_value = 2", "parts_per_value = 1"))
+    design = thermocircuit.build(TANKS, hardware=path, engine="linear", mismatch=mismatch)
     outlook = compiled_of(design).plan.forecast
+    assert mismatch or outlook.bias < 0.015
     assert abs(thermocircuit.simulate(design).relative_error - outlook.bias) < outlook.leftover
 
 

@@ -8,6 +8,7 @@ from thermocircuit.circuit.parts import GROUND, HIGH, READOUT, SOURCES, Cell, Ci
 from thermocircuit.circuit.passes import round_to_series
 from thermocircuit.circuit.profile import Stock
 from thermocircuit.common.numeric import Array
+from thermocircuit.model.statespace import ChipModel
 from thermocircuit.sources.code import Code
 
 _BIAS = "b"
@@ -67,7 +68,7 @@ def _biased(circuit: Circuit, mixer: Section, mean: float, impedance_ohm: float)
 def rebiased(bought: Circuit, stock: Stock) -> Circuit:
     """With the divider's lower leg set again, from the values that were bought, and always of two parts if need be.
 
-    An offset that rounding left would add to the code's own mean, and so cost more than the forecast counts.
+    An offset that rounding left would add to the code's own mean, and so cost more than the rounding itself.
     """
     if not bought.has_high_pin or not bought.logic:
         return bought
@@ -83,6 +84,13 @@ def rebiased(bought: Circuit, stock: Stock) -> Circuit:
         return [] if part.label in ("Rbht", "Rbgt") else [part]
 
     return round_to_series(bought.rebuilt(banks), replace(stock, parts_per_value=2))
+
+
+def with_coded_mean(model: ChipModel, code: Code) -> ChipModel:
+    """The noise on every pin has the mean −1/√period."""
+    step = model.mean
+    held = np.linalg.solve(np.eye(len(step.noise)) - step.transition, step.noise.sum(axis=1))
+    return replace(model, coded_mean=-held[model.span("x")] / code.source_chips**0.5)
 
 
 def _siemens(banks: list[Part]) -> Array:
