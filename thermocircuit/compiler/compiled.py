@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from thermocircuit.circuit import passes
+from thermocircuit.circuit.board import with_coded_mean
 from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Circuit, Kind
 from thermocircuit.circuit.power import power
@@ -30,7 +31,8 @@ CORNER_CELLS = 16
 
 def chip_model(circuit: Circuit, stepping: Stepping | None = None) -> ChipModel:
     """The circuit from one chip boundary to the next, from its parts alone."""
-    return discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, stepping)
+    model = discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, stepping)
+    return with_coded_mean(model, circuit.logic) if circuit.logic else model
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,8 @@ class Estimator(Variant):
 
     def expected(self, moments: Moments, readout: Readout) -> Array:
         """What an endless run would report. No mean is subtracted, so an offset shows here."""
-        offset = np.outer(moments.mean, moments.mean)
+        coded = moments.model.coded_mean
+        offset = np.outer(moments.mean + coded, moments.mean + coded) - np.outer(coded, coded)
         return readout.answer(moments.lagged(0) + offset, moments.lagged(readout.lag_samples) + offset)
 
     def level(self, moments: Moments) -> float:
