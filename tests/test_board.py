@@ -146,6 +146,25 @@ def test_rounding_leaves_no_offset_and_that_of_mismatch_is_forecast(mismatch):
     assert abs(thermocircuit.simulate(design).relative_error - outlook.bias) < outlook.leftover
 
 
+def test_a_generators_output_resistance_costs_little(ngspice):
+    design = thermocircuit.build(TANKS, hardware="board")
+    design.save("A.cir")
+    plain = thermocircuit.analyze("A.cir", run_alone(ngspice, "A.cir")).estimate
+    text = design.netlist.replace("Bn u 0", "Rpin pin u 50\nBn pin 0").replace("Vhi hi 0", "Rhi pin hi 50\nVhi pin 0")
+    Path("weak.cir").write_text(text)
+    moved = relative_error(thermocircuit.analyze("A.cir", run_alone(ngspice, "weak.cir")).estimate, plain)
+    assert 1e-4 < moved < 0.01
+
+
+def test_the_manuals_wrong_resistor_is_named(ngspice):
+    [edit] = re.findall(r"sed 's/(.*)/(.*)/' ", (ROOT / "docs" / "hardware.md").read_text(encoding="utf-8"))
+    design = thermocircuit.build(TANKS, hardware="board")
+    design.save("A.cir")
+    Path("wrong.cir").write_text(re.sub(*edit, design.netlist, flags=re.MULTILINE))
+    warnings = thermocircuit.analyze("A.cir", run_alone(ngspice, "wrong.cir")).warnings
+    assert any(warning.startswith("Diagnosis: Ra2_2 (OU coupling) acts as 8.2") for warning in warnings)
+
+
 @pytest.mark.parametrize("size", [0, 3, 4, 8])
 def test_the_yield(size):
     A = np.random.default_rng(size).standard_normal((size, size)) / size**0.5 if size else TANKS

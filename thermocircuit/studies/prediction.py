@@ -48,7 +48,11 @@ def prediction(matrix: Matrix, settings: Settings, trials: int | None) -> dict[s
             "phase_margin_deg": (least_margin(nominal.bought) or [None])[0],
             "amplifier": circuit.amplifier and asdict(circuit.amplifier),
             "lag_s": circuit.lag_s,
-            "left_out": [*(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()), *_ALWAYS_LEFT_OUT],
+            "left_out": [
+                *(_LEFT_OUT_WITH_AMPLIFIERS if circuit.amplifier else ()),
+                *["the pattern generator's output resistance and edges"] * bool(circuit.logic),
+                *_ALWAYS_LEFT_OUT,
+            ],
         }
         document |= _unstable(nominal) if answer is None else _stable(finish(nominal))
         return document | (monte_carlo(nominal, trials) if trials else {})
