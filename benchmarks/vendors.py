@@ -2,7 +2,7 @@
 
 FOLDER holds profiles. If it has none, each file is taken for a model whose first subcircuit has the pins plus, minus,
 vcc, vee, out, on ±2.5 V. A short run's error is mostly noise, so each model is also compared with the built-in
-amplifier at the same figures and on the same noise.
+amplifier at the same figures and on the same noise. The error against scipy is that of a run with coded noise.
 """
 
 import os
@@ -52,10 +52,11 @@ def row(profile, scratch):
         figures = asdict(load_profile(Settings(hardware=str(profile))).opamp)
         (twin := scratch / "built-in").write_text("[opamp]\n" + "".join(f"{k} = {v}\n" for k, v in figures.items()))
         (result, seconds), (built_in, built_in_s) = run(profile), run(twin)
+        coded = thermocircuit.simulate(thermocircuit.build(A, hardware=str(profile), source="prbs"))
     except thermocircuit.ThermocircuitError as error:
         return profile.stem, ngspice_version(), error, "", "", ""
     apart = frobenius(result.estimate - built_in.estimate) / frobenius(built_in.estimate)
-    error = f"{result.relative_error:.1%} ± {result.standard_error:.1%}"
+    error = f"{coded.relative_error:.2%}"
     return (
         profile.stem,
         ngspice_version(),
@@ -76,5 +77,5 @@ def rows(folder, programs, scratch):
 if __name__ == "__main__":
     programs = sys.argv[2:] or [os.environ.get("THERMOCIRCUIT_NGSPICE", "ngspice")]
     with tempfile.TemporaryDirectory() as scratch:
-        titles = ["model", "ngspice", "error", "from the built-in's answer", "ms per lag", "times the built-in's"]
+        titles = ["model", "ngspice", "coded error", "from the built-in's answer", "ms per lag", "times the built-in's"]
         table(titles, rows(Path(sys.argv[1]), programs, Path(scratch)))

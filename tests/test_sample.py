@@ -66,3 +66,23 @@ def test_the_command_and_an_edit_that_makes_the_draws_hang_together(cli):
 def test_what_cannot_be_sampled(A, options, cause):
     with pytest.raises(thermocircuit.ThermocircuitError, match=cause):
         thermocircuit.sample(A, 100, **options)
+
+
+@pytest.mark.parametrize("of", TARGETS)
+def test_variables_in_very_different_units_are_held_alike(of):
+    sizes, count = np.array([1e4, 1, 1e-5]), 20_000
+    A = POSITIVE_DEFINITE * np.outer(sizes, sizes)
+    draws = thermocircuit.sample(A, count, of=of, engine="linear", output="out")
+    document = json.loads(Path("out/result.json").read_text())
+    plain = draws / sizes if of == "covariance" else draws * sizes
+    assert np.abs(np.mean(plain**2, axis=0) / TARGETS[of].diagonal() - 1).max() < 0.05 + SIGMAS * np.sqrt(2 / count)
+    assert document["passed"] and document["digital_steps"][0].startswith("scaling")
+    assert "even out its diagonal" in Path("out/matrix.cir").read_text()
+
+
+def test_a_direction_that_the_floor_swamps_is_named_and_a_smaller_tolerance_mends_it():
+    A = [[1, 0.99], [0.99, 1]]
+    with pytest.warns(thermocircuit.ThermocircuitWarning, match="Along one direction the draws have"):
+        thermocircuit.sample(A, 4000, engine="linear")
+    draws = thermocircuit.sample(A, 4000, engine="linear", tolerance=0.002)
+    assert np.var(draws @ [1, -1]) == pytest.approx(0.02, rel=0.2 + SIGMAS * np.sqrt(2 / 4000))

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import NON_NORMAL, edit, run_alone
 
@@ -72,6 +73,8 @@ def test_refinement_that_diverges_says_so():
     [
         ([[1, 1], [1, 1]], [1, 0], "singular to rounding"),
         ([[1, 0], [0, -1]], [1, 1], "the lowest is -1. Solve A^T A x"),
+        ([[1j, 0], [0, 1]], [1, 1], "Solve A^H A x = A^H b"),
+        ([[2, 1], [1, 2]], [1e-170, 0], "Divide b by that"),
         ([[-1, 0], [1, -2]], [1, 1], "Negate both A and b"),
         (np.eye(2), [0, 0], "right-hand side is zero"),
     ],
@@ -84,3 +87,19 @@ def test_systems_that_no_circuit_solves(A, b, cause):
 def test_a_right_hand_side_of_another_length():
     with pytest.raises(thermocircuit.InputError, match="3"):
         thermocircuit.solve(NON_NORMAL, [1, 2])
+
+
+def test_slow_refinement_says_so_and_its_error_bar_counts_every_round_to_come():
+    with pytest.warns(thermocircuit.ThermocircuitWarning, match="The refinement has not converged"):
+        thermocircuit.solve(
+            [[1, 1], [1, 1.001]], [1, 2], mismatch=0.01, refine=8, engine="linear", output="out", report=False
+        )
+    document = json.loads(Path("out/result.json").read_text())
+    size = np.linalg.norm(np.load("out/standard_error.npy"))
+    assert size == pytest.approx(document["absolute_error"], rel=0.1)
+
+
+def test_the_rows_of_b_follow_the_labels_of_a():
+    A, b = pd.DataFrame([[2, 1], [0, 4]], list("pq"), list("pq")), pd.DataFrame({"b": [4, 5]}, list("qp"))
+    with pytest.warns(thermocircuit.ThermocircuitWarning, match="in the order of A's labels"):
+        assert np.ravel(thermocircuit.solve(A, b, engine="linear")) == pytest.approx([2, 1], rel=0.05)

@@ -255,7 +255,7 @@ def example(kind: str, dimension: int, output: Path, force: bool, seed: int) -> 
 
 @cli.command()
 def doctor() -> None:
-    """Say which ngspice was found, and whether it works."""
+    """Say which simulators were found, and whether they work."""
     from thermocircuit.cli import printing
     from thermocircuit.studies.doctor import examine
 

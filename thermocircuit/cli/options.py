@@ -97,7 +97,7 @@ matrix = together(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON on standard output.")
 force = click.option("--force", is_flag=True, help="Let -o replace files that this program did not write.")
 result = together(
-    output("DIR", "The result folder.  [default: sim_results/NAME]"),
+    output("DIR", "The result folder.  [default: named after the input, in sim_results/]"),
     force,
     click.option("--check", is_flag=True, help="Exit with 1 if the error is over the tolerance."),
     click.option("--report/--no-report", default=True, help="Draw report.html and the figures.  [default: on]"),

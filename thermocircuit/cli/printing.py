@@ -136,7 +136,8 @@ def _estimate(run: FinishedRun) -> None:
 def _result_rows(document: dict[str, Any], verdict: str) -> Iterator[tuple[str, str]]:
     relative, absolute = percent(document["relative_error"]), document["absolute_error"]
     yield "error", f"{relative} relative, {absolute:.3g} absolute, against scipy"
-    yield "standard error", f"{percent(document['standard_error'])}, from the waveforms alone"
+    basis = "the corrections" if "residuals" in document else "the waveforms alone"
+    yield "standard error", f"{percent(document['standard_error'])}, from {basis}"
     for at in document["times"]:
         yield (
             f"at time {at['time']:g}",
@@ -188,7 +189,8 @@ def _prediction_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _yield_rows(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
     share, tolerance, mismatch = (percent(document[key]) for key in ("yield", "tolerance", "mismatch"))
     yield "yield", f"{share} of {counted(document['trials'], 'board')} within {tolerance}, at {mismatch} mismatch"
-    yield "", "95% interval {} to {}".format(*map(percent, document["yield_interval"]))
+    low, high = map(percent, document["yield_interval"])
+    yield "", f"95% interval {low} to {high}" if low != high else "all of them the same board: give --mismatch"
     median, worst = (share_of_error(document[key]) for key in ("median_error_floor", "p95_error_floor"))
     yield "", f"median floor {median}, 95th percentile {worst}, {document['unstable_trials']} unstable"
     for title, key, what in (("kinds of part", "sensitive_roles", "each"), ("single parts", "sensitive_parts", "it")):

@@ -175,6 +175,9 @@ class Compiled:
         recipe = self.plan.recipe
         steps = {
             "balancing: the circuit holds inv(D) A D for a diagonal D, which the readout undoes": recipe.is_balanced,
+            "scaling: the circuit holds each variable in units of a power of two, and the draws are multiplied back": (
+                (self.problem.scales != 1).any()
+            ),
             "inverse: the capacitors of the OU array follow inv(A)": recipe.coupling == "capacitive",
             recipe.noise.digital_step: True,
             "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance": (

@@ -34,7 +34,8 @@ _REMEDIES = {
 def advice(shares: dict[str, float]) -> str:
     """The leading cause, and what to do about it if that is up to the user."""
     cause = max(shares, key=shares.__getitem__)
-    return f"The largest share is from {cause}" + (f": {_REMEDIES[cause]}." if cause in _REMEDIES else ".")
+    remedy = f": {_REMEDIES[cause]}." if cause in _REMEDIES else "."
+    return f"The largest share is from {cause}{remedy}" + " Such keys go in a --hardware profile." * ("_" in remedy)
 
 
 def floor_by_cause(nominal: NominalDesign, floor: float) -> dict[str, float]:

@@ -13,3 +13,6 @@ class Covariance(Precision):
 
     def of(self, rates: Array) -> Array:
         return rates
+
+    def scales(self, values: Array) -> Array:
+        return self._sizes(values)

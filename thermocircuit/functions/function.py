@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 
+import numpy as np
+
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
 
@@ -33,7 +35,11 @@ class Function(Variant):
         """`loads` are the right-hand sides of a linear system."""
         return self.of(rates)
 
-    def require_domain(self, rates: Array) -> None:
+    def scales(self, values: Array) -> Array:
+        """The factors from the circuit's variables to the user's, where `rates` has changed their units."""
+        return np.ones(len(values))
+
+    def require_domain(self, values: Array) -> None:
         """Refuse a matrix for which no circuit would settle on the answer."""
 
     @abstractmethod

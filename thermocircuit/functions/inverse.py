@@ -8,6 +8,11 @@ from thermocircuit.common.numeric import Array, symmetric_part
 from thermocircuit.functions.function import Function
 
 
+def in_terms_of(values: Array, message: str) -> str:
+    """A message about transposes, as it holds for this matrix."""
+    return message.replace("symmetric", "Hermitian").replace("A^T", "A^H") if np.iscomplexobj(values) else message
+
+
 class Inverse(Function):
     name = "inverse"
     only_method = ("covariance", "white")
@@ -28,15 +33,24 @@ class Inverse(Function):
     def of(self, rates: Array) -> Array:
         return scipy.linalg.inv(rates)
 
-    def require_domain(self, rates: Array) -> None:
-        asymmetry = np.abs(rates - rates.T)
-        if asymmetry.max() > 1e-6 * np.abs(rates).max():  # float32 products are symmetric to about 1e-7
+    def require_domain(self, values: Array) -> None:
+        self.require_symmetry(values)
+        self.require_definite(values)
+
+    def require_symmetry(self, values: Array) -> None:
+        asymmetry = np.abs(values - values.conj().T)
+        if asymmetry.max() > 1e-6 * np.abs(values).max():  # float32 products are symmetric to about 1e-7
             row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
             raise RefusalError(
-                f"{self.need}, but row {row + 1}, column {column + 1} is {rates[row, column]:.8g} and its mirror image "
-                f"is {rates[column, row]:.8g}. {self.if_asymmetric}"
+                in_terms_of(
+                    values,
+                    f"{self.need}, but row {row + 1}, column {column + 1} is {values[row, column]:.8g} and its mirror "
+                    f"image is {values[column, row]:.8g}. {self.if_asymmetric}",
+                )
             )
-        lowest, highest = np.linalg.eigvalsh(symmetric_part(rates))[[0, -1]]
+
+    def require_definite(self, values: Array) -> None:
+        lowest, highest = np.linalg.eigvalsh(values / 2 + values.conj().T / 2)[[0, -1]]
         if lowest <= 1e-14 * abs(highest):
             kind = (
                 "it is singular to rounding" if abs(lowest) <= 1e-14 * abs(highest) else "it has a negative eigenvalue"

@@ -72,4 +72,7 @@ def stale_companions(written: list[Path], netlist: Path) -> list[Path]:
     """Those from an earlier build, which may no longer match the netlist."""
     project = netlist.with_suffix(".kicad")
     beside = [*map(netlist.with_suffix, _MARKS), *project.glob("*.kicad_pcb"), *project.glob("*.kicad_sch")]
-    return sorted(path for path in beside if path.exists() and path not in written)
+    stale = {path for path in beside if path.exists() and path not in written}
+    if not any(project in path.parents for path in written):
+        stale = {project if project in path.parents else path for path in stale}
+    return sorted(stale)

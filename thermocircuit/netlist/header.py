@@ -38,6 +38,11 @@ def _purpose(compiled: Compiled) -> str:
     lines = [f"  {line}" for line in readout.estimator.explanation(problem.formula, given, readout)]
     if recipe.is_balanced:
         lines.append(paragraph(f"D = diag({', '.join(f'{factor:.12g}' for factor in readout.balance)})", "  "))
+    if (problem.scales != 1).any():
+        factors = ", ".join(f"{factor:.12g}" for factor in problem.scales)
+        lines.append(
+            paragraph(f"That is with A in units that even out its diagonal: multiply x0, x1, ... by {factors}.", "  ")
+        )
     if problem.times:
         times = ", ".join(f"{time:g}" for time in problem.times)
         lines.append(paragraph(f"For A times {times}, multiply the lag and the exponent of the factor by that.", "  "))

@@ -15,6 +15,7 @@ from thermocircuit.problem.settings import Settings
 
 MAX_CELLS = 1024
 _LARGEST, _SMALLEST = 1e307, 2.3e-308
+_LARGEST_LOAD = 1e100  # the forecast squares it
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,11 @@ class Problem:
         """The real matrix M that the circuit is built from."""
         return self.function.rates(self.real_form(self.matrix.values), self.exponent)
 
+    @property
+    def scales(self) -> Array:
+        """From the variables of `rates` and `ideal` to the user's. Only draws have any but 1."""
+        return self.function.scales(self.matrix.values)
+
     @cached_property
     def ideal(self) -> Array:
         """scipy's answer. It ranks the planner's scalars, and sizes and scores a run."""
@@ -98,12 +104,14 @@ def pose(matrix: Matrix, settings: Settings, right_sides: Matrix | None = None) 
         raise RefusalError(f"The circuit would have {cells} cells, and the limit is {MAX_CELLS}. Use a smaller matrix.")
     if right_sides and not right_sides.values.any():
         raise RefusalError("The right-hand side is zero, and so is x. Give one that is not.")
+    if right_sides and not 1 / _LARGEST_LOAD <= (peak := np.abs(right_sides.values).max()) <= _LARGEST_LOAD:
+        raise RefusalError(f"The largest entry of b is {peak:.3g}. Divide b by that, and multiply x by it afterwards.")
     if problem.is_complex and problem.function.stride_lags and not right_sides:
         raise RefusalError("The draws are real, and the matrix is complex. Give its real form, [[Re, -Im], [Im, Re]].")
     with np.errstate(all="ignore"):
         if not np.isfinite(problem.rates).all():
             raise RefusalError(f"The matrix times --tau {settings.tau:g} overflows float64. Use a smaller --tau.")
-        problem.function.require_domain(problem.rates)
+        problem.function.require_domain(matrix.values)
         for target in map(problem.at, with_the_lag(problem.times)):
             if not _SMALLEST <= (peak := float(np.abs(target.ideal).max())) <= _LARGEST:
                 raise RefusalError(f"{target.formula} {target.function.out_of_range(target.rates, peak)}")

@@ -56,7 +56,9 @@ def checked(name: str, value: Any) -> Any:
         return _times(value)
     if name == "hardware":
         if not isinstance(value, str | os.PathLike):
-            raise InputError(f"--hardware must be ideal, opamp or the path of a TOML profile, not {value!r}.")
+            raise InputError(
+                f"--hardware must be ideal, opamp, lowcost, board or the path of a TOML profile, not {value!r}."
+            )
         return os.fspath(value)
     kind, lowest, highest, valid = _RANGES[name]
     is_number = isinstance(value, numbers.Integral if kind is int else numbers.Real) and not isinstance(value, bool)
@@ -73,10 +75,14 @@ def _times(given: Any) -> tuple[float, ...]:
     if not (0 < len(times) <= _MOST_TIMES and all(0 < time <= _LONGEST_TIME for time in times)):
         raise InputError(
             f"--times must be up to {_MOST_TIMES} numbers above 0 and up to {_LONGEST_TIME}, such as 0.25,0.5,2; not "
-            f"{given!r}. They are multiples of --tau, so raise that for longer times."
+            f"{given!r}. List decimals, and not 0, which gives the identity. For longer times raise --tau."
         )
     if not is_on_a_grid(times):
-        nearest = ",".join(f"{max(round(time, 2), 0.01):g}" for time in times)
+        tenfold = 1
+        while min(times) * tenfold < 0.1 and max(times) * tenfold * 10 <= _LONGEST_TIME:
+            tenfold *= 10
+        nearest = ",".join(dict.fromkeys(f"{max(round(time * tenfold, 2), 0.01):g}" for time in times))
+        nearest += f" with --tau {tenfold:,} times shorter" * (tenfold > 1)
         raise InputError(
             f"--times {','.join(f'{time:g}' for time in times)} do not all lie on a grid of up to {MOST_SAMPLES} "
             f"samples to the lag, and are not rounded. Use --times {nearest}, or a --tau that they are multiples of."

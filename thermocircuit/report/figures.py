@@ -50,9 +50,9 @@ def matrices(run: FinishedRun) -> Figure:
     margin = 0.9 if matrix.row_labels or matrix.column_labels else 0.35
     figure = Figure(figsize=(10, (2.9 + margin) * len(parts)))
     # One scale serves the estimate and the ideal, in a unit that keeps extreme values within what matplotlib can draw.
-    peak = max(np.abs(problem.ideal).max(), np.abs(estimate).max())
+    peak = max(np.abs(run.measurement.ideal).max(), np.abs(estimate).max())
     unit = 1.0 if 1e-3 < peak < 1e4 else 10.0 ** np.floor(np.log10(peak))
-    panels = {"estimate": estimate / unit, "ideal": problem.ideal / unit}
+    panels = {"estimate": estimate / unit, "ideal": run.measurement.ideal / unit}
     panels["difference"] = panels["estimate"] - panels["ideal"]
     for row, (suffix, part) in enumerate(parts.items()):
         for column, (name, values) in enumerate(panels.items()):

@@ -145,9 +145,10 @@ def _entries(run: FinishedRun) -> str:
         ]
     else:
         head = ["furthest off: row", "column", "estimate", "ideal"]
-        worst = np.argsort(-np.abs(measurement.estimate - problem.ideal), axis=None)[:_WORST_ENTRIES]
+        worst = np.argsort(-np.abs(measurement.estimate - measurement.ideal), axis=None)[:_WORST_ENTRIES]
         lines = [
-            f"<th>{_text(rows[r])}</th><th>{_text(columns[c])}</th>{measured(r, c)}<td>{problem.ideal[r, c]:.4g}</td>"
+            f"<th>{_text(rows[r])}</th><th>{_text(columns[c])}</th>{measured(r, c)}"
+            f"<td>{measurement.ideal[r, c]:.4g}</td>"
             for r, c in (divmod(int(flat), len(columns)) for flat in worst)
         ]
     lines.insert(0, "".join(f"<th>{_text(name)}</th>" for name in head))

@@ -19,6 +19,7 @@ from thermocircuit.run.simulation import RunOptions, netlist_path_in, simulate_n
 from thermocircuit.statistics.finished_run import FinishedRun
 
 _EXACT = 1e-15  # a residual that float64 cannot lower
+_SLOWEST = 0.99
 
 
 def solving_netlist(A: Any, b: Any, options: Mapping[str, Any]) -> tuple[Netlist, int]:
@@ -28,15 +29,24 @@ def solving_netlist(A: Any, b: Any, options: Mapping[str, Any]) -> tuple[Netlist
     matrix, settings = read_request(A, given, function="solve", source="steady")
     rows = len(matrix.values)
     sides = read_columns(os.fspath(b), key, rows) if isinstance(b, str | os.PathLike) else as_columns(b, rows)
-    if sides.row_labels and matrix.row_labels and sides.row_labels != matrix.row_labels:
-        note = "The rows of b have other labels than those of A, or another order. They were matched by position."
-        sides = replace(sides, notes=(*sides.notes, note))
+    sides = _in_the_order_of(matrix.row_labels, sides)
     # Refinement reaches the tolerance; each round only has to shrink the error.
     planned = replace(settings, tolerance=max(settings.tolerance, Settings.tolerance)) if rounds else settings
     built = compile_netlist(matrix, planned, paths_among(A, b, settings.hardware), right_sides=sides)
     warnings = [w for w in built.compiled.warnings if not (rounds and w.startswith("With these parts the error floor"))]
     compiled = replace(built.compiled, settings=settings, warnings=(*warnings, *sides.notes))
     return replace(built, compiled=compiled), rounds
+
+
+def _in_the_order_of(labels: tuple[str, ...] | None, sides: Matrix) -> Matrix:
+    own = sides.row_labels
+    if not (labels and own) or own == labels:
+        return sides
+    if len(set(labels)) < len(labels) or set(own) != set(labels):
+        note = "The rows of b have other labels than those of A. They were matched by position."
+        return replace(sides, notes=(*sides.notes, note))
+    values, note = sides.values[[own.index(label) for label in labels]], "Put the rows of b in the order of A's labels."
+    return replace(sides, values=values, row_labels=labels, notes=(*sides.notes, note))
 
 
 def solve_netlist(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:
@@ -75,8 +85,9 @@ def _refined(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:
         residuals.append(frobenius(residual_of(x)) / frobenius(problem.loads))
         scores.append(relative_error(x, problem.ideal))
         if residuals[-1] == min(residuals):
-            # The next step would be as much smaller than this one as this was than the last.
-            size = max(moves[-1] * min(moves[-1] / moves[-2], 1), _EXACT * frobenius(x))
+            # What is left is the sum of all later steps, if each shrinks as this one did.
+            ratio = min(moves[-1] / moves[-2], _SLOWEST)
+            size = max(moves[-1] * ratio / (1 - ratio), _EXACT * frobenius(x))
             best, errors = x, np.full(x.shape, size / np.sqrt(x.size))
 
     done = len(residuals) - 1
@@ -85,6 +96,12 @@ def _refined(netlist: Netlist, rounds: int, options: RunOptions) -> FinishedRun:
             f"The refinement diverges: the residual fell no lower than {min(residuals):.2g} of b, and ended at "
             f"{residuals[-1]:.2g}. The parts are too far off for a matrix so ill conditioned. The estimate is the "
             "round with the least residual. Use a smaller --mismatch, a finer --series or more --adc-bits."
+        )
+        warnings[message] = None
+    elif frobenius(errors) > built.settings.tolerance * frobenius(best):
+        message = (
+            f"The refinement has not converged: the residual is still {residuals[-1]:.2g} of b, and falling. Raise "
+            "--refine, or use a smaller --mismatch, a finer --series or more --adc-bits."
         )
         warnings[message] = None
     history = np.column_stack([np.arange(done + 1), scores])

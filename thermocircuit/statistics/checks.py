@@ -183,7 +183,8 @@ def _roughness(units: Array) -> Array:
 def gather_notes(notes: tuple[str, ...]) -> tuple[str, ...]:
     """Turn the segments' notes on single amplifiers into one warning for each fault."""
     wordings = {
-        _CLIPPED: "Clipping: {} reached the rails, which biases the estimate. Lower volts_per_unit, or raise rail_v.",
+        _CLIPPED: "Clipping: {} reached the rails, which biases the estimate. Lower volts_per_unit, or raise rail_v, "
+        "in a --hardware profile.",
         _SLEWED: "Slew limiting: {} hit the slew rate, which biases the estimate. Raise lag_s, or slew_rate_v_per_s.",
     }
     gathered = []
