@@ -32,6 +32,17 @@ def test_format_1_netlists_manifests_and_checkpoints(name, faulty_ngspice):
     assert result.to_dict().keys() >= stored.keys()
 
 
+@pytest.mark.parametrize("name", ["coded", "board", "solve", "sample"])
+def test_format_2_checkpoints_with_their_netlists_and_results(name, faulty_ngspice):
+    shutil.copytree(ROOT / "tests" / "released" / "format2" / name, "out")
+    stored, arrays = json.loads(Path("out/result.json").read_text()), {p: np.load(p) for p in Path("out").glob("*.npy")}
+    faulty_ngspice("sys.exit(1)")
+    result = thermocircuit.simulate(next(Path("out").glob("*.cir")), output="out", report=False).to_dict()
+    assert result.keys() >= stored.keys() and result["segments_reused"] == stored["segments"]
+    for path, values in arrays.items():
+        np.testing.assert_allclose(np.load(path), values, rtol=1e-6, atol=1e-12)
+
+
 def test_the_public_names():
     calls = {"analyze", "build", "expm", "expnegm", "inv", "predict", "sample", "simulate", "solve", "Design", "Result"}
     errors = {"InputError", "RefusalError", "SimulatorError", "ThermocircuitError", "ThermocircuitWarning"}
