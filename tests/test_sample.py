@@ -28,6 +28,7 @@ def test_the_draws_are_gaussian_and_independent_with_the_right_covariance(of, co
     noise = np.sqrt((np.trace(target) ** 2 + frobenius(target) ** 2) / count)
     assert frobenius(draws.T @ draws / count - target) < document["error_floor"] * frobenius(target) + SIGMAS * noise
     assert document["error_floor"] < 0.03
+    assert document["standard_error"] == pytest.approx(noise / frobenius(target), rel=0.15)
     assert [step for step in document["digital_steps"] if not step.startswith("linear engine")] == []
 
     white = np.linalg.solve(np.linalg.cholesky(target), draws.T).T

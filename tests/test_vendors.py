@@ -148,6 +148,11 @@ def test_a_model_runs_alone_and_steps_like_the_built_in_amplifier(model, ngspice
     assert f"Its output resistance is {measured.output_resistance_ohm:g} ohm." in Path("amp.cir").read_text()
 
 
+def test_the_steps_stay_on_the_edges_of_a_codes_chips():
+    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=profile(LOADED), source="prbs"))
+    assert result.passed and result.warnings == []
+
+
 def test_no_spiceinit_runs_for_a_model(monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     Path(".spiceinit").write_text("shell touch $HOME/ran\n")

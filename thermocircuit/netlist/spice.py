@@ -56,8 +56,9 @@ def _options(compiled: Compiled) -> str:
         # By default Newton's method stops within 0.1%, which a code's wide margin would multiply.
         return options + " reltol=1e-6" * bool(compiled.plan.code)
     # A large model does not converge to a picoampere, nor over the sliver of a step that rounding can leave between
-    # the last chip and the end of the run. A code model in it would switch the step control on again.
-    return f"{options} xtrtol=1000000 abstol=1n minbreak={spice_number(compiled.circuit.chip_s * 1e-5, 2)}"
+    # the last chip and the end of the run. A code model in it would switch the step control on again. ngspice 46
+    # takes minbreak off every chip, so a larger one would slide the breakpoints off the chips' edges.
+    return f"{options} xtrtol=1000000 abstol=1n minbreak={spice_number(compiled.circuit.chip_s * 1e-7, 2)}"
 
 
 def _transient(compiled: Compiled) -> str:
