@@ -90,11 +90,14 @@ def test_a_right_hand_side_of_another_length():
 
 
 def test_slow_refinement_says_so_and_its_error_bar_counts_every_round_to_come():
-    with pytest.warns(thermocircuit.ThermocircuitWarning, match="The refinement has not converged"):
+    with pytest.warns(
+        thermocircuit.ThermocircuitWarning, match="The refinement has not converged|beyond the tolerance"
+    ):
         thermocircuit.solve(
             [[1, 1], [1, 1.001]], [1, 2], mismatch=0.01, refine=8, engine="linear", output="out", report=False
         )
     document = json.loads(Path("out/result.json").read_text())
+    assert any(warning.startswith("The refinement has not converged") for warning in document["warnings"])
     size = np.linalg.norm(np.load("out/standard_error.npy"))
     assert size == pytest.approx(document["absolute_error"], rel=0.1)
 

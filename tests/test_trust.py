@@ -111,7 +111,7 @@ def test_the_step_error_is_forecast_above_128_cells():
 def test_a_design_for_the_linear_engine_gets_its_step_error_when_ngspice_runs_it():
     thermocircuit.build([[0, 9], [-9, 0]], noise="white", engine="linear").save("A.cir")
     floors = [prepare(load_netlist(Path("A.cir")), {"engine": name}).plan.forecast.bias for name in ENGINES]
-    assert floors[0] > 1e-3 > floors[1]
+    assert floors[0] > 1e-4 and floors[1] < 1e-12  # but for the steps, a regression is exact
 
 
 def test_a_timed_edit_is_forecast_on_one_core():

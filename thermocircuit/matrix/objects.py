@@ -51,11 +51,10 @@ def dense(obj: Any, want: Wanted) -> np.ndarray:
         want.check(shape)
     if hasattr(obj, "check_format"):
         _check_indices(source.copy())
-    if not isinstance(obj, np.ndarray) and (method := next(filter(partial(hasattr, obj), _CONVERTERS), None)):
-        try:
+    for method in () if isinstance(obj, np.ndarray) else filter(partial(hasattr, obj), _CONVERTERS):
+        with suppress(TypeError, ValueError, RuntimeError):  # mpmath's __array__ takes no complex entry, for one
             obj = source = np.asarray(obj) if method == "__array__" else getattr(obj, method)()
-        except (TypeError, ValueError, RuntimeError):
-            raise _unusable(obj) from None
+            break
     if isinstance(obj, list | tuple):
         _check_rows(obj, want)
     elif not isinstance(obj, numbers.Number | np.ndarray):
