@@ -11,6 +11,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted, quantity
 
+_MOST_SLIVERS = 16  # steps at the end of a simulator's run, too short for the digits of an export
 _MOST_MISSING = 0.005  # of the rows
 
 
@@ -54,6 +55,9 @@ def evened(trace: Trace) -> Trace:
         return even
     for start, rows in trace.pieces(overlap=1):
         if (stalls := np.flatnonzero(np.diff(rows[:, 0]) <= 0)).size:
+            kept = start + int(stalls[0]) + 1
+            if kept > max(2, trace.rows - _MOST_SLIVERS) and not np.ptp(trace.read(kept - 1, trace.rows)[:, 0]):
+                return replace(trace, rows=kept)
             raise InputError(
                 f"{trace.label}, data row {start + stalls[0] + 2}: time does not increase. Export one record, with "
                 "time in the first column and enough digits to tell the rows apart."

@@ -39,6 +39,9 @@ def node_name(name: str) -> str:
     return name if name == "time" or "(" in name else f"v({name})"
 
 
+_HAIR = 1e-4  # of a step
+
+
 class Grid:
     """Samples at first_s + k·period_s. Simulators only come close to these times, so it interpolates."""
 
@@ -57,4 +60,6 @@ class Grid:
         after = np.clip(np.searchsorted(time, wanted), 1, len(time) - 1)
         gaps = np.maximum(time[after] - time[after - 1], 1e-300)
         share = np.clip((wanted - time[after - 1]) / gaps, 0, 1)[:, None]
+        # ngspice 46 stops a hair before each boundary. That much of the next chip would spoil a stiff regression.
+        share = np.where(share < _HAIR, 0.0, share)
         return (1 - share) * rows[after - 1][:, columns] + share * rows[after][:, columns]
