@@ -28,7 +28,8 @@ def relative_error(estimate: Array, ideal: Array) -> float:
 
 
 def symmetric_part(matrix: Array) -> Array:
-    return matrix / 2 + matrix.T / 2
+    """Of a complex matrix, the Hermitian part."""
+    return matrix / 2 + matrix.conj().T / 2
 
 
 def significant(values: Array, digits: int) -> Array:

@@ -50,7 +50,7 @@ class Inverse(Function):
             )
 
     def require_definite(self, values: Array) -> None:
-        lowest, highest = np.linalg.eigvalsh(values / 2 + values.conj().T / 2)[[0, -1]]
+        lowest, highest = np.linalg.eigvalsh(symmetric_part(values))[[0, -1]]
         if lowest <= 1e-14 * abs(highest):
             kind = (
                 "it is singular to rounding" if abs(lowest) <= 1e-14 * abs(highest) else "it has a negative eigenvalue"

@@ -29,6 +29,7 @@ _SHORTER_TIME = 4  # any shorter, and it would hardly be the user's question
 _SLOW_S = 60
 _FINEST_STEP = 2e-5
 _WORTHWHILE_SPEED_UP = 3
+_CODED: dict[str, Any] = {"source": "prbs", "start": "burn-in", "duration": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +81,10 @@ class Adviser:
 
     def other_methods(self, below_s: float) -> Iterator[str | None]:
         settings, most_s = self.settings, max(below_s, self.settings.budget)
-        yield (coded := self.offer(most_s, source="prbs", start="burn-in", duration=None))
+        yield (coded := self.offer(most_s, **_CODED))
         yield (linear := self.offer(most_s, engine="linear"))
         if not (coded or linear) and settings.source != "prbs" and settings.engine != "linear":
-            yield self.offer(most_s, engine="linear", source="prbs", start="burn-in", duration=None)
+            yield self.offer(most_s, engine="linear", **_CODED)
         if settings.estimator == "autocovariance" or settings.noise not in (None, "white"):
             yield self.offer(most_s, estimator="regression", noise="white")
         yield self.offer(most_s, plan="fitted")
@@ -147,7 +148,7 @@ def quicker(run: Compiled, netlist: Netlist) -> str | None:
     if (wall_s := forecast_wall_s(run)) <= _SLOW_S:
         return None
     adviser = _adviser(run, netlist)
-    if coded := not run.plan.code and adviser.offer(wall_s, source="prbs", start="burn-in", duration=None):
+    if coded := not run.plan.code and adviser.offer(wall_s, **_CODED):
         return f"This run is forecast to take {wall_time(wall_s)}. Coded noise is quicker: try {coded}."
     return None
 

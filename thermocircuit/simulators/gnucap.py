@@ -1,14 +1,19 @@
 """gnucap: finding it, and running a deck."""
 
-import os
 import re
-import shutil
 from pathlib import Path
 
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.files import writing
 from thermocircuit.simulators.printout import is_printout
-from thermocircuit.simulators.process import deadline, growth_watch, require_unharmed, stall_limit_s, supervise
+from thermocircuit.simulators.process import (
+    deadline,
+    find_program,
+    growth_watch,
+    require_unharmed,
+    stall_limit_s,
+    supervise,
+)
 from thermocircuit.simulators.scratch import scratch_folder
 from thermocircuit.simulators.simulator import Simulator
 
@@ -23,11 +28,7 @@ class Gnucap(Simulator):
     bytes_per_value = 19
 
     def find(self) -> str:
-        named = os.environ.get("THERMOCIRCUIT_GNUCAP")
-        if found := shutil.which(named or "gnucap"):
-            return str(Path(found).absolute())
-        where = f": THERMOCIRCUIT_GNUCAP={named!r} is not an executable" if named else " on the PATH"
-        raise SimulatorError(f"gnucap was not found{where}. {_INSTALL}")
+        return find_program("THERMOCIRCUIT_GNUCAP", [self.name], _INSTALL)
 
     def version(self) -> str:
         trouble = deadline(stall_limit_s() / 2, "it hangs even with nothing to do")

@@ -1,8 +1,6 @@
 """ngspice: finding it, running a deck, and telling why that failed."""
 
-import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -12,7 +10,14 @@ from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.files import writing
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
-from thermocircuit.simulators.process import deadline, growth_watch, require_unharmed, stall_limit_s, supervise
+from thermocircuit.simulators.process import (
+    deadline,
+    find_program,
+    growth_watch,
+    require_unharmed,
+    stall_limit_s,
+    supervise,
+)
 from thermocircuit.simulators.scratch import scratch_folder
 
 _INSTALL = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
@@ -30,15 +35,9 @@ _AFTERMATH = re.compile(r"simulation interrupted|no simulations run|exit\(1\)", 
 
 
 def find_ngspice() -> str:
-    named = os.environ.get("THERMOCIRCUIT_NGSPICE")
     # On Windows, ngspice.exe opens a window and prints nothing. The console's program has another name.
-    names = [named] if named else ["ngspice_con", "ngspice"] if sys.platform == "win32" else ["ngspice"]
-    found = next(filter(None, map(shutil.which, names)), None)
-    if found:
-        return str(Path(found).absolute())
-    if named:
-        raise SimulatorError(f"ngspice was not found: THERMOCIRCUIT_NGSPICE={named!r} is not an executable. {_INSTALL}")
-    raise SimulatorError(f"ngspice was not found on the PATH. {_INSTALL}")
+    names = ["ngspice_con", "ngspice"] if sys.platform == "win32" else ["ngspice"]
+    return find_program("THERMOCIRCUIT_NGSPICE", names, _INSTALL)
 
 
 def ngspice_version() -> str:

@@ -37,6 +37,15 @@ def stall_limit_s() -> float:
     raise InputError(f"THERMOCIRCUIT_STALL_SECONDS must be a positive number of seconds, not {text!r}.")
 
 
+def find_program(variable: str, names: list[str], remedy: str) -> str:
+    """The executable that an environment variable names, or else the first on the PATH. The last name is its own."""
+    named = os.environ.get(variable)
+    if found := next(filter(None, map(shutil.which, [named] if named else names)), None):
+        return str(Path(found).absolute())
+    where = f": {variable}={named!r} is not an executable" if named else " on the PATH"
+    raise SimulatorError(f"{names[-1]} was not found{where}. {remedy}")
+
+
 def deadline(seconds: float, reason: str) -> Trouble:
     ends = time.monotonic() + seconds
     return lambda: reason if time.monotonic() > ends else None
