@@ -37,7 +37,7 @@ def waveform(ngspice):
 
 @pytest.mark.parametrize("flags", ["", "double", "fastaccess", "double fastaccess"])
 def test_ltspices_layouts_give_the_same_estimate(flags, waveform, monkeypatch):
-    monkeypatch.setattr("thermocircuit.spice.waveforms.raw._PIECE_BYTES", 10_000)
+    monkeypatch.setattr("thermocircuit.spice.waveforms.raw.PIECE_BYTES", 10_000)
     path = write_as_ltspice(waveform, flags)
     independent = RawRead(path, verbose=False)
     expected = [independent.get_trace(name).get_wave() for name in ("time", "V(x0)", "V(x1)")]

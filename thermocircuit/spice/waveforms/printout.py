@@ -4,17 +4,15 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
-from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
-from thermocircuit.spice.waveforms.recording import Recording, node_name
+from thermocircuit.spice.waveforms.recording import Recording, node_name, read_line, text_pieces
 
 _START = re.compile(rb"Gnucap : |#Time  +v\(")
-_PIECE_BYTES = 2**21
 _MOST_LINES_BEFORE = 1000
 _FAILURE = re.compile(r"\^ \?|did not converge|open circuit|can't|not specified|has no value")
 
@@ -22,14 +20,6 @@ _FAILURE = re.compile(r"\^ \?|did not converge|open circuit|can't|not specified|
 def is_printout(path: Path) -> bool:
     with path.open("rb") as file:
         return bool(_START.match(file.read(64)))
-
-
-def read_line(file: IO[bytes], label: str) -> bytes:
-    """The rest of the current line."""
-    line = file.readline(_PIECE_BYTES)
-    if len(line) == _PIECE_BYTES:
-        raise InputError(f"{label} has a line of over {_PIECE_BYTES >> 20} MiB. Give a simulator's own file.")
-    return line
 
 
 def read_printout(path: Path, label: str) -> Recording:
@@ -56,17 +46,14 @@ def _failure(label: str, complaint: str) -> SimulatorError:
 
 def _rows(path: Path, offset: int, width: int, label: str) -> Iterator[Array]:
     is_empty = True
-    with path.open("rb") as file:
-        file.seek(offset)
-        while text := file.read(_PIECE_BYTES) + read_line(file, label):
-            lines = text.decode("latin-1").split("\n")[:-1]  # without a last one that was cut off
-            if lines := [line for line in lines if line.strip()]:
-                try:
-                    rows = np.loadtxt(lines, comments=None, ndmin=2).reshape(len(lines), width)
-                except ValueError:
-                    raise _failure(label, next(line for line in lines if not _is_row(line, width))) from None
-                is_empty = False
-                yield rows
+    for text in text_pieces(path, offset, label):
+        if lines := [line for line in text.decode("latin-1").split("\n") if line.strip()]:
+            try:
+                rows = np.loadtxt(lines, comments=None, ndmin=2).reshape(len(lines), width)
+            except ValueError:
+                raise _failure(label, next(line for line in lines if not _is_row(line, width))) from None
+            is_empty = False
+            yield rows
     if is_empty:
         raise _failure(label, "its table is empty")
 

@@ -1,8 +1,7 @@
 """The raw files of ngspice and LTspice, binary or ASCII, read in pieces. gnucap's tables are taken too."""
 
 import io
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -10,49 +9,32 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.numeric import Array
-from thermocircuit.spice.waveforms.printout import is_printout, read_line, read_printout
-from thermocircuit.spice.waveforms.recording import Recording, node_name
+from thermocircuit.spice.waveforms.printout import is_printout, read_printout
+from thermocircuit.spice.waveforms.recording import PIECE_BYTES, Recording, node_name, read_line, text_pieces
 
-_PIECE_BYTES = 2**21
 _LONGEST_HEADER_LINE = 2**16
 _LONGEST_HEADER = 2**24
 _UTF16_TITLE = "title:".encode("utf-16-le")
 _UTF16_MARK = b"\xff\xfe"
 
 
-@dataclass(frozen=True)
 class _Plot:
-    fields: dict[str, str]
-    names: tuple[str, ...]
-    is_binary: bool
-    offset: int
-    is_utf16: bool
-    """Whether its text is UTF-16, which only LTspice writes."""
-    start_s: float
+    """One analysis in a raw file, from its header. A ValueError or a KeyError says that the header is damaged."""
 
-    @property
-    def points(self) -> int:
-        return int(self.fields["no. points"])
-
-    @property
-    def flags(self) -> list[str]:
-        return self.fields.get("flags", "").split()
-
-    @property
-    def is_ltspice(self) -> bool:
-        return self.is_utf16 or "ltspice" in self.fields.get("command", "")
-
-    @property
-    def row(self) -> np.dtype:
-        """LTspice keeps all but the time in single precision, unless it is asked for more digits."""
+    def __init__(self, fields: dict[str, str], names: list[str], offset: int, is_utf16: bool) -> None:
+        self.names, self.offset, self.is_utf16 = tuple(names), offset, is_utf16
+        self.points = int(fields["no. points"])
+        if not names or len(names) != int(fields["no. variables"]) or self.points < 0:
+            raise ValueError
+        self.flags = fields.get("flags", "").split()
+        self.start_s = float(fields.get("offset", 0))
+        self.is_binary = "binary" in fields
+        self.is_ltspice = is_utf16 or "ltspice" in fields.get("command", "")  # only LTspice writes UTF-16
+        # LTspice keeps all but the time in single precision, unless it is asked for more digits.
+        time, trace = "<f8", "<f4" if self.is_ltspice and "double" not in self.flags else "<f8"
         if "complex" in self.flags:
-            return np.dtype([("time", "<c16"), ("traces", "<c16", (len(self.names) - 1,))])
-        trace = "<f4" if self.is_ltspice and "double" not in self.flags else "<f8"
-        return np.dtype([("time", "<f8"), ("traces", trace, (len(self.names) - 1,))])
-
-    @property
-    def row_bytes(self) -> int:
-        return self.row.itemsize
+            time = trace = "<c16"
+        self.row = np.dtype([("time", time), ("traces", trace, (len(names) - 1,))])
 
 
 def is_raw(path: Path) -> bool:
@@ -84,14 +66,13 @@ def read_raw(path: Path, label: str) -> Recording:
         raise InputError(f"{label} holds several runs, one for each value of a .step card. Remove it, and run again.")
     if plot.is_binary:
         _require_rows(path, plot, label)
-    rows = partial(_binary_rows if plot.is_binary else _ascii_rows, path, plot, label)
-    return Recording(label, plot.names, partial(_with_ltspice_times, rows, plot) if plot.is_ltspice else rows)
+    return Recording(label, plot.names, partial(_rows, path, plot, label))
 
 
-def _with_ltspice_times(read: Callable[[], Iterator[Array]], plot: _Plot) -> Iterator[Array]:
-    """LTspice uses the time's sign as a mark of its own, and counts from where it began to save."""
-    for rows in read():
-        rows[:, 0] = np.abs(rows[:, 0]) + plot.start_s
+def _rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
+    for rows in _binary_rows(path, plot) if plot.is_binary else _ascii_rows(path, plot, label):
+        if plot.is_ltspice:  # it uses the time's sign as a mark of its own, and counts from where it began to save
+            rows[:, 0] = np.abs(rows[:, 0]) + plot.start_s
         yield rows
 
 
@@ -113,29 +94,18 @@ def _header(file: io.BufferedReader, label: str, is_utf16: bool) -> _Plot | None
     names: list[str] = []
     end = file.tell() + _LONGEST_HEADER
     try:
-        while line := _line(file, is_utf16):
-            if file.tell() > end:
-                raise InputError(f"{label} has a header of over {_LONGEST_HEADER >> 20} MiB. Save fewer vectors.")
+        while (line := _line(file, is_utf16)) and file.tell() <= end:
             key, _, value = line.strip().lower().partition(":")
             if key in ("binary", "values"):
-                if not len(names) == int(fields["no. variables"]) > 0 <= int(fields["no. points"]):
-                    raise ValueError
-                return _Plot(
-                    fields,
-                    tuple(names),
-                    is_binary=key == "binary",
-                    offset=file.tell(),
-                    is_utf16=is_utf16,
-                    start_s=float(fields.get("offset", 0)),
-                )
+                return _Plot(fields | {key: ""}, names, file.tell(), is_utf16)
             if "variables" in fields and line.strip():
                 names.append(node_name(line.split()[1]))
             elif key:
                 fields[key] = value.strip()
-    except InputError:
-        raise
     except (ValueError, LookupError):
         raise _cut_off(label, "its header is damaged") from None
+    if line:
+        raise InputError(f"{label} has a header of over {_LONGEST_HEADER >> 20} MiB. Save fewer vectors.")
     if fields:
         raise _cut_off(label, "it ends within its header")
     return None
@@ -145,7 +115,7 @@ def _skip(file: io.BufferedReader, plot: _Plot, label: str) -> None:
     if plot.is_ltspice:  # it writes one plot to a file
         file.seek(0, io.SEEK_END)
     elif plot.is_binary:
-        file.seek(min(plot.offset + plot.points * plot.row_bytes, file.seek(0, io.SEEK_END)))
+        file.seek(min(plot.offset + plot.points * plot.row.itemsize, file.seek(0, io.SEEK_END)))
         return
     while line := read_line(file, label):
         if line.startswith(b"Title:"):
@@ -154,19 +124,19 @@ def _skip(file: io.BufferedReader, plot: _Plot, label: str) -> None:
 
 
 def _require_rows(path: Path, plot: _Plot, label: str) -> None:
-    present = (path.stat().st_size - plot.offset) // plot.row_bytes
+    present = (path.stat().st_size - plot.offset) // plot.row.itemsize
     if present < plot.points:
         raise _cut_off(label, f"it holds {present:,} of its {plot.points:,} time points")
     with path.open("rb") as file:
-        file.seek(plot.offset + plot.points * plot.row_bytes)
+        file.seek(plot.offset + plot.points * plot.row.itemsize)
         if file.read(6).strip() not in (b"", b"Title:"):
             raise SimulatorError(
                 f"{label} is corrupt: it holds more than its header says. `.options interp` does this; remove it."
             )
 
 
-def _binary_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
-    per_piece = max(16, _PIECE_BYTES // plot.row_bytes)
+def _binary_rows(path: Path, plot: _Plot) -> Iterator[Array]:
+    per_piece = max(16, PIECE_BYTES // plot.row.itemsize)
     trace = plot.row["traces"].base
     with path.open("rb") as file:
 
@@ -186,18 +156,16 @@ def _binary_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
 def _ascii_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
     width, remaining = len(plot.names) + 1, plot.points  # each row starts with its number
     words: list[bytes] = []
-    with path.open("rb") as file:
-        file.seek(plot.offset)
-        while remaining and (text := file.read(_PIECE_BYTES) + read_line(file, label)):
-            text = text.replace(b"\0", b"") if plot.is_utf16 else text  # numbers in UTF-16
-            words += text[: text.rfind(b"\n") + 1].split()
-            count = min(remaining, len(words) // width)
-            try:
-                rows = np.array(words[: count * width], dtype=float).reshape(count, width)
-            except ValueError:
-                raise _cut_off(label, "some of its values are not numbers") from None
-            words, remaining = words[count * width :], remaining - count
-            if count:
-                yield rows[:, 1:]
-    if remaining:
-        raise _cut_off(label, f"it holds {plot.points - remaining:,} of its {plot.points:,} time points")
+    for text in text_pieces(path, plot.offset, label):
+        words += (text.replace(b"\0", b"") if plot.is_utf16 else text).split()
+        count = min(remaining, len(words) // width)
+        try:
+            rows = np.array(words[: count * width], dtype=float).reshape(count, width)
+        except ValueError:
+            raise _cut_off(label, "some of its values are not numbers") from None
+        words, remaining = words[count * width :], remaining - count
+        if count:
+            yield rows[:, 1:]
+        if not remaining:
+            return
+    raise _cut_off(label, f"it holds {plot.points - remaining:,} of its {plot.points:,} time points")

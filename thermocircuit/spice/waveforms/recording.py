@@ -3,11 +3,16 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from thermocircuit.common.errors import SimulatorError
+from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.numeric import Array
+
+PIECE_BYTES = 2**21
+_ROUNDING_SHARE = 1e-4  # of a step: times that are closer count as the same
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,20 @@ def node_name(name: str) -> str:
     return name if name == "time" or "(" in name else f"v({name})"
 
 
-_HAIR = 1e-4  # of a step
+def read_line(file: IO[bytes], label: str) -> bytes:
+    """The rest of the current line."""
+    line = file.readline(PIECE_BYTES)
+    if len(line) == PIECE_BYTES:
+        raise InputError(f"{label} has a line of over {PIECE_BYTES >> 20} MiB. Give a simulator's own file.")
+    return line
+
+
+def text_pieces(path: Path, offset: int, label: str) -> Iterator[bytes]:
+    """A file from `offset` on, in pieces of whole lines. A last line that was cut off is left out."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        while text := file.read(PIECE_BYTES) + read_line(file, label):
+            yield text[: text.rfind(b"\n") + 1]
 
 
 class Grid:
@@ -49,7 +67,7 @@ class Grid:
         self._first_s, self._period_s, self._taken = first_s, period_s, 0
 
     def count_until(self, time_s: float) -> int:
-        return math.floor((time_s - self._first_s) / self._period_s + 1e-4) + 1
+        return math.floor((time_s - self._first_s) / self._period_s + _ROUNDING_SHARE) + 1
 
     def sample(self, rows: Array, columns: list[int]) -> Array:
         """The samples that this piece completes. Pieces must come in order."""
@@ -60,6 +78,6 @@ class Grid:
         after = np.clip(np.searchsorted(time, wanted), 1, len(time) - 1)
         gaps = np.maximum(time[after] - time[after - 1], 1e-300)
         share = np.clip((wanted - time[after - 1]) / gaps, 0, 1)[:, None]
-        # ngspice 46 stops a hair before each boundary. That much of the next chip would spoil a stiff regression.
-        share = np.where(share < _HAIR, 0.0, share)
+        # ngspice 46 stops just before each boundary. That much of the next chip would spoil a stiff regression.
+        share = np.where(share < _ROUNDING_SHARE, 0.0, share)
         return (1 - share) * rows[after - 1][:, columns] + share * rows[after][:, columns]
