@@ -68,3 +68,10 @@ def test_the_seed_and_the_length_in_the_file_are_obeyed():
     edit("A.cir", " 519u ", " 719u ")
     result = thermocircuit.simulate("A.cir")
     assert np.array_equal(result.estimate, thermocircuit.simulate(design, seed=7, duration=700).estimate)
+
+
+@pytest.mark.parametrize("dialect", ["ngspice", "gnucap"])
+def test_a_long_title_stays_on_one_line(dialect, cli):
+    np.save(name := "a" * 60, 1e5 * TRIANGULAR)
+    cli("build", f"{name}.npy", "--tau", 1.23456789123e-5, "--dialect", dialect, "--duration", 30, "-o", "A.cir")
+    assert Path("A.cir").read_text().splitlines()[0].endswith(f"A) of the 2x2 matrix {name}")

@@ -15,7 +15,7 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.gnucap_deck import analysis, noise_columns, noise_elements, waveform
 from thermocircuit.spice.netlist.header import header, title
 from thermocircuit.spice.netlist.hierarchy import ELEMENTS, Spelling, populate
-from thermocircuit.spice.netlist.text import comment, folded, with_testbench_heading
+from thermocircuit.spice.netlist.text import comment, laid_out
 
 _INPUT_SIEMENS = 1e-3
 _EXTRA_STEPS = 2  # equal steps then have a smaller sum of cubes, and so of errors, than those in the forecast
@@ -35,11 +35,11 @@ def netlist_text(compiled: Compiled) -> str:
     populate(top, compiled, as_text=True, spelling=spelling)
 
     # A subcircuit's defaults go on a card of their own.
-    text = re.sub(r"(?m)^(\.subckt [^=\n]*) (\w+=.*)", r"\1\n.param \2", str(top).removeprefix(".title "))
+    text = re.sub(r"(?m)^(\.subckt [^=\n]*) (\w+=.*)", r"\1\n.param \2", str(top))
     longest_s = circuit.chip_s / (plan.recipe.steps_per_chip + _EXTRA_STEPS)
     times_s = (circuit.chip_s, plan.total_lags * circuit.lag_s, longest_s)
     cards = analysis(compiled.readout_nodes, times_s, circuit.chip_s, " uic")
-    return f"{with_testbench_heading(folded(text))}{comment(_NOTES)}.options trtol=1G\n{cards}"
+    return f"{laid_out(text)}{comment(_NOTES)}.options trtol=1G\n{cards}"
 
 
 class _AsTables(Noise):

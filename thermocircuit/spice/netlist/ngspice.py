@@ -14,7 +14,7 @@ from thermocircuit.spice.netlist.convergence import abstol_card
 from thermocircuit.spice.netlist.deck import ngspice_seed
 from thermocircuit.spice.netlist.header import header, title
 from thermocircuit.spice.netlist.hierarchy import populate
-from thermocircuit.spice.netlist.text import comment, continued, folded, initial_conditions, with_testbench_heading
+from thermocircuit.spice.netlist.text import comment, continued, folded, initial_conditions, laid_out
 
 
 def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:
@@ -25,8 +25,7 @@ def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:
 
 
 def netlist_text(compiled: Compiled) -> str:
-    text = folded(str(to_pyspice(compiled, as_text=True))).removeprefix(".title ")
-    return f"{with_testbench_heading(text)}{_analysis(compiled)}.end\n"
+    return f"{laid_out(str(to_pyspice(compiled, as_text=True)))}{_analysis(compiled)}.end\n"
 
 
 def subcircuit_text(compiled: Compiled, stem: str) -> str:

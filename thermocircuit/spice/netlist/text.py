@@ -33,11 +33,12 @@ def folded(text: str) -> str:
     return lines.replace("\n\n.ends", "\n.ends").rstrip()
 
 
-def with_testbench_heading(text: str) -> str:
-    """A netlist with a heading between its last subcircuit and the instances."""
-    definitions, rest = text.rsplit("\n.ends", 1)
+def laid_out(text: str) -> str:
+    """PySpice's netlist, folded, with a heading before the instances. The title cannot be continued, so stays whole."""
+    title, cards = text.removeprefix(".title ").split("\n", 1)
+    definitions, rest = folded(cards).rsplit("\n.ends", 1)
     last_name, instances = rest.split("\n", 1)
-    return f"{definitions}\n.ends{last_name}\n\n{comment('TESTBENCH')}{instances}\n\n"
+    return f"{title}\n{definitions}\n.ends{last_name}\n\n{comment('TESTBENCH')}{instances}\n\n"
 
 
 def initial_conditions(voltages: dict[str, float]) -> str:
