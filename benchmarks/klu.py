@@ -8,7 +8,7 @@ from common import table
 
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.prepare import build_netlist
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.spice.simulators.ngspice import ngspice_version, run_ngspice
 
 LAGS = {8: 2000, 12: 1200, 16: 800, 32: 300, 64: 100}
@@ -26,7 +26,7 @@ def cpu_s(netlist, lags, option):
 
 def row(hardware, cells):
     netlist = build_netlist(
-        read_order(example("wishart", cells, 0), {"hardware": hardware, "tolerance": 0.2, "duration": 1000})
+        read_request(example("wishart", cells, 0), {"hardware": hardware, "tolerance": 0.2, "duration": 1000})
     )
     sparse, klu = (cpu_s(netlist, LAGS[cells], option) for option in ("", ".options klu"))
     return hardware, cells, LAGS[cells], f"{sparse:.2f} s", f"{klu:.2f} s", f"{sparse / klu:.2f}×"

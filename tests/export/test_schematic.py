@@ -21,7 +21,7 @@ from thermocircuit.export.kicad import kicad_files
 from thermocircuit.export.schematic import schematic_svg
 from thermocircuit.export.schematic.cells import cell_drawing
 from thermocircuit.run.prepare import build_netlist
-from thermocircuit.run.requests import sample_order, solve_order
+from thermocircuit.run.requests import sample_request, solve_request
 
 DEFINITE = np.array([[1, 0.3, -0.2], [0.3, 1.2, 0.25], [-0.2, 0.25, 0.9]])
 OPAMP = {"hardware": "opamp"}
@@ -66,9 +66,9 @@ def passive_network():
 
 
 CIRCUITS = {name: lambda name=name: compiled(name).nominal for name in DESIGNS} | {
-    "solve": lambda: build_netlist(solve_order(DEFINITE, [1, -2, 3], OPAMP)).compiled.nominal,
-    "ideal solve": lambda: build_netlist(solve_order(DEFINITE, [1, -2, 3], {})).compiled.nominal,
-    "sample": lambda: build_netlist(sample_order(DEFINITE, 100, "covariance", {})).compiled.nominal,
+    "solve": lambda: build_netlist(solve_request(DEFINITE, [1, -2, 3], OPAMP)).compiled.nominal,
+    "ideal solve": lambda: build_netlist(solve_request(DEFINITE, [1, -2, 3], {})).compiled.nominal,
+    "sample": lambda: build_netlist(sample_request(DEFINITE, 100, "covariance", {})).compiled.nominal,
     "passive": passive_network,
 }
 

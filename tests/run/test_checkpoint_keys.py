@@ -21,7 +21,7 @@ from thermocircuit.run.engines import ENGINES
 from thermocircuit.run.engines.spice import SpiceRunner
 from thermocircuit.run.keys import equations_key
 from thermocircuit.run.prepare import build_netlist
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.spice.netlist.dialects import DIALECTS
 
 SEGMENT = Segment(run_seed=0, index=1, start_lags=200, lags=200, blocks=4)
@@ -48,7 +48,7 @@ class View:
 
 @pytest.fixture(scope="module")
 def netlist():
-    return build_netlist(read_order(TRIANGULAR, {"duration": 100, "hardware": "opamp", "source": "pwl"}))
+    return build_netlist(read_request(TRIANGULAR, {"duration": 100, "hardware": "opamp", "source": "pwl"}))
 
 
 def store(compiled, identity="one", **versions):

@@ -28,7 +28,7 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.run.analysis import analyze_file
 from thermocircuit.run.prepare import build_netlist, prepare
-from thermocircuit.run.requests import read_order, sample_order, solve_order
+from thermocircuit.run.requests import read_request, sample_request, solve_request
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
@@ -49,7 +49,7 @@ def _with_keyword_signature(call: _Call) -> _Call:
 @_with_keyword_signature
 def build(A: Any, **options: Unpack[DesignOptions]) -> Design:
     """Compile a matrix, or the path of a matrix file, into a circuit."""
-    return Design(build_netlist(read_order(A, options)))
+    return Design(build_netlist(read_request(A, options)))
 
 
 @_with_keyword_signature
@@ -86,7 +86,7 @@ def predict(A: Any, *, trials: int | None = None, **options: Unpack[DesignOption
     """The error floor, its causes and the time needed, with no sampling; with `trials`, the yield under mismatch."""
     from thermocircuit.studies.prediction import prediction
 
-    return prediction(read_order(A, options).request, trials).document()
+    return prediction(read_request(A, options), trials).document()
 
 
 @_with_keyword_signature
@@ -131,7 +131,7 @@ def solve(A: Any, b: Any, **options: Unpack[SolveOptions]) -> Array:
     require_known(options, SolveOptions.__annotations__)
     settings, workers = _split(options)
     command = f"thermocircuit.solve(A, b{_arguments(settings)})"
-    run_options, netlist = _run_options(workers, command), build_netlist(solve_order(A, b, settings))
+    run_options, netlist = _run_options(workers, command), build_netlist(solve_request(A, b, settings))
     return _warned_arrays(simulate_netlist(netlist, prepare(netlist, {}), run_options))["estimate"]
 
 
@@ -143,7 +143,7 @@ def sample(A: Any, n: int, **options: Unpack[SampleOptions]) -> Array:
     mean = settings.pop("mean", None)
     keywords = _arguments(settings) if mean is None else f", mean=mean{_arguments(settings)}"
     run_options = _run_options(workers, f"thermocircuit.sample(A, {n!r}{keywords})")
-    netlist = build_netlist(sample_order(A, n, settings.pop("of", "covariance"), settings | {"mean": mean}))
+    netlist = build_netlist(sample_request(A, n, settings.pop("of", "covariance"), settings | {"mean": mean}))
     return _warned_arrays(simulate_netlist(netlist, prepare(netlist, {}), run_options))["samples"]
 
 
@@ -166,7 +166,7 @@ def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
     if options.get("times") is not None:
         raise InputError("This call gives one array. For several times, use build and simulate, and take `.estimates`.")
     settings, workers = _split(options)
-    netlist = build_netlist(read_order(A, settings | fixed), to_run=True)
+    netlist = build_netlist(read_request(A, settings | fixed), to_run=True)
     return _warned_arrays(_simulate(netlist, {}, workers), depth=4)["estimate"]
 
 

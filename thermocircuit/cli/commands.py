@@ -95,10 +95,10 @@ def build(matrix: str, output: Path | None, force: bool, as_json: bool, **given:
     from thermocircuit.cli import printing
     from thermocircuit.export.companions import COMPANIONS
     from thermocircuit.run.prepare import build_netlist
-    from thermocircuit.run.requests import read_order
+    from thermocircuit.run.requests import read_request
 
     wanted = _taken(given, COMPANIONS)
-    netlist = build_netlist(read_order(matrix, given))
+    netlist = build_netlist(read_request(matrix, given))
     path = output or Path("netlists") / f"{netlist.stem}.cir"
     written = netlist.save(path, force, **wanted)
     printing.built(netlist, path, written, as_json)
@@ -125,10 +125,10 @@ def simulate(netlist: Path, output: Path | None, **given: Any) -> None:
 def run(matrix: str, output: Path | None, **given: Any) -> None:
     """Build, then simulate: exp(-A) from a matrix file."""
     from thermocircuit.run.prepare import build_netlist
-    from thermocircuit.run.requests import read_order
+    from thermocircuit.run.requests import read_request
 
     running = _taken(given, _RUNNING)
-    netlist = build_netlist(read_order(matrix, given), to_run=True)
+    netlist = build_netlist(read_request(matrix, given), to_run=True)
     _simulate(netlist, {}, output or _result_folder(netlist.stem), **running)
 
 
@@ -143,10 +143,10 @@ def run(matrix: str, output: Path | None, **given: Any) -> None:
 def solve(matrix: str, vector: str, output: Path | None, **given: Any) -> None:
     """Solve A x = b, with steady currents and no noise."""
     from thermocircuit.run.prepare import build_netlist
-    from thermocircuit.run.requests import solve_order
+    from thermocircuit.run.requests import solve_request
 
     running = _taken(given, _RUNNING)
-    netlist = build_netlist(solve_order(matrix, vector, given))
+    netlist = build_netlist(solve_request(matrix, vector, given))
     _simulate(netlist, {}, output or _result_folder(f"{netlist.stem}-solve"), **running)
 
 
@@ -167,10 +167,10 @@ def solve(matrix: str, vector: str, output: Path | None, **given: Any) -> None:
 def sample(matrix: str, count: int, of: str, output: Path | None, **given: Any) -> None:
     """Draw from a Gaussian with this covariance or precision."""
     from thermocircuit.run.prepare import build_netlist
-    from thermocircuit.run.requests import sample_order
+    from thermocircuit.run.requests import sample_request
 
     running = _taken(given, _RUNNING)
-    netlist = build_netlist(sample_order(matrix, count, of, given))
+    netlist = build_netlist(sample_request(matrix, count, of, given))
     _simulate(netlist, {}, output or _result_folder(f"{netlist.stem}-sample"), **running)
 
 

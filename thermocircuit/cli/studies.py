@@ -16,10 +16,10 @@ from thermocircuit.cli import options
 def predict(matrix: str, trials: int | None, as_json: bool, **given: Any) -> None:
     """Give the error floor, its causes and the time needed."""
     from thermocircuit.cli import findings
-    from thermocircuit.run.requests import read_order
+    from thermocircuit.run.requests import read_request
     from thermocircuit.studies.prediction import prediction
 
-    findings.prediction(prediction(read_order(matrix, given).request, trials), as_json)
+    findings.prediction(prediction(read_request(matrix, given), trials), as_json)
 
 
 @click.command(cls=options.GroupedCommand)

@@ -1,6 +1,7 @@
 """All that the compiler is given."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.design.hardware import Hardware
@@ -15,6 +16,8 @@ class Request:
     settings: Settings
     hardware: Hardware
     engine: CostModel
+    files: tuple[Path, ...] = ()
+    """Those that it was read from, which no output may replace."""
 
     def checked(self) -> "Request":
         """The request with the settings that the hardware is built with, or an error if the request cannot be met."""

@@ -21,7 +21,6 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.hardware import load_hardware
 from thermocircuit.run.engines import ENGINES
 from thermocircuit.run.overrides import forecast_wall_s, with_overrides
-from thermocircuit.run.requests import Order
 from thermocircuit.tasks.task import task_of
 
 _PART_OPTIONS = ("hardware", "series", "mismatch", "adc_bits")
@@ -29,15 +28,14 @@ _SLOW_S = 60
 _WORTHWHILE_SPEED_UP = 3
 
 
-def build_netlist(order: Order, to_run: bool = False) -> Netlist:
-    request = order.request
+def build_netlist(request: Request, to_run: bool = False) -> Netlist:
     with advising(request):
         # Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out.
         if to_run and request.problem.dimension > LARGE_CELLS:
             _require_in_reach(request)
         built = compile_design(request)
         task_of(built).require_built(built)
-        return Netlist(built, order.files)
+        return Netlist(built, request.files)
 
 
 def _require_in_reach(request: Request) -> None:

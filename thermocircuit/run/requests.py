@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,57 +28,52 @@ from thermocircuit.tasks.solve.task import Solve
 _MOST_DRAWN_NUMBERS = 10**8
 
 
-@dataclass(frozen=True)
-class Order:
-    request: Request
-    files: tuple[Path, ...]
-    """The files that the request was read from, which no output may replace."""
+def read_request(A: Any, options: Mapping[str, Any]) -> Request:
+    """The request for a function of the matrix alone."""
+    return _request(A, options, lambda matrix, settings: TASKS[settings.function](matrix).under(settings))
 
 
-def read_order(A: Any, options: Mapping[str, Any], **fixed: Any) -> Order:
-    """The request for a function of the matrix alone. `fixed` holds the settings that the command decides."""
-    return _order(A, options, fixed, lambda matrix, settings: TASKS[settings.function](matrix).under(settings))
-
-
-def solve_order(A: Any, b: Any, options: Mapping[str, Any]) -> Order:
+def solve_request(A: Any, b: Any, options: Mapping[str, Any]) -> Request:
     given = dict(options)
     rounds, key = checked("refine", given.pop("refine", None) or 0), given.pop("vector_key", None)
-    fixed = {"function": Solve.name, "source": Steady.name}
-    order = _order(A, given, fixed, lambda matrix, _: Solve(matrix, read_right_sides(b, key, matrix), rounds))
-    return replace(order, files=(*order.files, *_paths_among(b)))
+
+    def pose(matrix: Matrix, _: Settings) -> Problem:
+        return Solve(matrix, read_right_sides(b, key, matrix), rounds)
+
+    return _request(A, given, pose, vector=b, function=Solve.name, source=Steady.name)
 
 
-def sample_order(A: Any, count: Any, of: Any, options: Mapping[str, Any]) -> Order:
+def sample_request(A: Any, count: Any, of: Any, options: Mapping[str, Any]) -> Request:
     kinds = {kind.name: kind for kind in (CovarianceDraws, PrecisionDraws)}
     if of not in tuple(kinds):
         raise InputError(f"--of must be {' or '.join(kinds)}, not {of!r}.")
     given, count = dict(options), checked("n", count)
     mean, kind = given.pop("mean", None), kinds[of]
     stride_lags = max(STRIDE_LAGS, math.ceil(MIN_DURATION_LAGS / count))
-    order = _order(
-        A, given, {"function": of}, lambda table, _: kind(*split_mean(table, mean), least_stride_lags=stride_lags)
+    request = _request(
+        A, given, lambda table, _: kind(*split_mean(table, mean), least_stride_lags=stride_lags), mean, function=of
     )
-    problem = order.request.problem
+    problem = request.problem
     assert isinstance(problem, PrecisionDraws)
     if (numbers := count * problem.dimension) > _MOST_DRAWN_NUMBERS:
         raise RefusalError(
             f"The draws would be {numbers:,} numbers, and the limit is {_MOST_DRAWN_NUMBERS:,}. Use a smaller -n."
         )
     problem.require_answer()  # the stride depends on it
-    settings = replace(order.request.settings, duration=count * problem.stride_lags)
-    return Order(replace(order.request, settings=settings), (*order.files, *_paths_among(mean)))
+    return replace(request, settings=replace(request.settings, duration=count * problem.stride_lags))
 
 
-def _order(
-    A: Any, options: Mapping[str, Any], fixed: Mapping[str, Any], pose: Callable[[Matrix, Settings], Problem]
-) -> Order:
+def _request(
+    A: Any, options: Mapping[str, Any], pose: Callable[[Matrix, Settings], Problem], vector: Any = None, **fixed: str
+) -> Request:
+    """`vector` is a second input that `pose` reads, and `fixed` holds the settings that the command decides."""
     settings = Settings.from_keywords({name: value for name, value in options.items() if name != "key"}, **fixed)
     with noting_inputs() as profile_files:
         hardware = load_hardware(settings)
     if hardware.default_source and not (options.get("source") or fixed.get("source")):
         settings = replace(settings, source=hardware.default_source)
     problem = pose(_matrix(A, options.get("key"), TASKS[settings.function].matrix_shape), settings)
-    return Order(Request(problem, settings, hardware, ENGINES[settings.engine]), (*_paths_among(A), *profile_files))
+    return Request(problem, settings, hardware, ENGINES[settings.engine], (*_paths_among(A, vector), *profile_files))
 
 
 def _matrix(A: Any, key: str | None, shape: type[Rectangular]) -> Matrix:

@@ -18,7 +18,7 @@ from thermocircuit.design.compile import compile_design
 from thermocircuit.design.settings import suggestion
 from thermocircuit.hardware.profile_file import read_toml
 from thermocircuit.matrix.examples import example
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.studies.processor import Timing, timing
 
 FORMAT = 1
@@ -127,7 +127,7 @@ def run_advantage(tolerance: float, assumptions: dict[str, Assumption], say: Cal
 
 def _runs(source: str, tolerance: float) -> Runs:
     options = {"source": source, "tolerance": tolerance, "estimator": "autocovariance", "budget": math.inf}
-    designs = [compile_design(read_order(example("wishart", d), options).request) for d in PLANNED]
+    designs = [compile_design(read_request(example("wishart", d), options)) for d in PLANNED]
     banks = [[part.values for part in design.circuit.parts if part.is_coupling] for design in designs]
     return Runs(
         burn_in_lags=Count.fitted([design.plan.burn_in_lags + design.plan.tail_lags for design in designs]),

@@ -11,7 +11,7 @@ from thermocircuit.common.units import percent
 from thermocircuit.common.version import VERSION
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.run.prepare import build_netlist
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.spice.simulators.programs import SIMULATORS, Simulator
 
@@ -45,7 +45,7 @@ def _described(simulator: Simulator) -> str:
 
 
 def _test_run(simulator: Simulator) -> Measurement:
-    netlist = build_netlist(read_order([[1, 1], [0, 1]], {"tolerance": 0.2, "simulator": simulator.name}))
+    netlist = build_netlist(read_request([[1, 1], [0, 1]], {"tolerance": 0.2, "simulator": simulator.name}))
     measured = simulate_netlist(netlist, netlist.compiled, RunOptions()).measurement
     if measured.relative_error > 0.02 + 4 * measured.standard_error:
         raise SimulatorError(

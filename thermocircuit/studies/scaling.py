@@ -21,7 +21,7 @@ from thermocircuit.design.settings import Settings, checked
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.harness import available_cores, local_workers
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.spice.simulators.ngspice import ngspice_version
 from thermocircuit.studies.curves import Fit, Run, measure
 
@@ -96,7 +96,7 @@ def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run
     fixed = {"engine": engine, "tolerance": _TOLERANCE, "estimator": "autocovariance"}
     settings = Settings.from_keywords(options | fixed)
     seed = int(np.random.default_rng([settings.seed, d, repeat]).integers(2**62))
-    compiled = finish(nominal_design(read_order(example(ensemble, d, seed), options | fixed).request))
+    compiled = finish(nominal_design(read_request(example(ensemble, d, seed), options | fixed)))
     norm, plan = frobenius(compiled.problem.ideal), compiled.plan
     thresholds = {"absolute": ABSOLUTE_THRESHOLDS[ensemble], "relative": RELATIVE_THRESHOLD * norm}
     return Run(

@@ -21,7 +21,7 @@ from thermocircuit.hardware import KINDS, hardware_of
 from thermocircuit.hardware.profile_file import KEYS, profile_of, read_profile, with_options
 from thermocircuit.run.harness import available_cores
 from thermocircuit.run.prepare import advising
-from thermocircuit.run.requests import read_order
+from thermocircuit.run.requests import read_request
 from thermocircuit.studies.axes import Axis, grid, read_axes
 from thermocircuit.studies.prediction import predicted
 from thermocircuit.studies.processes import mapped
@@ -102,17 +102,17 @@ def run_sweep(
 
 def _requests(A: Any, fixed: dict[str, Any], axes: list[Axis]) -> tuple[list[_Job], tuple[Path, ...]]:
     """Every point's request, and the files that were read. The matrix is read once, since it may be a pipe."""
-    order_for = cache(lambda key: read_order(A, fixed | {"key": key}))
+    with_key = cache(lambda key: read_request(A, fixed | {"key": key}))
     jobs: list[_Job] = []
     with noting_inputs() as inputs:
         for values in grid(axes):
             changes = {key: value for key, value in values.items() if key in KEYS}
             options = fixed | {key: value for key, value in values.items() if key not in KEYS}
-            base = order_for(options.pop("key", None))
+            base = with_key(options.pop("key", None))
             try:
-                order = read_order(base.request.problem.matrix, options)
-                inputs += [*base.files, *order.files]
-                jobs.append((values, _with_profile_keys(order.request, changes) if changes else order.request))
+                request = read_request(base.problem.matrix, options)
+                inputs += [*base.files, *request.files]
+                jobs.append((values, _with_profile_keys(request, changes) if changes else request))
             except InputError as error:
                 jobs.append((values, str(error)))
     if all(isinstance(request, str) for _, request in jobs):
