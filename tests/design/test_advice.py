@@ -11,7 +11,7 @@ from support import NON_NORMAL, TRIANGULAR, compiled_of, options_in
 import thermocircuit
 from thermocircuit import RefusalError
 from thermocircuit.matrix.examples import example
-from thermocircuit.run.overrides import forecast_wall_s
+from thermocircuit.run.prepare import forecast_wall_s
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 RATES = np.array([0.00755359, 13.4244, 1.55182, 2.08989, 1.51876e7])

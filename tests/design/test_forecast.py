@@ -16,8 +16,7 @@ from thermocircuit.design.plan.cost import START_UP_S
 from thermocircuit.export.netlist import load_netlist
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.engines import ENGINES
-from thermocircuit.run.overrides import expected_wall_s, forecast_wall_s
-from thermocircuit.run.prepare import prepare
+from thermocircuit.run.prepare import expected_wall_s, forecast_wall_s, prepare
 
 
 def test_a_run_is_sized_for_99_per_cent_of_seeds():

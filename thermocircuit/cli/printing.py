@@ -18,8 +18,7 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure import entries
 from thermocircuit.measure.captures.instrument import scope_setting
 from thermocircuit.measure.finished_run import FinishedRun
-from thermocircuit.run.overrides import expected_wall_s
-from thermocircuit.run.prepare import advance_warnings, digital_steps
+from thermocircuit.run.prepare import advance_warnings, digital_steps, expected_wall_s
 from thermocircuit.tasks.task import task_of
 
 _QUIET_PROGRESS_S = 20

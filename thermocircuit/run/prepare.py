@@ -1,18 +1,21 @@
-"""Before a run: compiling for its engine, and refusing what is out of reach."""
+"""Before a run: compiling, applying the run's own options, and refusing what is out of reach."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from thermocircuit.common.errors import RefusalError
+import numpy as np
+
+from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.units import wall_time
 from thermocircuit.design.advice import CODED_NOISE, LONGEST_WAIT_S, Adviser, just_above, worded
-from thermocircuit.design.compile import compile_design
+from thermocircuit.design.compile import compile_design, with_step_error
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.plan import cost
 from thermocircuit.design.plan.causes import OutOfReachError, dimension
-from thermocircuit.design.plan.cost import START_UP_S
 from thermocircuit.design.plan.planner import least_wall_s
 from thermocircuit.design.plan.search import LARGE_CELLS
 from thermocircuit.design.request import Request
@@ -20,7 +23,9 @@ from thermocircuit.design.settings import RUN_OVERRIDES, Settings
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.hardware import load_hardware
 from thermocircuit.run.engines import ENGINES
-from thermocircuit.run.overrides import forecast_wall_s, with_overrides
+from thermocircuit.spice.netlist.deck import ngspice_seed
+from thermocircuit.spice.netlist.ngspice_dialect import LEAST_CELLS_FOR_KLU
+from thermocircuit.spice.simulators.ngspice import has_klu
 from thermocircuit.tasks.task import task_of
 
 _PART_OPTIONS = ("hardware", "series", "mismatch", "adc_bits")
@@ -66,13 +71,13 @@ def adviser_for(design: Request | Compiled, netlist: Netlist | None = None) -> A
         has_same_parts = all(getattr(settings, name) == getattr(design.settings, name) for name in _PART_OPTIONS)
         hardware = design.hardware if has_same_parts else load_hardware(settings)
         request = Request(design.problem.under(settings), settings, hardware, ENGINES[settings.engine])
-        run = with_overrides(Netlist(compile_design(request)), {})
+        run = _with_overrides(Netlist(compile_design(request)), {})
         return run, forecast_wall_s(run)
 
     def rerun(settings: Settings, changed: Collection[str]) -> tuple[Compiled, float]:
         assert netlist
         names = (name for name in RUN_OVERRIDES if name != "duration" or name in changed)
-        run = with_overrides(netlist, {name: getattr(settings, name) for name in names})
+        run = _with_overrides(netlist, {name: getattr(settings, name) for name in names})
         return run, forecast_wall_s(run)
 
     return Adviser(design.settings, rebuild, rerun if netlist and netlist.stored else None)
@@ -81,22 +86,66 @@ def adviser_for(design: Request | Compiled, netlist: Netlist | None = None) -> A
 def prepare(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
     """The design with this run's seed, length and engine, or a refusal."""
     try:
-        run = with_overrides(netlist, overrides)
+        run = _with_overrides(netlist, overrides)
     except OutOfReachError as error:
         adviser, tighter = adviser_for(netlist.compiled), {"tolerance": overrides["tolerance"], "duration": None}
         sources = dict.fromkeys([adviser.settings.source, "prbs"])
         offers = filter(None, (adviser.offer({**tighter, "source": source}, math.inf) for source in sources))
         raise RefusalError(f"{error}\n{worded(f'building again with {offer}' for offer in offers)}") from None
-    if refusal := over_budget(run, netlist):
+    if refusal := _over_budget(run, netlist):
         raise RefusalError(refusal)
     return run
 
 
-def over_budget(run: Compiled, netlist: Netlist) -> str | None:
+def _with_overrides(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
+    built = netlist.compiled
+    given = {name: value for name, value in overrides.items() if value is not None}
+    if name := min(given.keys() - RUN_OVERRIDES, default=None):
+        raise InputError(f"{name!r} is not an option of a run. Options that shape the circuit belong to `build`.")
+    settings, lags = replace(built.settings, **given), built.plan.duration_lags
+    steps = built.plan.recipe.steps_per_chip
+    if not ENGINES[built.settings.engine].steppings(steps) and (steppings := ENGINES[settings.engine].steppings(steps)):
+        built = with_step_error(built, steppings)
+    if netlist.stored:
+        deck = netlist.deck
+        if "seed" not in given and deck.seed not in (None, ngspice_seed(settings.seed)):
+            settings = replace(settings, seed=(deck.seed or 1) - 1)
+        chips = round(deck.stop_s / built.circuit.chip_s)
+        stored_lags = chips / built.circuit.chips_per_lag - built.plan.burn_in_lags - built.plan.tail_lags
+        lags = stored_lags if built.plan.code else round(stored_lags)
+    run = task_of(built).resized(built, settings, lags, given.keys())
+    if built.plan.code and netlist.is_edited and settings.seed != built.settings.seed:
+        raise RefusalError("This netlist holds the codes of its seed. For another seed, build again and edit that.")
+    ENGINES[settings.engine].require_able(netlist, run)
+    return replace(run, cores=1) if netlist.timed_edit else run
+
+
+def forecast_wall_s(compiled: Compiled) -> float:
+    """The same on every machine, so that choices and refusals can rest on it."""
+    return compiled.wall_s(ENGINES[compiled.settings.engine])
+
+
+def expected_wall_s(compiled: Compiled, lags: float | None = None) -> float:
+    """The time to tell the user, for a whole command. It allows for the installed ngspice, so it decides nothing."""
+    s_per_lag = compiled.s_per_lag(ENGINES[compiled.settings.engine])
+    lags = lags or compiled.plan.duration_lags
+    if compiled.runs_on != "ngspice":
+        return cost.wall_s(s_per_lag, lags, compiled.cores)
+    cells, couplings = compiled.circuit.cells, int(np.count_nonzero(compiled.problem.rates))
+    if cells >= LEAST_CELLS_FOR_KLU:
+        solver = cost.solver_factor(cells, couplings, bool(compiled.solver.large_circuit_card) and has_klu())
+        model = partial(cost.ngspice_s_per_lag, compiled.plan.recipe, cells, couplings, compiled.hardware.limits.costs)
+        s_per_lag *= model(solver) / model()
+    return cost.wall_s(s_per_lag, lags, compiled.cores) + cost.own_work_s(cells)
+
+
+def _over_budget(run: Compiled, netlist: Netlist) -> str | None:
+    """The refusal, with its remedies, if the run is forecast to take too long."""
     settings, lags, task = run.settings, run.plan.duration_lags, task_of(run)
     if (wall_s := forecast_wall_s(run)) <= settings.budget:
         return None
-    adviser, affordable_lags = adviser_for(run, netlist), lags * (settings.budget - START_UP_S) / (wall_s - START_UP_S)
+    adviser = adviser_for(run, netlist)
+    affordable_lags = lags * (settings.budget - cost.START_UP_S) / (wall_s - cost.START_UP_S)
     offers = [
         *adviser.other_methods(min(wall_s / _WORTHWHILE_SPEED_UP, LONGEST_WAIT_S)),
         task.cheaper(run, adviser, affordable_lags),
@@ -119,7 +168,7 @@ def quicker(run: Compiled, netlist: Netlist) -> list[str]:
 def advance_warnings(netlist: Netlist) -> list[str]:
     """What to know before running or building the circuit."""
     run = netlist.compiled
-    refusal = over_budget(run, netlist)
+    refusal = _over_budget(run, netlist)
     return [*run.warnings, *task_of(run).run_warnings(run), *([refusal] if refusal else quicker(run, netlist))]
 
 

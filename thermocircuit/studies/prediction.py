@@ -18,8 +18,7 @@ from thermocircuit.design.settings import checked
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.captures.instrument import ScopeSetting, converter_error, scope_setting
 from thermocircuit.measure.captures.measured import is_foldable
-from thermocircuit.run.overrides import expected_wall_s
-from thermocircuit.run.prepare import advising, digital_steps, quicker
+from thermocircuit.run.prepare import advising, digital_steps, expected_wall_s, quicker
 from thermocircuit.studies.tolerancing import YieldStudy, monte_carlo, with_sensitivities
 
 FORMAT = 1
