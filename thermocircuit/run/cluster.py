@@ -19,8 +19,7 @@ _CONNECT_S = 8
 
 
 @contextmanager
-def cluster_workers(address: str, engine: Engine, settings: Settings) -> Iterator[tuple[Workers, dict[str, str]]]:
-    """The workers, and the versions of the engine's programs that they have."""
+def cluster_workers(address: str, engine: Engine, settings: Settings) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
@@ -39,7 +38,7 @@ def cluster_workers(address: str, engine: Engine, settings: Settings) -> Iterato
         while not (threads := monitor.count_threads()):
             time.sleep(0.2)
         versions = _inspect_workers(client, engine, settings)
-        yield Workers(client.get_executor(pure=False), threads, monitor.count_threads), versions
+        yield Workers(client.get_executor(pure=False), threads, versions, monitor.count_threads)
     finally:
         with suppress(Exception):
             client.close(timeout=2)

@@ -5,7 +5,8 @@ import hashlib
 import html
 import io
 import json
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,6 +26,8 @@ _REPORT = ("report.html", "error.png", "matrices.png")
 _AT_TIMES = ("estimates.npy", "standard_errors.npy")
 _DRAWS = ("samples.npy",)
 _ALWAYS = ("estimate.npy", "standard_error.npy", "result.json")
+_RAW_ENDINGS = (".cir", ".raw")
+_DECK_TITLE = b"thermocircuit segment"
 
 
 def result_folder(path: Path, inputs: tuple[Path, ...], compiled: Compiled, report: bool, force: bool) -> Folder:
@@ -63,7 +66,7 @@ def write_result(run: FinishedRun, folder: Folder, report: bool, netlist: Netlis
     if netlist and not netlist.stored:
         contents |= netlist.files(f"{netlist.stem}.cir")
         keep += worth_keeping(folder, contents)
-    run = replace(run, warnings=(*run.warnings, *backup_warnings(folder, keep), *replaced))
+    run = replace(run, warnings=(*run.warnings, *_backup_warnings(folder, keep), *replaced))
     contents |= {f"{name}.npy": _npy(values) for name, values in run.measurement.arrays.items()}
     if report:
         from thermocircuit.export.report import report_files
@@ -74,7 +77,34 @@ def write_result(run: FinishedRun, folder: Folder, report: bool, netlist: Netlis
     return run
 
 
-def backup_warnings(folder: Folder, keep: list[str]) -> list[str]:
+@contextmanager
+def collecting_raw(folder: Folder, staging: Path, segments: Iterable[str]) -> Iterator[list[str]]:
+    """For --keep-raw: when the run ends, move the segments' decks and waveforms from `staging` to raw/.
+
+    A run that fails keeps them too, since they show why. The list gains any warning about the move.
+    """
+    stems, warnings = [f"raw/{segment}" for segment in segments], list[str]()
+    unrecorded = [stem + end for stem in stems if _is_unrecorded_deck(folder, stem + ".cir") for end in _RAW_ENDINGS]
+    folder.require_free((stem + end for stem in stems for end in _RAW_ENDINGS), cleared=unrecorded)
+    stale: tuple[str, ...] = ()
+    try:
+        yield warnings
+        stale = ("raw/segment-*", "raw/round-*/segment-*")
+    finally:
+        files = {f"raw/{path.relative_to(staging).as_posix()}": path for path in sorted(staging.rglob("segment-*"))}
+        keep = [name for name in unrecorded if name in files]
+        warnings += _backup_warnings(folder, keep)
+        folder.write(files, stale=stale, keep=keep)
+
+
+def _is_unrecorded_deck(folder: Folder, name: str) -> bool:
+    """Whether it may be from a release that took no digests of these files. It is then kept as a backup."""
+    if folder.force or not (path := folder.path / name).is_file() or folder.has_record(name):
+        return False
+    return path.read_bytes().startswith(_DECK_TITLE)
+
+
+def _backup_warnings(folder: Folder, keep: list[str]) -> list[str]:
     if copies := ", ".join(folder.backups(keep).values()):
         return [f"Files in {folder.path} were in the way, and may hold your edits. They are kept as {copies}."]
     return []

@@ -27,6 +27,8 @@ class Workers:
     executor: Executor
     width: int
     """How many segments it can work on at once."""
+    versions: dict[str, str]
+    """Of the engine's programs on the workers, where those are known."""
     check: Callable[[], object] = lambda: None
     """Called while waiting. It raises if the wait would never end."""
 
@@ -36,84 +38,81 @@ def available_cores() -> int:
 
 
 @contextmanager
-def local_workers(jobs: int) -> Iterator[Workers]:
+def thread_pool(jobs: int) -> Iterator[Executor]:
     """A pool of threads. They wait for ngspice, or sit in numpy with the interpreter's lock released."""
     stop = threading.Event()
     executor = futures.ThreadPoolExecutor(jobs, initializer=setattr, initargs=(this_thread, "stop", stop))
     try:
-        yield Workers(executor, jobs)
+        yield executor
     finally:
         stop.set()
         executor.shutdown(cancel_futures=True)
 
 
+@dataclass
 class Harness:
-    def __init__(
-        self, runner: Runner, workers: Workers, saved: Checkpoints | None, reuse: bool, done: Callable[[float], None]
-    ) -> None:
-        self._runner, self._workers, self._checkpoints, self._done = runner, workers, saved, done
-        self._reusable = saved if reuse else None
+    runner: Runner
+    workers: Workers
+    checkpoints: Checkpoints | None
+    reuse: bool
+    """Whether to read the checkpoints, as well as to write them."""
+    done: Callable[[float], None]
+
+    def __post_init__(self) -> None:
         self._running: dict[Future[Sums], Segment] = {}
+        self._finished: dict[Segment, Sums] = {}
         self._first_draws: set[float] = set()
         self.segments = self.reused = 0
 
     def run(self, segments: Iterable[Segment]) -> Generator[Sums, None, None]:
         """Each segment's sums, in order, so that rounding does not depend on which finished first."""
-        queue: deque[tuple[Segment, Future[Sums]]] = deque()
+        queue: deque[Segment] = deque()
         try:
             for segment in segments:
                 self.segments += 1
-                queue.append((segment, self._stored(segment) or self._submit(segment)))
-                if len(queue) >= _QUEUED_PER_WORKER * self._workers.width:
-                    yield self._take(*queue.popleft())
-            while queue:
-                yield self._take(*queue.popleft())
+                queue.append(segment)
+                if self.reuse and self.checkpoints and (stored := self.checkpoints.load(segment)):
+                    self.reused += 1
+                    self._finished[segment] = stored
+                else:
+                    self._submit(segment)
+                if len(queue) >= _QUEUED_PER_WORKER * self.workers.width:
+                    yield self._take(queue.popleft())
+            yield from map(self._take, queue)
         finally:
             for future in self._running:
                 future.cancel()
 
-    def _stored(self, segment: Segment) -> Future[Sums] | None:
-        sums = self._reusable.load(segment) if self._reusable else None
-        if sums is None:
-            return None
-        self.reused += 1
-        future: Future[Sums] = Future()
-        future.set_result(sums)
-        return future
-
-    def _submit(self, segment: Segment) -> Future[Sums]:
-        task = self._runner.task(segment)
+    def _submit(self, segment: Segment) -> None:
+        task = self.runner.task(segment)
         with _worker_failures():
-            future = self._workers.executor.submit(task)
-        self._running[future] = segment
-        return future
+            self._running[self.workers.executor.submit(task)] = segment
 
-    def _take(self, segment: Segment, future: Future[Sums]) -> Sums:
+    def _take(self, segment: Segment) -> Sums:
         """A segment's sums, redone if its noise was seen before: containers repeat the process id, TRNOISE's seed."""
-        sums = self._await(future)
         for _ in range(_MOST_REDRAWS):
-            if sums.first_draw not in self._first_draws:
-                if sums.first_draw:
-                    self._first_draws.add(sums.first_draw)
-                self._done(math.ceil(segment.lags))
+            while segment not in self._finished:
+                self._collect()
+            sums = self._finished.pop(segment)
+            if not sums.first_draw or sums.first_draw not in self._first_draws:
+                self._first_draws.add(sums.first_draw)
+                self.done(math.ceil(segment.lags))
                 return sums
-            sums = self._await(self._submit(segment))
+            self._submit(segment)
         raise SimulatorError("TRNOISE keeps drawing the same noise for different segments. Use --source trrandom.")
 
-    def _await(self, wanted: Future[Sums]) -> Sums:
-        while wanted in self._running:
-            futures.wait(self._running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
-            finished = [future for future in self._running if future.done()]
-            if not finished:
-                self._workers.check()
-            # Successes come first, so that they are saved before a failure ends the run.
-            for future in sorted(finished, key=lambda future: future.cancelled() or bool(future.exception())):
-                segment = self._running.pop(future)
-                with _worker_failures():
-                    sums = future.result()
-                if self._checkpoints:
-                    self._checkpoints.save(segment, sums)
-        return wanted.result()
+    def _collect(self) -> None:
+        """Wait a moment for segments to finish, and save those that have."""
+        futures.wait(self._running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
+        if not (finished := [future for future in self._running if future.done()]):
+            self.workers.check()
+        # Successes come first, so that they are saved before a failure ends the run.
+        for future in sorted(finished, key=lambda future: future.cancelled() or bool(future.exception())):
+            segment = self._running.pop(future)
+            with _worker_failures():
+                self._finished[segment] = future.result()
+            if self.checkpoints:
+                self.checkpoints.save(segment, self._finished[segment])
 
 
 @contextmanager

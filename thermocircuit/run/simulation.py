@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +26,9 @@ from thermocircuit.measure.segments import Segment, whole
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.run.engines import ENGINES, Engine
 from thermocircuit.run.engines.engine import Runner
-from thermocircuit.run.folder import require_room_for, result_folder, write_result
-from thermocircuit.run.harness import Harness, Workers, available_cores, local_workers
+from thermocircuit.run.folder import collecting_raw, require_room_for, result_folder, write_result
+from thermocircuit.run.harness import Harness, Workers, available_cores, thread_pool
 from thermocircuit.run.prepare import adviser_for, digital_steps
-from thermocircuit.run.raw_files import RawFiles
 from thermocircuit.tasks.task import task_of
 
 Progress = Callable[[int], AbstractContextManager[Callable[[float], None]]]
@@ -67,26 +67,30 @@ class RunOptions:
 
 def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> FinishedRun:
     """Run a netlist, and write the result if there is an output folder. `run` is what `prepare` made of it."""
-    engine, task = ENGINES[run.settings.engine], task_of(run)
+    engine, places = ENGINES[run.settings.engine], task_of(run).round_folders
     folder = None
     if options.output:
         folder = result_folder(options.output, netlist.inputs, run, options.report, options.force)
         require_room_for(netlist, folder)
-    raw = RawFiles(folder, folder.staging()) if folder and options.keep_raw else None
-    rounds = _Rounds(netlist, run, raw)
+    staging = folder.staging() if folder and options.keep_raw else None
+    raw_folders = [staging / place if staging else None for place in places]
+    has_new_codes = run.plan.code and run.settings.seed != netlist.compiled.settings.seed  # the text holds the codes
+    runner = engine.runner(Netlist(run) if has_new_codes else netlist, run, raw_folders[0])
     with ExitStack() as claim:
         # The workers stop before their raw files are collected, and the folder is released last.
-        with ExitStack() as collection, _workers(options, engine, run.settings) as (workers, versions):
-            checkpoints = None
+        with ExitStack() as collection, _workers(options, engine, run.settings) as workers:
+            saved, raw_warnings, versions = None, [], workers.versions
             if folder:
                 claim.enter_context(folder.claimed())
-            if folder and len(task.round_folders) == 1:
-                checkpoints = Checkpoints(folder.path / "checkpoints", run, rounds.identity, versions, folder.inputs)
-            if raw:
-                names = (place + segment.name for place in task.round_folders for segment in rounds.segments())
-                collection.enter_context(raw.collecting(names))
-            measurement, harness = rounds.measure(workers, checkpoints, options)
-        warnings = [*engine.warnings(netlist, run), *task.run_warnings(run), *(raw.warnings if raw else [])]
+            if folder and len(places) == 1:
+                saved = Checkpoints(folder.path / "checkpoints", run, runner.identity, versions, folder.inputs)
+            if folder and staging:
+                names = (place + segment.name for place in places for segment in _segments(netlist, run, runner))
+                raw_warnings = collection.enter_context(collecting_raw(folder, staging, names))
+            with one_blas_thread(), options.progress(math.ceil(run.plan.duration_lags) * len(places)) as advance:
+                harness = Harness(runner, workers, saved, reuse=not options.keep_raw, done=advance)
+                measurement = task_of(run).conduct(run, partial(_run_round, netlist, harness, raw_folders))
+        warnings = [*engine.warnings(netlist, run), *task_of(run).run_warnings(run), *raw_warnings]
         finished = replace(
             finish_run(netlist, run, measurement, options, engine=engine.name, warnings=warnings, versions=versions),
             digital_steps=(*digital_steps(run), *measurement.digital_steps),
@@ -96,56 +100,37 @@ def simulate_netlist(netlist: Netlist, run: Compiled, options: RunOptions) -> Fi
         return write_result(finished, folder, options.report, netlist) if folder else finished
 
 
-class _Rounds:
-    """The simulations that a task asks for: one, or several if it refines its answer."""
+def _segments(netlist: Netlist, run: Compiled, runner: Runner) -> Iterator[Segment]:
+    if netlist.timed_edit:
+        return whole(run.plan.duration_lags, run.settings.seed)
+    return task_of(run).segments(run, runner.shortest_segment_lags, runner.longest_segment_lags)
 
-    def __init__(self, netlist: Netlist, run: Compiled, raw: RawFiles | None) -> None:
-        self._netlist, self._run, self._raw = netlist, run, raw
-        self._engine, self._task = ENGINES[run.settings.engine], task_of(run)
-        self._first = self._runner(run, 0)
-        self.identity = self._first.identity
 
-    def _runner(self, design: Compiled, number: int) -> Runner:
-        # The codes and the right-hand sides are in the text, so another seed or round needs another netlist.
-        has_new_codes = design.plan.code and design.settings.seed != self._netlist.compiled.settings.seed
-        netlist = Netlist(design) if has_new_codes or design is not self._run else self._netlist
-        raw_folder = self._raw.staging / self._task.round_folders[number] if self._raw else None
-        return self._engine.runner(netlist, design, raw_folder)
-
-    def segments(self) -> Iterator[Segment]:
-        if self._netlist.timed_edit:
-            return whole(self._run.plan.duration_lags, self._run.settings.seed)
-        return self._task.segments(self._run, self._first.shortest_segment_lags, self._first.longest_segment_lags)
-
-    def measure(self, workers: Workers, saved: Checkpoints | None, options: RunOptions) -> tuple[Measurement, Harness]:
-        """The task's measurement, and the first round's harness, which has counted its segments."""
-        plan, harnesses = self._run.plan, []
-        stepping = next(iter(self._engine.steppings(plan.recipe.steps_per_chip)), None)
-
-        def run_round(design: Compiled, number: int) -> Measurement:
-            runner = self._runner(design, number) if number else self._first
-            harnesses.append(Harness(runner, workers, saved, reuse=not options.keep_raw, done=advance))
-            with closing(harnesses[-1].run(self.segments())) as sums:
-                return task_of(design).measure(design, sums, stepping)
-
-        total_lags = math.ceil(plan.duration_lags) * len(self._task.round_folders)
-        with one_blas_thread(), options.progress(total_lags) as advance:
-            return self._task.conduct(self._run, run_round), harnesses[0]
+def _run_round(
+    netlist: Netlist, harness: Harness, raw_folders: list[Path | None], design: Compiled, number: int
+) -> Measurement:
+    """One simulation of the circuit. A task that refines its answer asks for several."""
+    engine = ENGINES[design.settings.engine]
+    if number:  # the right-hand sides are in the text, so each further round needs another netlist
+        harness = replace(harness, runner=engine.runner(Netlist(design), design, raw_folders[number]))
+    stepping = next(iter(engine.steppings(design.plan.recipe.steps_per_chip)), None)
+    with closing(harness.run(_segments(netlist, design, harness.runner))) as sums:
+        return task_of(design).measure(design, sums, stepping)
 
 
 @contextmanager
-def _workers(options: RunOptions, engine: Engine, settings: Settings) -> Iterator[tuple[Workers, dict[str, str]]]:
+def _workers(options: RunOptions, engine: Engine, settings: Settings) -> Iterator[Workers]:
     if options.scheduler is not None:
         from thermocircuit.run.cluster import cluster_workers
 
-        with cluster_workers(options.scheduler, engine, settings) as found:
-            yield found
+        with cluster_workers(options.scheduler, engine, settings) as workers:
+            yield workers
     elif options.executor is not None:
-        yield Workers(options.executor, options.jobs or _USER_EXECUTOR_JOBS), {}
+        yield Workers(options.executor, options.jobs or _USER_EXECUTOR_JOBS, versions={})
     else:
-        versions = engine.versions(settings)
-        with local_workers(options.jobs or available_cores()) as workers:
-            yield workers, versions
+        jobs = options.jobs or available_cores()
+        with thread_pool(jobs) as threads:
+            yield Workers(threads, jobs, engine.versions(settings))
 
 
 def finish_run(

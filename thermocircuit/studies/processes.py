@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from thermocircuit.common.errors import SimulatorError
-from thermocircuit.run.harness import local_workers
+from thermocircuit.run.harness import thread_pool
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def mapped(function: Callable[[Any], Any], items: list[Any], jobs: int) -> Itera
             idle.put((requests, replies))
 
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    with local_workers(jobs) as threads, ExitStack() as stack:
+    with thread_pool(jobs) as threads, ExitStack() as stack:
         for _ in range(jobs):
             # In a session of its own it does not hear Ctrl-C, and so prints no traceback.
             worker = subprocess.Popen(
@@ -49,7 +49,7 @@ def mapped(function: Callable[[Any], Any], items: list[Any], jobs: int) -> Itera
             stack.callback(_end, worker)
             _send(worker.stdin, function)
             idle.put((worker.stdin, worker.stdout))
-        yield threads.executor.map(call, items)
+        yield threads.map(call, items)
 
 
 def _send(pipe: Any, message: object) -> None:

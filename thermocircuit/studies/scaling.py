@@ -20,7 +20,7 @@ from thermocircuit.design.compile import finish, nominal_design
 from thermocircuit.design.settings import Settings, checked
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.matrix.examples import example
-from thermocircuit.run.harness import available_cores, local_workers
+from thermocircuit.run.harness import available_cores, thread_pool
 from thermocircuit.run.requests import read_request
 from thermocircuit.spice.simulators.ngspice import ngspice_version
 from thermocircuit.studies.curves import Fit, Run, measure
@@ -71,8 +71,8 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
     names = [*(f"{m}_error.png" for m in MEASURES), "curves.csv", "scaling.json"]
     keep = names if _is_unrecorded(folder) and not force else []
     folder.require_free(names, cleared=keep)
-    with folder.claimed(), one_blas_thread(), local_workers(jobs) as workers:
-        for run in workers.executor.map(partial(_run, study.options), cases):
+    with folder.claimed(), one_blas_thread(), thread_pool(jobs) as threads:
+        for run in threads.map(partial(_run, study.options), cases):
             runs.append(run)
             say(f"  {len(runs)}/{len(cases)}  {run.ensemble}, d = {run.dimension}, on {run.engine}")
         fits = [fit for key in product(ensembles, METHODS, MEASURES) if (fit := _fit(runs, *key))]
