@@ -15,20 +15,9 @@ from thermocircuit.common.errors import (
 from thermocircuit.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from thermocircuit.api import (
-        Design,
-        Result,
-        analyze,
-        build,
-        expm,
-        expnegm,
-        inv,
-        predict,
-        sample,
-        simulate,
-        solve,
-        sweep,
-    )
+    from thermocircuit.api.calls import analyze, build, expm, expnegm, inv, predict, sample, simulate, solve, sweep
+    from thermocircuit.api.design import Design
+    from thermocircuit.api.result import Result
 
 __all__ = [
     "Design",
@@ -57,9 +46,9 @@ if not TYPE_CHECKING:  # a type checker that saw this would take any misspelt na
     def __getattr__(name: str) -> Any:
         """numpy and scipy load on first use, so that `thermocircuit --help` does not wait for them."""
         if name in __all__:
-            from thermocircuit import api
+            from thermocircuit.api import calls
 
-            return getattr(api, name)
+            return getattr(calls, name)
         raise AttributeError(f"module 'thermocircuit' has no attribute {name!r}")
 
 

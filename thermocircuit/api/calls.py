@@ -25,7 +25,6 @@ from thermocircuit.design.options import (
 )
 from thermocircuit.design.settings import Settings, require_known
 from thermocircuit.export.netlist import Netlist
-from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.run.analysis import analyze_file
 from thermocircuit.run.prepare import build_netlist, prepare
 from thermocircuit.run.requests import read_request, sample_request, solve_request
@@ -55,7 +54,9 @@ def build(A: Any, **options: Unpack[DesignOptions]) -> Design:
 @_with_keyword_signature
 def simulate(design: Design | PathLike, **options: Unpack[SimulateOptions]) -> Result:
     """Run a design, or a netlist file as it stands."""
-    return Result(_simulate(netlist_of(design), *_split(options)))
+    netlist, (overrides, workers) = netlist_of(design), _split(options)
+    running = _run_options(workers, _repeating_call(netlist, "simulate", overrides))
+    return Result(simulate_netlist(netlist, prepare(netlist, overrides), running))
 
 
 @_with_keyword_signature
@@ -130,9 +131,8 @@ def solve(A: Any, b: Any, **options: Unpack[SolveOptions]) -> Array:
     """x, for A·x = b, from where a simulated circuit settles. b is a vector, or has a column for each system."""
     require_known(options, SolveOptions.__annotations__)
     settings, workers = _split(options)
-    command = f"thermocircuit.solve(A, b{_arguments(settings)})"
-    run_options, netlist = _run_options(workers, command), build_netlist(solve_request(A, b, settings))
-    return _warned_arrays(simulate_netlist(netlist, prepare(netlist, {}), run_options))["estimate"]
+    running = _run_options(workers, f"thermocircuit.solve(A, b{_arguments(settings)})")
+    return _run_for_arrays(build_netlist(solve_request(A, b, settings)), running)["estimate"]
 
 
 @_with_keyword_signature
@@ -142,20 +142,21 @@ def sample(A: Any, n: int, **options: Unpack[SampleOptions]) -> Array:
     settings, workers = _split(options)
     mean = settings.pop("mean", None)
     keywords = _arguments(settings) if mean is None else f", mean=mean{_arguments(settings)}"
-    run_options = _run_options(workers, f"thermocircuit.sample(A, {n!r}{keywords})")
+    running = _run_options(workers, f"thermocircuit.sample(A, {n!r}{keywords})")
     netlist = build_netlist(sample_request(A, n, settings.pop("of", "covariance"), settings | {"mean": mean}))
-    return _warned_arrays(simulate_netlist(netlist, prepare(netlist, {}), run_options))["samples"]
+    return _run_for_arrays(netlist, running)["samples"]
 
 
-def _warned_arrays(run: FinishedRun, depth: int = 3) -> dict[str, Array]:
-    """The run's arrays. They cannot carry its warnings, so those are issued here."""
+def _run_for_arrays(netlist: Netlist, running: RunOptions, stacklevel: int = 3) -> dict[str, Array]:
+    """Run the netlist. Arrays cannot carry the run's warnings, so those are issued here."""
+    run = simulate_netlist(netlist, prepare(netlist, {}), running)
     messages, error = list(run.warnings), run.measurement.worst_error
     if not run.passed and error <= run.compiled.settings.tolerance:
         messages.append(f"The verdict is FAIL: {run.verdict}.")
     elif not run.passed:
         messages.append(f"The estimate is {percent(error)} off, beyond the tolerance.")
     for message in messages:
-        warnings.warn(message, ThermocircuitWarning, stacklevel=depth)
+        warnings.warn(message, ThermocircuitWarning, stacklevel=stacklevel)
     return run.measurement.arrays
 
 
@@ -167,18 +168,14 @@ def _measure(A: Any, options: Mapping[str, Any], **fixed: str) -> Array:
         raise InputError("This call gives one array. For several times, use build and simulate, and take `.estimates`.")
     settings, workers = _split(options)
     netlist = build_netlist(read_request(A, settings | fixed), to_run=True)
-    return _warned_arrays(_simulate(netlist, {}, workers), depth=4)["estimate"]
+    running = _run_options(workers, _repeating_call(netlist, "simulate", {}))
+    return _run_for_arrays(netlist, running, stacklevel=4)["estimate"]
 
 
 def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options that decide the estimate, and those that only say how and where to run."""
     workers = {name: value for name, value in options.items() if name in WorkerOptions.__annotations__}
     return {name: value for name, value in options.items() if name not in workers}, workers
-
-
-def _simulate(netlist: Netlist, overrides: dict[str, Any], workers: dict[str, Any]) -> FinishedRun:
-    options = _run_options(workers, _repeating_call(netlist, "simulate", overrides))
-    return simulate_netlist(netlist, prepare(netlist, overrides), options)
 
 
 def _run_options(given: Mapping[str, Any], command: str) -> RunOptions:
