@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from thermocircuit.export.kicad.components import components
-from thermocircuit.export.kicad.placement import DOWN, UP, floorplan
+from thermocircuit.export.kicad.placement import DOWN, UP
 from thermocircuit.export.kicad.routing import BACK, FRONT, VIA_MM, routed
 from thermocircuit.export.manifest import read_manifest
 
@@ -15,7 +15,7 @@ POINTS_PER_MM = 72 / 25.4
 COLOURS = {FRONT: "#4f9a62", BACK: "#3c6e9c"}
 
 compiled = read_manifest(Path(sys.argv[1]))[0]
-layout = routed(floorplan(components(compiled.nominal, compiled.hardware), compiled.circuit.cells))
+layout = routed(components(compiled.nominal, compiled.hardware), compiled.circuit.cells)
 width, height = layout.size
 figure = Figure(figsize=(width / 25.4, height / 25.4), facecolor="#17402a")
 axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))

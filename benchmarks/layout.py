@@ -23,7 +23,6 @@ import thermocircuit
 from thermocircuit.circuit.margin import least_margin
 from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, SOURCES, Cell, Kind, Part, Section, capacitors
 from thermocircuit.export.kicad.components import components
-from thermocircuit.export.kicad.placement import floorplan
 from thermocircuit.export.kicad.routing import routed
 from thermocircuit.export.netlist import Netlist
 
@@ -94,7 +93,7 @@ def with_strays(circuit, farads, quiet=()):
 def stray_cost(way):
     design = thermocircuit.build(ROOT / "netlists/examples/tanks.csv", hardware="board", mismatch=0, **BOARDS[way][0])
     compiled = design._netlist.compiled
-    farads = stray_farads(routed(floorplan(components(compiled.nominal, compiled.hardware), compiled.circuit.cells)))
+    farads = stray_farads(routed(components(compiled.nominal, compiled.hardware), compiled.circuit.cells))
     loaded = thermocircuit.Design(Netlist(replace(compiled, circuit=with_strays(compiled.circuit, farads))))
     for_loops = with_strays(compiled.circuit, farads, quiet=(SOURCES, CONTROL, HIGH))  # pins are ground to a loop
     bare, laid_out = (thermocircuit.simulate(each, jobs=1) for each in (design, loaded))

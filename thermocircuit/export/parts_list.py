@@ -1,13 +1,13 @@
 """The parts list, as CSV. It holds the values to order: rounded to the series, but without any drawn mismatch."""
 
 from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
-from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.files import csv_text
 from thermocircuit.common.units import percent, printable, spice_number
 from thermocircuit.design.hardware import Hardware
 from thermocircuit.matrix import Matrix
 
 _COLUMNS = ("reference", "value", "unit", "tolerance", "role", "matrix_entry", "kind", "row_label", "column_label")
+_UNITS = UNITS | {Kind.RESISTOR: "ohm"}
 _SERIES_TOLERANCES = {"E12": 0.1, "E24": 0.05, "E96": 0.01, "E192": 0.005}
 
 
@@ -16,7 +16,7 @@ def parts_list(circuit: Circuit, hardware: Hardware, matrix: Matrix) -> str:
     for part in circuit.parts:
         is_entry = part.is_coupling or (part.name in ("a", "s") and len(set(part.values)) > 1)
         for index, value in part.instances():
-            ordered = *part_value(part, value, hardware), tolerance(part, hardware.profile)
+            ordered = as_ordered(part, value, hardware)
             entry = f"({index[0]}, {index[-1]})" if is_entry else ""
             labels = _label(matrix.row_labels, index[0]), _label(matrix.column_labels, index[-1]) if is_entry else ""
             rows.append((part.reference(index), *ordered, part.role, entry, part.kind.value, *labels))
@@ -25,18 +25,16 @@ def parts_list(circuit: Circuit, hardware: Hardware, matrix: Matrix) -> str:
     return csv_text(rows)
 
 
-def tolerance(part: Part, profile: Profile) -> str:
-    stock = profile.parts
+def as_ordered(part: Part, value: float, hardware: Hardware) -> tuple[str, str, str]:
+    """The value or else the part's name, the unit, and the tolerance."""
+    stock = hardware.profile.parts
     # The mismatch is a standard deviation, and a tolerance is taken to be three of them.
     share = 3 * stock.mismatch_of(part.kind) or _SERIES_TOLERANCES.get(stock.series_of(part.kind) or "")
-    return percent(share) if share and part.toleranced else ""
-
-
-def part_value(part: Part, value: float, hardware: Hardware) -> tuple[str, str]:
+    tolerance = percent(share) if share and part.toleranced else ""
     if name := hardware.part_name(part):
-        return cell_text(name), ""
+        return cell_text(name), "", tolerance
     is_passive = part.kind in (Kind.RESISTOR, Kind.CAPACITOR)
-    return spice_number(abs(value) if is_passive else value, 6), UNITS.get(part.kind, "V/V").replace("Ω", "ohm")
+    return spice_number(abs(value) if is_passive else value, 6), _UNITS.get(part.kind, "V/V"), tolerance
 
 
 def _label(labels: tuple[str, ...] | None, cell: int) -> str:

@@ -7,7 +7,7 @@ from thermocircuit.common.files import csv_text
 from thermocircuit.common.units import parse_spice_number
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.export.kicad.components import SOLDERED, components
-from thermocircuit.export.parts_list import part_value, tolerance
+from thermocircuit.export.parts_list import as_ordered
 from thermocircuit.hardware.opamps import OpAmps
 
 _HEADER = "quantity,kind,value,unit,tolerance,dielectric,package,references,footprint,places\n"
@@ -28,7 +28,7 @@ def grouped_parts_list(compiled: Compiled) -> str:
         packed.append(Kind.NOISE)
     for part in circuit.parts:
         for index, value in part.instances() if part.kind not in packed else ():
-            row = part.kind, *part_value(part, value, hardware), tolerance(part, hardware.profile), "", ""
+            row = part.kind, *as_ordered(part, value, hardware), "", ""
             groups[row].append(part.reference(index))
     rows = []
     for key in sorted(groups, key=lambda key: (key[0], parse_spice_number(key[1]) if key[2] else 0)):

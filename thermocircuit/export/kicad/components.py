@@ -4,17 +4,17 @@ The places depend on the number of cells and not on the matrix, which only says 
 each has one side of the pair's ICs.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Literal
 
 from thermocircuit.circuit.parts import COMPENSATION, CONTROL, GROUND, READOUT, Circuit, Kind, Part, node_name
-from thermocircuit.common.units import spice_number
 from thermocircuit.export.kicad import library
 from thermocircuit.export.kicad.library import Package
 from thermocircuit.export.kicad.places import with_every_place
-from thermocircuit.export.parts_list import part_value, tolerance
+from thermocircuit.export.parts_list import as_ordered
 from thermocircuit.export.pattern import SYNC, pattern_pins
 from thermocircuit.export.schematic import symbols
 from thermocircuit.export.schematic.symbols import Symbol
@@ -26,8 +26,9 @@ PLUS_IN, MINUS_IN = "VIN+", "VIN-"
 SWITCH_PLUS, SWITCH_MINUS = "VCC", "VEE"
 RAILS = {PLUS: 1, MINUS: -1, PLUS_IN: 1, MINUS_IN: -1, SWITCH_PLUS: 1, SWITCH_MINUS: -1}
 """With their signs."""
+POWER_SYMBOLS = {GND: 0} | {net: sign for net, sign in RAILS.items() if net not in (PLUS_IN, MINUS_IN)}
+"""The nets that the sheets show by a power symbol, with their signs."""
 SOLDERED = (Kind.RESISTOR, Kind.CAPACITOR, Kind.AMPLIFIER, Kind.CHANGEOVER)
-SUPPLIES, SPARES = "supplies", "spare sections"
 NOT_FITTED = "DNF"
 
 # The units of an IC that the even and the odd cell of a pair take, from left to right on their side of it.
@@ -42,13 +43,10 @@ class Use:
     """What one unit of a component's symbol does."""
 
     nets: tuple[str, ...]
-    group: str
-    """The netlist's subcircuit that it belongs to."""
+    group: Literal["signal", "supply", "spare"] = "signal"
+    cell: int | None = None
     name: str = ""
     """The netlist's name for it, if it is in the netlist."""
-    cell: int | None = None
-    bank: str = ""
-    """The label of its bank in `with_every_place`, fitted or not."""
     role: str = ""
 
 
@@ -97,31 +95,19 @@ class Component:
         return {key: text for key, text in given.items() if text}
 
 
-@dataclass(frozen=True)
-class _Bank:
-    part: Part
-    group: str
-    slot: Slot
-
-    def use(self, cell: int) -> Use:
-        part = self.part
-        nodes = (*part.nodes, CONTROL) if part.kind is Kind.CHANGEOVER else part.nodes
-        name = part.reference((cell,)) if part.values[cell] else ""
-        return Use(tuple(_net(node, cell) for node in nodes), self.group, name, cell, part.label, part.role)
-
-
 def components(circuit: Circuit, hardware: OpAmps) -> list[Component]:
-    banks = list(_banks(with_every_place(circuit, hardware.profile.parts)))
-    passives = [bank for bank in banks if bank.part.kind in (Kind.RESISTOR, Kind.CAPACITOR)]
+    slots = _slots(with_every_place(circuit, hardware.profile.parts))
+    passives = [part for part in slots if part.kind in (Kind.RESISTOR, Kind.CAPACITOR)]
     has_switch_rails = bool(circuit.has_chopper and hardware.profile.board)
     switch_rails = (SWITCH_PLUS, SWITCH_MINUS) if has_switch_rails else (PLUS, MINUS)
     found, numbers = list[Component](), count(1)
     for cell in range(circuit.cells):
-        for bank in passives:
-            found += (_couplings if bank.part.is_coupling else _passive)(bank, banks, cell, hardware)
-        for half in _halves(banks) if cell % 2 == 0 else ():
+        for part in passives:
+            found += (_couplings if part.is_coupling else _passive)(part, cell, slots, hardware)
+        for slot, half in _halves(slots) if cell % 2 == 0 else ():
             pair = range(cell, min(cell + 2, circuit.cells))
-            ic = _ic(f"U{next(numbers)}", half, pair, part_value(half[0].part, 1, hardware)[0], switch_rails)
+            ic = _ic(f"U{next(numbers)}", half, pair, switch_rails)
+            ic = replace(ic, value=as_ordered(half[0], 1, hardware)[0], slot=slot)
             found += [ic, *_decoupling(ic)]
     found += [_header("J1", f"±{hardware.supply_v:g} V", 1, [PLUS_IN, GND, MINUS_IN], "power_out"), *_protection()]
     if has_switch_rails:
@@ -136,98 +122,91 @@ def components(circuit: Circuit, hardware: OpAmps) -> list[Component]:
     ]
 
 
-def cells_of_nets(components: list[Component]) -> dict[str, set[int | None]]:
-    """The cells that each net reaches. None stands for the connectors and the supply."""
-    cells = defaultdict(set)
-    for use in (use for each in components for use in each.uses):
-        for net in use.nets:
-            cells[net].add(use.cell)
-    return cells
-
-
 def shared_nets(components: list[Component]) -> set[str]:
-    return {net for net, cells in cells_of_nets(components).items() if len(cells) > 1}
+    """The nets that reach more than one cell. The connectors and the supply count as one."""
+    ends = {(net, use.cell) for each in components for use in each.uses for net in use.nets}
+    return {net for net, cells in Counter(net for net, _ in ends).items() if cells > 1}
 
 
-def _banks(circuit: Circuit) -> Iterator[_Bank]:
+def _slots(circuit: Circuit) -> dict[Part, Slot]:
     """In each section the crossbar comes first, and then the cells' own parts as the signal flows."""
+    slots = dict[Part, Slot]()
     for number, section in enumerate(circuit.sections):
-        own = [(cell.name, part) for cell in section.cells for part in cell.parts]
-        yield from (_Bank(part, group, (number, 1, rank, 0)) for rank, (group, part) in enumerate(own))
-        yield from (_Bank(part, section.name, (number, 0, rank)) for rank, part in enumerate(section.couplings))
+        for rank, part in enumerate(section.parts):
+            slots[part] = (number, 0, rank) if part.is_coupling else (number, 1, rank, 0)
+    return slots
 
 
 def _net(node: str, cell: int) -> str:
     return GND if node == GROUND else node_name(node, cell)
 
 
-def _passive(bank: _Bank, banks: list[_Bank], cell: int, hardware: OpAmps) -> Iterator[Component]:
+def _use(part: Part, cell: int) -> Use:
+    nodes = (*part.nodes, CONTROL) if part.kind is Kind.CHANGEOVER else part.nodes
+    name = part.reference((cell,)) if part.values[cell] else ""
+    return Use(tuple(_net(node, cell) for node in nodes), cell=cell, name=name, role=part.role)
+
+
+def _passive(part: Part, cell: int, slots: dict[Part, Slot], hardware: OpAmps) -> Iterator[Component]:
     """An amplifier that the netlist lacks is still in its quad. A link for its feedback makes it follow ground."""
-    part = bank.part
-    place = _place(part, part.reference((cell,)), part.values[cell], bank.use(cell), bank.slot, hardware)
-    idle = [each.part.label for each in banks if each.part.kind is Kind.AMPLIFIER and not each.part.values[cell]]
-    yield replace(place, value="0") if part.label in (f"R{label[1:]}f" for label in idle) else place
+    place = _place(part, part.reference((cell,)), part.values[cell], _use(part, cell), hardware)
+    links = [f"R{each.name}f" for each in slots if each.kind is Kind.AMPLIFIER and not each.values[cell]]
+    yield replace(place, slot=slots[part], value="0" if part.label in links else place.value)
 
 
-def _couplings(bank: _Bank, banks: list[_Bank], row: int, hardware: OpAmps) -> Iterator[Component]:
+def _couplings(part: Part, row: int, slots: dict[Part, Slot], hardware: OpAmps) -> Iterator[Component]:
     """Two places for each entry. That of the entry's sign has the netlist's name, and the other is like Ra_alt0_1."""
-    part = bank.part
-    driven = {node for each in banks if not each.part.is_coupling for node in each.part.nodes}
+    driven = {node for each in slots if not each.is_coupling for node in each.nodes}
+    *crossbar, rank = slots[part]
     for column, value in enumerate(part.values[row]):
         if column == row and part.kind is Kind.CAPACITOR and not value:  # the diagonal is a capacitor to ground
             continue
         name = part.reference((row, column))
         for side, (sign, node) in enumerate(zip("+-", part.nodes[1:], strict=True)):
             is_named = (value < 0) == (sign == "-")
-            own = value if is_named else 0
-            nets = _net(part.nodes[0], row), _net(node, column)
-            use = Use(nets, bank.group, name if own else "", row, part.label)
-            reference = name if is_named else f"{part.label}_alt{row}_{column}"
-            slot = (*bank.slot[:2], column, side, bank.slot[2])
+            reference, own = (name, value) if is_named else (f"{part.label}_alt{row}_{column}", 0)
+            use = Use((_net(part.nodes[0], row), _net(node, column)), cell=row, name=name if own else "")
             if node in driven:
-                yield replace(_place(part, reference, own, use, slot, hardware), crossing=name + sign)
+                place = _place(part, reference, own, use, hardware)
+                yield replace(place, slot=(*crossbar, column, side, rank), crossing=name + sign)
 
 
-def _place(part: Part, reference: str, value: float, use: Use, slot: Slot, hardware: OpAmps) -> Component:
+def _place(part: Part, reference: str, value: float, use: Use, hardware: OpAmps) -> Component:
     symbol, dielectric, package = symbols.RESISTOR, "", library.R_0805
     if part.kind is Kind.CAPACITOR:
         largest_f = abs(part.values).max() * (1 - 1e-9)
         _, dielectric, package = next(body for body in library.CAPACITORS if largest_f <= body[0])
         symbol, package = symbols.CAPACITOR, library.C_0805 if part.role == COMPENSATION else package
-    if not value:
-        return Component(reference, part.kind, NOT_FITTED, symbol, package, (use,), slot=slot)
-    text, share = spice_number(abs(value), 6), tolerance(part, hardware.profile)
-    return Component(reference, part.kind, text, symbol, package, (use,), share, dielectric, slot=slot)
+    empty = Component(reference, part.kind, NOT_FITTED, symbol, package, (use,))
+    text, _, tolerance = as_ordered(part, value, hardware)
+    return replace(empty, value=text, tolerance=tolerance, dielectric=dielectric) if value else empty
 
 
-def _halves(banks: list[_Bank]) -> list[list[_Bank]]:
+def _halves(slots: dict[Part, Slot]) -> list[tuple[Slot, list[Part]]]:
     """What shares one side of an IC. An amplifier does with its inverter, and the IC lies between their parts."""
-    halves = list[list[_Bank]]()
-    for bank in banks:
-        if bank.part.kind is Kind.AMPLIFIER and bank.part.role.endswith("inverter"):
-            first_part = next(each for each in banks if bank.part.nodes[2] in each.part.nodes)
-            halves[-1].append(replace(bank, slot=first_part.slot[:-1]))
-        elif bank.part.kind in (Kind.AMPLIFIER, Kind.CHANGEOVER):
-            halves.append([bank])
+    halves = list[tuple[Slot, list[Part]]]()
+    for part, slot in slots.items():
+        if part.kind is Kind.AMPLIFIER and part.role.endswith("inverter"):
+            first_part = next(each for each in slots if part.nodes[2] in each.nodes)
+            halves[-1] = slots[first_part][:-1], [*halves[-1][1], part]
+        elif part.kind in (Kind.AMPLIFIER, Kind.CHANGEOVER):
+            halves.append((slot, [part]))
     return halves
 
 
-def _ic(reference: str, half: list[_Bank], pair: range, value: str, switch_rails: tuple[str, str]) -> Component:
+def _ic(reference: str, half: list[Part], pair: range, switch_rails: tuple[str, str]) -> Component:
     """A spare amplifier follows ground, so that it neither floats nor saturates. A spare switch is all grounded."""
-    spares: list[tuple[str, ...]]
-    supplies: tuple[str, ...]
-    if half[0].part.kind is Kind.AMPLIFIER:
-        kind, symbol, package, supplies = "quad op-amp", symbols.QUAD, library.SOIC_14, (PLUS, MINUS)
-        spares = [(f"spare_{reference}{letter}", GND, f"spare_{reference}{letter}") for letter in "ABCD"]
+    if half[0].kind is Kind.AMPLIFIER:
+        kind, symbol, package, supplies = "quad op-amp", symbols.QUAD, library.SOIC_14, [PLUS, MINUS]
+        spares = [[f"spare_{reference}{letter}", GND, f"spare_{reference}{letter}"] for letter in "ABCD"]
     else:
         kind, symbol, package = "triple changeover", symbols.SWITCH, library.SOIC_16
-        spares, supplies = [(GND,) * 4] * 3, (*switch_rails, GND, GND)
-    uses = [Use(nets, SPARES, cell=pair[0]) for nets in spares]
+        spares, supplies = [[GND] * 4] * 3, [*switch_rails, GND, GND]
+    uses = [Use(tuple(nets), "spare", pair[0]) for nets in spares]
     for cell, units in zip(pair, _SIDES[symbol], strict=False):
-        for bank, unit in zip(half, units, strict=False):
-            uses[unit] = bank.use(cell)
-    power = Use(supplies, SUPPLIES, cell=uses[0].cell)
-    return Component(reference, kind, value, symbol, package, (*uses, power), slot=half[-1].slot)
+        for part, unit in zip(half, units, strict=False):
+            uses[unit] = _use(part, cell)
+    return Component(reference, kind, "", symbol, package, (*uses, Use(tuple(supplies), "supply", uses[0].cell)))
 
 
 def _decoupling(ic: Component) -> Iterator[Component]:
@@ -235,7 +214,7 @@ def _decoupling(ic: Component) -> Iterator[Component]:
     for pin, net in ic.nets.items():
         if net in RAILS:
             capacitor = _extra(f"C_{ic.reference}_{pin}", "100n", symbols.CAPACITOR, library.C_0805, net, GND)
-            yield replace(capacitor, uses=(Use((net, GND), SUPPLIES, cell=ic.cell),), beside=(ic.reference, pin))
+            yield replace(capacitor, uses=(Use((net, GND), "supply", ic.cell),), beside=(ic.reference, pin))
 
 
 def _protection() -> list[Component]:
@@ -263,10 +242,10 @@ def _extra(reference: str, value: str, symbol: Symbol, package: Package, *nets: 
     """A part with two pins that the netlist does not have."""
     kind = {"R": Kind.RESISTOR, "C": Kind.CAPACITOR, "D": "Schottky diode", "F": "resettable fuse"}[symbol.prefix]
     dielectric = "X7R" if symbol is symbols.CAPACITOR else ""
-    return Component(reference, kind, value, symbol, package, (Use(nets, SUPPLIES),), dielectric=dielectric)
+    return Component(reference, kind, value, symbol, package, (Use(nets, "supply"),), dielectric=dielectric)
 
 
 def _header(reference: str, value: str, columns: int, nets: list[str], type_: str = "passive") -> Component:
     rows = len(nets) // columns
     symbol, package = symbols.header_symbol(columns, rows, type_), library.header_package(columns, rows)
-    return Component(reference, "pin header", value, symbol, package, (Use(tuple(nets), "connectors"),))
+    return Component(reference, "pin header", value, symbol, package, (Use(tuple(nets)),))

@@ -10,7 +10,7 @@ from pathlib import Path
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.files import csv_text
 from thermocircuit.common.folder import Folder
-from thermocircuit.export.kicad.pcb import COPPER
+from thermocircuit.export.kicad.pcb import COPPER, board_text
 from thermocircuit.export.kicad.routing import Layout
 from thermocircuit.export.kicad.text import mm
 from thermocircuit.spice.simulators.scratch import scratch_folder
@@ -26,10 +26,10 @@ _REMEDY = (
 )
 
 
-def gerbers_zip(board_text: str, stem: str) -> bytes:
+def gerbers_zip(layout: Layout, stem: str) -> bytes:
     program = os.environ.get(_VARIABLE) or shutil.which("kicad-cli") or _SYSTEM_PYTHON
     with scratch_folder() as scratch:
-        [board] = Folder(scratch, ledger=None).write({f"{stem}.kicad_pcb": board_text})
+        [board] = Folder(scratch, ledger=None).write({f"{stem}.kicad_pcb": board_text(layout, stem)})
         for command in _commands(program, str(board), str(scratch / "plots") + os.sep):
             _run(command, scratch)
         plots = sorted(path for path in scratch.glob("plots/*") if path.suffix != ".gbrjob")

@@ -2,44 +2,38 @@
 
 from itertools import pairwise
 
+from thermocircuit.common.units import counted
 from thermocircuit.export.kicad import plane
-from thermocircuit.export.kicad.components import GND
-from thermocircuit.export.kicad.library import SOD_123, Package, Point
+from thermocircuit.export.kicad.components import GND, POWER_SYMBOLS, Component, shared_nets
+from thermocircuit.export.kicad.library import Package, Point
 from thermocircuit.export.kicad.placement import LETTER_MM, UP, Legend, Place
 from thermocircuit.export.kicad.routing import CLEARANCE_MM, TRACK_MM, VIA_DRILL_MM, VIA_MM, Layout
-from thermocircuit.export.kicad.sheets import net_names
 from thermocircuit.export.kicad.text import GENERATOR, LIBRARY, block, identity, mm, quoted, sheet_path
 
 COPPER = {0: "F.Cu", 1: "In1.Cu", 2: "In2.Cu", 31: "B.Cu"}
 MOUNTING_HOLE = "MountingHole_M3"
+
+_LIMITS = {
+    "min_clearance": CLEARANCE_MM,
+    "min_track_width": TRACK_MM,
+    "min_via_diameter": VIA_MM,
+    "min_through_hole_diameter": VIA_DRILL_MM,
+    "min_via_annular_width": 0.15,
+    "min_hole_clearance": 0.25,
+    "min_hole_to_hole": 0.5,
+    "min_copper_edge_clearance": 0.5,
+}
+_NET_CLASS = {
+    "name": "Default",
+    "wire_width": 6,  # in mils; without it, KiCad 9 plots the schematic with no wires
+    "clearance": CLEARANCE_MM,
+    "track_width": TRACK_MM,
+    "via_diameter": VIA_MM,
+    "via_drill": VIA_DRILL_MM,
+}
 RULES = {
-    "board": {
-        "design_settings": {
-            "rules": {
-                "min_clearance": CLEARANCE_MM,
-                "min_track_width": TRACK_MM,
-                "min_via_diameter": VIA_MM,
-                "min_through_hole_diameter": VIA_DRILL_MM,
-                "min_via_annular_width": 0.15,
-                "min_hole_clearance": 0.25,
-                "min_hole_to_hole": 0.5,
-                "min_copper_edge_clearance": 0.5,
-            }
-        }
-    },
-    "net_settings": {
-        "meta": {"version": 2},
-        "classes": [
-            {
-                "name": "Default",
-                "wire_width": 6,  # in mils; without it, KiCad 9 plots the schematic with no wires
-                "clearance": CLEARANCE_MM,
-                "track_width": TRACK_MM,
-                "via_diameter": VIA_MM,
-                "via_drill": VIA_DRILL_MM,
-            }
-        ],
-    },
+    "board": {"design_settings": {"rules": _LIMITS}},
+    "net_settings": {"meta": {"version": 2}, "classes": [_NET_CLASS]},
 }
 """For the project's file."""
 
@@ -55,9 +49,9 @@ _LAYERS |= {44: "Edge.Cuts", 45: "Margin", 46: "B.CrtYd", 47: "F.CrtYd", 48: "B.
 _ORIGIN_MM = 30
 
 
-def board_text(layout: Layout, title: str, legend: str) -> str:
-    """The `legend` goes on the silkscreen, and so must not name the matrix."""
-    names = net_names([place.component for place in layout.places])
+def board_text(layout: Layout, stem: str) -> str:
+    names = _net_names([place.component for place in layout.places])
+    legend = f"thermocircuit, {counted(layout.cells, 'cell')}. Fit at most one sign of each coupling."  # for any matrix
     numbers = {name: number for number, name in enumerate(["", *sorted(names)])}
     nets = {name: f"(net {number} {quoted(names.get(name, name))})" for name, number in numbers.items()}
     width, height = layout.size
@@ -66,7 +60,7 @@ def board_text(layout: Layout, title: str, legend: str) -> str:
     items = [
         "(general (thickness 1.6))",
         f'(paper "User" {mm(max(297, width + 160), max(210, height + 80))})',
-        f"(title_block (title {quoted(title)}))",
+        f"(title_block (title {quoted(f'thermocircuit {stem}')}))",
         block("layers", layers),
         f"(setup (pad_to_mask_clearance 0) (aux_axis_origin {_at((0, height))}))",
         *nets.values(),
@@ -100,6 +94,14 @@ def mounting_hole_text(reference: str = "REF**", at: Point | None = None) -> str
         '(pad "" np_thru_hole circle (at 0 0) (size 3.2 3.2) (drill 3.2) (layers *.Cu *.Mask) (clearance 1.3))',
     ]
     return block(f"footprint {head}", items)
+
+
+def _net_names(components: list[Component]) -> dict[str, str]:
+    """What KiCad calls each net. One that stays on its sheet has the sheet's name in front."""
+    unprefixed = {*shared_nets(components), *POWER_SYMBOLS}
+    cells = {net: use.cell for each in components for use in each.uses for net in use.nets}
+    sheets = {net: "/" if cell is None else f"/cell{cell}/" for net, cell in cells.items()}
+    return {net: net if net in unprefixed else sheet + net for net, sheet in sheets.items()}
 
 
 def _planes(layout: Layout, net: int) -> str:
@@ -140,7 +142,7 @@ def _body(
         *_names(reference, value, angle if len(package.pads) == 2 else 0),
         f'(fp_rect {ends} (layer "F.CrtYd") (width 0.05) (fill none))',
     ]
-    for start, end in _silk_lines(package):
+    for start, end in (line for stroke in package.silkscreen for line in pairwise(stroke)):
         items.append(f'(fp_line (start {mm(*start)}) (end {mm(*end)}) (layer "F.SilkS") (width 0.15))')
     for pin, at in enumerate(package.pads, 1):
         if package.drill:
@@ -152,19 +154,6 @@ def _body(
         size = f"(size {mm(*package.pad_size)})"
         items.append(f'(pad "{pin}" {kind} (at {mm(*at, angle)}) {size} {rest}{nets.get(pin, "")})')
     return items
-
-
-def _silk_lines(package: Package) -> list[tuple[Point, Point]]:
-    """A bracket round a diode's cathode, a box round a header or a film capacitor, and a mark at an IC's first pin."""
-    x, y = package.courtyard
-    if package is SOD_123:
-        return list(pairwise([(1, -1), (-x, -1), (-x, 1), (1, 1)]))
-    if package.drill:
-        x, y = x - 0.4, y - 0.4
-        return list(pairwise([(-x, -y), (x, -y), (x, y), (-x, y), (-x, -y)]))
-    if len(package.pads) > 2:
-        return [((-x, -y), (1.9, -y)), ((-1.9, y), (1.9, y)), ((-x, -y), (-x, 0.9 - y))]
-    return []
 
 
 def _names(reference: str, value: str, angle: int) -> list[str]:

@@ -70,14 +70,8 @@ class Band:
         self.legends.append(Legend(component.label, line * GRID_MM, inner_end, -side))
 
 
-@dataclass(frozen=True)
-class Floorplan:
-    bands: list[Band]
-    columns: dict[str, float]
-    """The x of each net that joins rows."""
-
-
-def floorplan(components: list[Component], cells: int) -> Floorplan:
+def floorplan(components: list[Component], cells: int) -> tuple[list[Band], dict[str, float]]:
+    """The bands from the top down, and the x of each net that joins rows."""
     slots = defaultdict[Slot, list[Component]](list)
     for each in sorted((each for each in components if each.slot), key=lambda each: each.slot):
         slots[each.slot].append(each)
@@ -111,7 +105,7 @@ def floorplan(components: list[Component], cells: int) -> Floorplan:
         line = max(bypass + 1, line + room + 2)
     columns |= {PLUS: line + 1, MINUS: line + 3}
     connectors = _connectors([each for each in components if each.cell is None])
-    return Floorplan([connectors, *bands], {net: round(line * GRID_MM, 4) for net, line in columns.items()})
+    return [connectors, *bands], {net: round(line * GRID_MM, 4) for net, line in columns.items()}
 
 
 def _side(cell: int) -> int:

@@ -2,15 +2,14 @@
 
 from thermocircuit.circuit.parts import CONTROL, Kind
 from thermocircuit.common.files import json_text, safe_stem
-from thermocircuit.common.units import counted, quantity
+from thermocircuit.common.units import quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.hardware import no_board
 from thermocircuit.export.kicad.bom import grouped_parts_list
-from thermocircuit.export.kicad.components import SOLDERED, Component, components
+from thermocircuit.export.kicad.components import SOLDERED, components
 from thermocircuit.export.kicad.fab import gerbers_zip, positions_csv
 from thermocircuit.export.kicad.pcb import MOUNTING_HOLE, RULES, board_text, footprint_text, mounting_hole_text
-from thermocircuit.export.kicad.placement import floorplan
-from thermocircuit.export.kicad.routing import Layout, routed
+from thermocircuit.export.kicad.routing import routed
 from thermocircuit.export.kicad.sheets import sheet_files, symbol_library
 from thermocircuit.export.kicad.text import LIBRARY
 from thermocircuit.export.pattern import pattern_files, source_volts
@@ -20,7 +19,7 @@ from thermocircuit.hardware.opamps import OpAmps
 def kicad_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
     """The contents of the project's folder, by relative name."""
     hardware, circuit, stem = _solderable(compiled), compiled.nominal, safe_stem(stem)
-    soldered, title = components(circuit, hardware), f"thermocircuit {stem}"
+    soldered = components(circuit, hardware)
     levels = _levels(compiled, hardware)
     notes = [
         f"J1 takes ±{hardware.supply_v:g} V. J3 gives the outputs.",
@@ -30,8 +29,8 @@ def kicad_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
     project = {"meta": {"filename": f"{stem}.kicad_pro", "version": 1}, "text_variables": {"GENERATOR": LIBRARY}}
     return {
         f"{stem}.kicad_pro": json_text(project | RULES),
-        f"{stem}.kicad_pcb": _board(soldered, circuit.cells, title)[1],
-        **sheet_files(soldered, circuit.cells, stem, title, notes),
+        f"{stem}.kicad_pcb": board_text(routed(soldered, circuit.cells), stem),
+        **sheet_files(soldered, circuit.cells, stem, notes),
         f"{stem}.bom.csv": grouped_parts_list(compiled),
         **pattern_files(compiled, stem, levels),
         "sym-lib-table": _table("sym", "kicad_sym"),
@@ -47,15 +46,8 @@ def kicad_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
 
 def fab_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
     """What to upload, by name within the project's folder."""
-    circuit, stem = compiled.nominal, safe_stem(stem)
-    layout, text = _board(components(circuit, _solderable(compiled)), circuit.cells, f"thermocircuit {stem}")
-    return {f"fab/{stem}.gerbers.zip": gerbers_zip(text, stem), f"fab/{stem}.positions.csv": positions_csv(layout)}
-
-
-def _board(soldered: list[Component], cells: int, title: str) -> tuple[Layout, str]:
-    layout = routed(floorplan(soldered, cells))
-    legend = f"thermocircuit, {counted(cells, 'cell')}. Fit at most one sign of each coupling."
-    return layout, board_text(layout, title, legend)
+    layout, stem = routed(components(compiled.nominal, _solderable(compiled)), compiled.circuit.cells), safe_stem(stem)
+    return {f"fab/{stem}.gerbers.zip": gerbers_zip(layout, stem), f"fab/{stem}.positions.csv": positions_csv(layout)}
 
 
 def _solderable(compiled: Compiled) -> OpAmps:

@@ -6,12 +6,12 @@ joins its stubs, and its column if it has one. Nothing is searched for, so nothi
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import count
 
-from thermocircuit.export.kicad.components import GND, MINUS, MINUS_IN, PLUS, PLUS_IN, RAILS
+from thermocircuit.export.kicad.components import GND, MINUS, MINUS_IN, PLUS, PLUS_IN, RAILS, Component
 from thermocircuit.export.kicad.library import Point
-from thermocircuit.export.kicad.placement import DOWN, FIRST_LINE, GRID_MM, UP, Band, Floorplan, Legend, Place
+from thermocircuit.export.kicad.placement import DOWN, FIRST_LINE, GRID_MM, UP, Band, Legend, Place, floorplan
 
 CLEARANCE_MM, TRACK_MM, POWER_TRACK_MM, VIA_MM, VIA_DRILL_MM = 0.2, 0.25, 0.5, 0.6, 0.3
 FRONT, BACK = "F.Cu", "B.Cu"
@@ -22,14 +22,19 @@ _BETWEEN_BANDS_MM = 1.4
 _PART_TO_VIA_MM = 0.35
 _UNDER_IC_MM = 0.7  # from the axis
 _RAIL_LANES = {PLUS: _UNDER_IC_MM, MINUS: -_UNDER_IC_MM}
-_EDGE_MM, _HOLE_INSET_MM = 2, 4
+_CHAMFER_MM = 0.4
+_TOP_MARGIN_MM, _RIGHT_MARGIN_MM, _BOTTOM_MARGIN_MM = 2, FIRST_LINE * GRID_MM - 1, 3.5
+_HOLE_INSET_MM = 4
+
+_Lanes = dict[tuple[str, float], set[float]]
+"""By net and y, each x at which a lane meets a track on the front."""
 
 
 @dataclass(frozen=True)
 class Track:
     net: str
-    layer: str
     points: tuple[Point, ...]
+    layer: str = FRONT
     is_wide: bool = False
     """The supplies' tracks always are."""
 
@@ -42,6 +47,7 @@ class Track:
 class Layout:
     """In millimetres from the board's top left corner."""
 
+    cells: int
     size: Point
     places: list[Place]
     legends: list[Legend]
@@ -55,44 +61,38 @@ class Layout:
         return [(x, y) for y in down for x in across]
 
 
-@dataclass(frozen=True)
-class _Wiring:
-    """Of one band, with y from its axis."""
-
-    stubs: list[Track] = field(default_factory=list)
-    lanes: dict[tuple[str, float], set[float]] = field(default_factory=lambda: defaultdict(set))
-    """By net and y, each x at which it meets a track on the front."""
-    grounds: list[Point] = field(default_factory=list)
-
-
-def routed(plan: Floorplan) -> Layout:
-    pads = Counter(net for band in plan.bands for place in band.places for net in place.component.nets.values())
+def routed(components: list[Component], cells: int) -> Layout:
+    bands, columns = floorplan(components, cells)
+    pads = Counter(net for each in components for net in each.nets.values())
     unconnected = {net for net, number in pads.items() if number == 1}
     places, legends, tracks, vias = list[Place](), list[Legend](), list[Track](), dict[Point, str]()
-    taps, top = defaultdict[str, list[Point]](list), float(_EDGE_MM)
-    for band in plan.bands:
-        wiring = _wired(band, plan.columns, unconnected)
-        heights = [0, *(y for _, y in wiring.lanes), *(y for _, y in wiring.grounds)]
+    taps, top = defaultdict[str, list[Point]](list), float(_TOP_MARGIN_MM)
+    for band in bands:
+        stubs, lanes = _wired(band, columns, unconnected)
+        heights = [0, *(stub.points[-1][1] for stub in stubs)]
         axis = round(top - min(heights), 4)
         top = axis + max(heights) + _BETWEEN_BANDS_MM
         places += [replace(each, y=axis + each.y) for each in band.places]
         legends += [replace(each, y=axis + each.y) for each in band.legends]
-        tracks += [replace(each, points=tuple((x, axis + y) for x, y in each.points)) for each in wiring.stubs]
-        vias |= {(x, axis + y): GND for x, y in wiring.grounds}
-        for (net, y), stops in wiring.lanes.items():
+        stubs = [replace(each, points=tuple((x, axis + y) for x, y in each.points)) for each in stubs]
+        tracks += stubs
+        vias |= {stub.points[-1]: GND for stub in stubs if stub.net == GND}
+        for (net, y), stops in lanes.items():
             if len(points := tuple((x, axis + y) for x in sorted(stops))) > 1:
-                tracks.append(Track(net, BACK, points))
+                tracks.append(Track(net, points, BACK))
                 vias |= dict.fromkeys(points, net)
-            if net in plan.columns:
-                taps[net].append((plan.columns[net], axis + y))
-    tracks += [Track(net, FRONT, tuple(sorted(points))) for net, points in taps.items()]
+            if net in columns:
+                taps[net].append((columns[net], axis + y))
+    tracks += [Track(net, tuple(sorted(points))) for net, points in taps.items()]
     right = max(x for track in tracks for x, _ in track.points)
-    size = round(right + FIRST_LINE * GRID_MM - 1), round(top + _EDGE_MM + 1.5)
-    return Layout(size, places, legends, tracks, vias)
+    size = round(right + _RIGHT_MARGIN_MM), round(top + _BOTTOM_MARGIN_MM)
+    return Layout(cells, size, places, legends, tracks, vias)
 
 
-def _wired(band: Band, columns: dict[str, float], unconnected: set[str]) -> _Wiring:
-    wiring, to_channel = _Wiring(), {UP: list[Track](), DOWN: list[Track]()}
+def _wired(band: Band, columns: dict[str, float], unconnected: set[str]) -> tuple[list[Track], _Lanes]:
+    """The band's stubs and lanes, with y from its axis. A stub to ground ends at a via."""
+    stubs, to_channel = list[Track](), {UP: list[Track](), DOWN: list[Track]()}
+    lanes: _Lanes = defaultdict(set)
     for place in band.places:
         for pin, net in place.component.nets.items():
             if net in unconnected or (net == GND and place.component.package.drill):
@@ -100,29 +100,26 @@ def _wired(band: Band, columns: dict[str, float], unconnected: set[str]) -> _Wir
             x, y = pad = place.pad(pin)
             side, is_ic = UP if y < 0 else DOWN, len(place.component.uses) > 1
             if net == GND:
-                wiring.stubs.append(_to_ground(place, pin, side))
-                wiring.grounds.append(wiring.stubs[-1].points[-1])
+                stubs.append(_to_ground(place, pin, side))
             elif place.component.beside:  # straight to the pin that it decouples
                 owner, its_pin = place.component.beside
                 [ic] = (each for each in band.places if each.component.reference == owner)
-                wiring.stubs.append(Track(net, FRONT, (pad, ic.pad(its_pin)), is_wide=True))
+                stubs.append(Track(net, (pad, ic.pad(its_pin)), is_wide=True))
             elif is_ic and net in _RAIL_LANES:
-                wiring.stubs.append(Track(net, FRONT, (pad, (x, _RAIL_LANES[net]))))
-                wiring.lanes[net, _RAIL_LANES[net]] |= {x, columns[net]}
+                stubs.append(Track(net, (pad, (x, _RAIL_LANES[net]))))
+                lanes[net, _RAIL_LANES[net]] |= {x, columns[net]}
             elif is_ic and net in RAILS:
-                to_channel[side].append(Track(net, FRONT, _round_the_end(place, pad, side)))
+                to_channel[side].append(Track(net, _round_the_end(place, pad, side)))
             else:
-                to_channel[side].append(Track(net, FRONT, _past_the_part(place, pin, side)))
-    for side, stubs in to_channel.items():
+                to_channel[side].append(Track(net, _past_the_part(place, pin, side)))
+    for side, starts in to_channel.items():
         stops = defaultdict[str, set[float]](set)
-        for stub in stubs:
+        for stub in starts:
             stops[stub.net] |= {stub.points[-1][0], columns.get(stub.net, stub.points[-1][0])}
         heights = {net: side * (band.reach_mm + _FIRST_LANE_MM + _LANE_MM * lane) for net, lane in _lanes(stops)}
-        wiring.lanes.update({(net, heights[net]): own for net, own in stops.items()})
-        wiring.stubs.extend(
-            replace(stub, points=(*stub.points, (stub.points[-1][0], heights[stub.net]))) for stub in stubs
-        )
-    return wiring
+        lanes |= {(net, heights[net]): own for net, own in stops.items()}
+        stubs += [replace(stub, points=(*stub.points, (stub.points[-1][0], heights[stub.net]))) for stub in starts]
+    return stubs, lanes
 
 
 def _past_the_part(place: Place, pin: int, side: int) -> tuple[Point, ...]:
@@ -130,23 +127,23 @@ def _past_the_part(place: Place, pin: int, side: int) -> tuple[Point, ...]:
     x, y = place.pad(pin)
     if not (place.bypass and pin == 2):
         return ((x, y),)
-    aside, corner = round(place.bypass * GRID_MM, 4), 0.4
-    return (x, y), (aside - corner, y), (aside, y + side * corner)
+    aside = round(place.bypass * GRID_MM, 4)
+    return (x, y), (aside - _CHAMFER_MM, y), (aside, y + side * _CHAMFER_MM)
 
 
 def _to_ground(place: Place, pin: int, side: int) -> Track:
     """To a via as near as it fits, and wide except between the slots of a row."""
     points = _past_the_part(place, pin, side)
     y = place.y if len(points) > 1 else place.y + side * (place.component.package.courtyard[0] + _PART_TO_VIA_MM)
-    return Track(GND, FRONT, (*points, (points[-1][0], y)), is_wide=not (place.bypass and place.component.slot))
+    return Track(GND, (*points, (points[-1][0], y)), is_wide=not (place.bypass and place.component.slot))
 
 
 def _round_the_end(ic: Place, pad: Point, side: int) -> tuple[Point, ...]:
     """A supply pin has its capacitor in the way, so it leaves under the body by the nearer end."""
     way = 1 if pad[0] > ic.x else -1
-    end, y, corner = round(ic.x + way * (GRID_MM - ic.component.package.pads[0][1]), 4), side * _UNDER_IC_MM, 0.4
-    bend = y + side * corner
-    return pad, (pad[0], bend), (pad[0] + way * corner, y), (end - way * corner, y), (end, bend)
+    end, y = round(ic.x + way * (GRID_MM - ic.component.package.pads[0][1]), 4), side * _UNDER_IC_MM
+    bend = y + side * _CHAMFER_MM
+    return pad, (pad[0], bend), (pad[0] + way * _CHAMFER_MM, y), (end - way * _CHAMFER_MM, y), (end, bend)
 
 
 def _lanes(stops: dict[str, set[float]]) -> Iterator[tuple[str, int]]:

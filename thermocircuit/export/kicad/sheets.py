@@ -5,18 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from thermocircuit.export.kicad.components import (
-    GND,
-    MINUS_IN,
-    NOT_FITTED,
-    PLUS_IN,
-    RAILS,
-    SPARES,
-    SUPPLIES,
-    Component,
-    cells_of_nets,
-    shared_nets,
-)
+from thermocircuit.export.kicad.components import NOT_FITTED, POWER_SYMBOLS, RAILS, Component, shared_nets
 from thermocircuit.export.kicad.text import GENERATOR, LIBRARY, block, identity, mm, quoted, sheet_path
 from thermocircuit.export.schematic.drawing import Drawing, Element, Label, Placed, Text, heading, paragraph
 from thermocircuit.export.schematic.layout import layout
@@ -33,13 +22,11 @@ _PAPERS_MM = {
     '"A2" portrait': 420 + 594j,
 }
 _ANGLES = {RIGHT: 0, UP: 90, LEFT: 180, DOWN: 270}
-_SIGNS = {GND: 0} | {net: sign for net, sign in RAILS.items() if net not in (PLUS_IN, MINUS_IN)}
-"""Of the nets that have power symbols."""
 _LINE = "(stroke (width 0) (type default) (color 0 0 0 0))"
 
 
-def sheet_files(components: list[Component], cells: int, stem: str, title: str, notes: list[str]) -> dict[str, str]:
-    shared = shared_nets(components)
+def sheet_files(components: list[Component], cells: int, stem: str, notes: list[str]) -> dict[str, str]:
+    shared, title = shared_nets(components), f"thermocircuit {stem}"
     owners = {_reference(each, unit): each for each in components for unit in range(len(each.uses))}
     files, paths, instances, numbers = {}, ['(path "/" (page "1"))'], [], count(1)
 
@@ -72,17 +59,8 @@ def sheet_files(components: list[Component], cells: int, stem: str, title: str, 
     return files | {f"{stem}.kicad_sch": root}
 
 
-def net_names(components: list[Component]) -> dict[str, str]:
-    """What KiCad calls each net. One that stays on its sheet has the sheet's name in front."""
-    names = {}
-    for net, (cell, *others) in cells_of_nets(components).items():
-        sheet = "/" if cell is None else f"/cell{cell}/"
-        names[net] = net if others or net in _SIGNS else sheet + net
-    return names
-
-
 def symbol_library(components: list[Component]) -> str:
-    rails = [rail_symbol(net, sign) for net, sign in _SIGNS.items()]
+    rails = [rail_symbol(net, sign) for net, sign in POWER_SYMBOLS.items()]
     symbols = [*(each.symbol for each in components), *rails, POWER_FLAG]
     return block(f"kicad_symbol_lib (version 20211014) {GENERATOR}", _definitions(symbols, ""))
 
@@ -93,24 +71,24 @@ def _reference(component: Component, unit: int) -> str:
 
 
 def _elements(components: list[Component], cell: int | None) -> dict[str, list[Element]]:
-    """Those of one sheet, under the heading of their part of it."""
-    groups = defaultdict(list)
+    """Those of one sheet, by their group."""
+    groups = defaultdict[str, list[Element]](list)
     for each in components:
         for unit, use in enumerate(each.uses):
             element = Element(each.symbol, _reference(each, unit), each.value, use.nets, unit)
             if len(each.uses) > 1 and use.role:
                 element = replace(element, caption=f"{use.name or 'idle'}: {use.role}")
             if use.cell == cell:
-                groups[use.group if use.group in (SUPPLIES, SPARES) else ""].append(element)
+                groups[use.group].append(element)
     return groups
 
 
 def _cell(components: list[Component], shared: set[str], cell: int) -> Drawing:
     groups, drawing = _elements(components, cell), heading(f"Cell {cell}")
-    drawing.add_below(layout(groups[""], shared, _SIGNS))
-    if rest := groups[SUPPLIES] + groups[SPARES]:
-        drawing.add_below(heading("Supplies and spare sections" if groups[SPARES] else "Supplies"), gap=3)
-        drawing.add_below(layout(rest, shared, _SIGNS), gap=1)
+    drawing.add_below(layout(groups["signal"], shared, POWER_SYMBOLS))
+    if rest := groups["supply"] + groups["spare"]:
+        drawing.add_below(heading("Supplies and spare sections" if groups["spare"] else "Supplies"), gap=3)
+        drawing.add_below(layout(rest, shared, POWER_SYMBOLS), gap=1)
     return drawing
 
 
@@ -118,12 +96,12 @@ def _root(components: list[Component], shared: set[str], notes: list[str]) -> Dr
     """A rail behind a fuse or a diode has a flag, which tells KiCad's rule check that it is powered."""
     elements = [each for group in _elements(components, None).values() for each in group]
     supply = [each for each in elements if any(net in RAILS for net in each.nets)]
-    rails = dict.fromkeys(net for each in supply for net in each.nets if _SIGNS.get(net))
+    rails = dict.fromkeys(net for each in supply for net in each.nets if POWER_SYMBOLS.get(net))
     flags = [Element(POWER_FLAG, "", POWER_FLAG.name, (net,)) for net in rails]
     drawing, signals = heading("Supply"), heading("Pattern and outputs")
     for row in (supply, flags):
-        drawing.add_below(layout(row, shared, _SIGNS), gap=1)
-    signals.add_below(layout([each for each in elements if each not in supply], shared, _SIGNS), gap=1)
+        drawing.add_below(layout(row, shared, POWER_SYMBOLS), gap=1)
+    signals.add_below(layout([each for each in elements if each not in supply], shared, POWER_SYMBOLS), gap=1)
     signals.add(paragraph(notes), complex(round(signals.box[1].real) + 4, 4))
     drawing.add_below(signals)
     return drawing
