@@ -98,6 +98,13 @@ class BoardParts:
 
 
 @dataclass(frozen=True)
+class Supply:
+    rail_v: float
+    is_switch_at_limit: bool = False
+    """Whether the rails are the most that the chopper's switch is rated for."""
+
+
+@dataclass(frozen=True)
 class Profile:
     opamp: Amplifier | None = None
     """None for the ideal circuit of controlled sources."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.parts import Circuit, Part, Section
-from thermocircuit.circuit.profile import Profile
+from thermocircuit.circuit.profile import Profile, Supply
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.variant import Variant
 from thermocircuit.design.equations import Equations
@@ -108,6 +108,11 @@ class Hardware(Variant):
 
     def require_board(self) -> None:
         """Refuse --kicad and --fab, if its parts cannot be soldered."""
+
+    @property
+    def supply(self) -> Supply | None:
+        """What a board that carries its parts is fed from. None if they have no packages."""
+        return None
 
     @property
     def limits(self) -> Limits:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thermocircuit.circuit.parts import CONTROL, HIGH, Circuit, Kind
+from thermocircuit.circuit.parts import CONTROL, HIGH, SOURCES, Circuit, Kind, node_name
 from thermocircuit.common.files import csv_text
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import Compiled
@@ -20,7 +20,7 @@ _TIME_UNITS = ("s", "ms", "us", "ns", "ps", "fs")
 
 def pattern_pins(circuit: Circuit) -> list[str]:
     """The generator's pins, in the order of the files' columns."""
-    pins = source_pins(circuit)
+    pins = [node_name(SOURCES, cell) for cell in range(circuit.cells)]
     if circuit.has_chopper:
         pins.append(CONTROL)
     if circuit.has_high_pin:
@@ -28,28 +28,32 @@ def pattern_pins(circuit: Circuit) -> list[str]:
     return [*pins, SYNC]
 
 
-def source_pins(circuit: Circuit) -> list[str]:
-    [sources] = circuit.of_kind(Kind.NOISE)
-    return [f"{sources.nodes[0]}{cell}" for cell in range(circuit.cells)]
+def pin_levels(compiled: Compiled, control_v: float) -> list[str]:
+    """What the pattern's bits stand for. With no level shifter, the generator has to give the simulated voltages."""
+    if compiled.circuit.logic:
+        return [f"0 is 0 V and 1 is {compiled.nominal.of_kind(Kind.NOISE)[0].values[0]:g} V."]
+    levels = [f"{pin}: 0 is {own.min():.5g} V and 1 is {own.max():.5g} V." for pin, own in _period(compiled)[0].items()]
+    if compiled.circuit.has_chopper:
+        levels.append(f"{CONTROL}: 0 is 0 V and 1 is {control_v:g} V.")
+    return levels
 
 
-def source_volts(compiled: Compiled) -> dict[str, Array]:
-    """One period of each source, by its pin."""
-    circuit, code = compiled.nominal, compiled.plan.code
+def _period(compiled: Compiled) -> tuple[dict[str, Array], Array]:
+    """One period of each source's volts, by its pin, and one of the chopper's signs."""
+    signals, code = compiled.signals, compiled.plan.code
     assert code
-    values = circuit.source.values(compiled.signals, 0, code.source_chips)
+    values = compiled.circuit.source.values(signals, 0, max(code.source_chips, code.chopper_chips))
     assert values
-    return dict(zip(source_pins(circuit), values[0].T, strict=True))
+    volts, signs = values
+    return dict(zip(signals.nodes, volts[: code.source_chips].T, strict=True)), signs[: code.chopper_chips]
 
 
 def pattern_files(compiled: Compiled, stem: str, levels: Sequence[str]) -> dict[str, str]:
     """The files by name. `levels` are sentences on the voltages that 0 and 1 stand for, which the files repeat."""
-    circuit, code = compiled.nominal, compiled.plan.code
+    circuit, code, (volts, signs) = compiled.nominal, compiled.plan.code, _period(compiled)
     assert code
-    chopper = circuit.source.values(compiled.signals, 0, code.chopper_chips)
-    assert chopper
-    sources = {pin: volts > volts.min() for pin, volts in source_volts(compiled).items()}
-    shared = {CONTROL: chopper[1] > 0, HIGH: np.ones(code.chopper_chips, bool)}
+    sources = {pin: own > own.min() for pin, own in volts.items()}
+    shared = {CONTROL: signs > 0, HIGH: np.ones(len(signs), bool)}
     shared = {pin: bits for pin, bits in shared.items() if pin in pattern_pins(circuit)}
     if code.period_chips <= _MOST_ROWS:
         tables = {"pattern": _table(sources | shared, code.period_chips, SYNC)}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.parts import Circuit, Kind, Part, Section
 from thermocircuit.circuit.passes import series_values
-from thermocircuit.circuit.profile import BoardParts, Stock
+from thermocircuit.circuit.profile import BoardParts, Stock, Supply
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import round_up
 from thermocircuit.design.hardware import Blueprint, Hardware
@@ -36,8 +36,8 @@ class Board(OpAmps):
         return self.profile.board
 
     @property
-    def supply_v(self) -> float:
-        return self.parts.supply_v
+    def supply(self) -> Supply:
+        return Supply(self.parts.supply_v, is_switch_at_limit=True)
 
     @property
     def switch_threshold_v(self) -> float:

@@ -10,7 +10,7 @@ from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.margin import SOUND_MARGIN_DEG, least_margin
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Circuit, Kind, Part, Section
-from thermocircuit.circuit.profile import Amplifier
+from thermocircuit.circuit.profile import Amplifier, Supply
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.units import quantity
 from thermocircuit.design.correlation import as_correlation
@@ -52,9 +52,8 @@ class OpAmps(Hardware):
         return MakersModel(self.amplifier, vendor) if vendor else AmplifierModel(self.amplifier)
 
     @property
-    def supply_v(self) -> float:
-        """The supply voltage of each rail."""
-        return self.model.supply_v
+    def supply(self) -> Supply:
+        return Supply(self.model.supply_v)
 
     def suited(self, problem: Problem, settings: Settings) -> Settings:
         if settings.coupling == "capacitive":

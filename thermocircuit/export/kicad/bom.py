@@ -8,7 +8,6 @@ from thermocircuit.common.units import parse_spice_number
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.export.kicad.components import SOLDERED, components
 from thermocircuit.export.parts_list import as_ordered
-from thermocircuit.hardware.opamps import OpAmps
 
 _HEADER = "quantity,kind,value,unit,tolerance,dielectric,package,references,footprint,places\n"
 _UNITS: dict[str, str] = {Kind.RESISTOR: "ohm", Kind.CAPACITOR: "F"}
@@ -18,7 +17,7 @@ def grouped_parts_list(compiled: Compiled) -> str:
     """What is ideal has no package: every part of an ideal circuit, and any source that a header cannot stand for."""
     circuit, hardware = compiled.nominal, compiled.hardware
     groups: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    places = components(circuit, hardware) if isinstance(hardware, OpAmps) else []
+    places = components(circuit, hardware)
     labels = {each.reference: each.label for each in places}
     for each in (each for each in places if each.is_fitted):
         row = each.kind, each.value, _UNITS.get(each.kind, ""), each.tolerance, each.dielectric, each.package.name

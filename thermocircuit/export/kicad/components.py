@@ -11,6 +11,7 @@ from itertools import count
 from typing import Literal
 
 from thermocircuit.circuit.parts import COMPENSATION, CONTROL, GROUND, READOUT, Circuit, Kind, Part, node_name
+from thermocircuit.design.hardware import Hardware
 from thermocircuit.export.kicad import library
 from thermocircuit.export.kicad.library import Package
 from thermocircuit.export.kicad.places import with_every_place
@@ -18,7 +19,6 @@ from thermocircuit.export.parts_list import as_ordered
 from thermocircuit.export.pattern import SYNC, pattern_pins
 from thermocircuit.export.schematic import symbols
 from thermocircuit.export.schematic.symbols import Symbol
-from thermocircuit.hardware.opamps import OpAmps
 
 GND, PLUS, MINUS = "GND", "V+", "V-"
 PLUS_IN, MINUS_IN = "VIN+", "VIN-"
@@ -95,22 +95,23 @@ class Component:
         return {key: text for key, text in given.items() if text}
 
 
-def components(circuit: Circuit, hardware: OpAmps) -> list[Component]:
+def components(circuit: Circuit, hardware: Hardware) -> list[Component]:
+    """There are none if the hardware's parts have no packages."""
+    if not (supply := hardware.supply):
+        return []
     slots = _slots(with_every_place(circuit, hardware.profile.parts))
     passives = [part for part in slots if part.kind in (Kind.RESISTOR, Kind.CAPACITOR)]
-    has_switch_rails = bool(circuit.has_chopper and hardware.profile.board)
-    switch_rails = (SWITCH_PLUS, SWITCH_MINUS) if has_switch_rails else (PLUS, MINUS)
+    switch_rails = (SWITCH_PLUS, SWITCH_MINUS) if supply.is_switch_at_limit else (PLUS, MINUS)
     found, numbers = list[Component](), count(1)
     for cell in range(circuit.cells):
         for part in passives:
             found += (_couplings if part.is_coupling else _passive)(part, cell, slots, hardware)
         for slot, half in _halves(slots) if cell % 2 == 0 else ():
             pair = range(cell, min(cell + 2, circuit.cells))
-            ic = _ic(f"U{next(numbers)}", half, pair, switch_rails)
-            ic = replace(ic, value=as_ordered(half[0], 1, hardware)[0], slot=slot)
+            ic = replace(_ic(f"U{next(numbers)}", half, pair, switch_rails, hardware), slot=slot)
             found += [ic, *_decoupling(ic)]
-    found += [_header("J1", f"±{hardware.supply_v:g} V", 1, [PLUS_IN, GND, MINUS_IN], "power_out"), *_protection()]
-    if has_switch_rails:
+    found += [_header("J1", f"±{supply.rail_v:g} V", 1, [PLUS_IN, GND, MINUS_IN], "power_out"), *_protection()]
+    if circuit.has_chopper and supply.is_switch_at_limit:
         found += _switch_supply()
     if circuit.has_chopper:  # a logic input must not float when the generator is unplugged
         found.append(_extra("R_s1", "100k", symbols.RESISTOR, library.R_0805, CONTROL, GND))
@@ -147,14 +148,14 @@ def _use(part: Part, cell: int) -> Use:
     return Use(tuple(_net(node, cell) for node in nodes), cell=cell, name=name, role=part.role)
 
 
-def _passive(part: Part, cell: int, slots: dict[Part, Slot], hardware: OpAmps) -> Iterator[Component]:
+def _passive(part: Part, cell: int, slots: dict[Part, Slot], hardware: Hardware) -> Iterator[Component]:
     """An amplifier that the netlist lacks is still in its quad. A link for its feedback makes it follow ground."""
     place = _place(part, part.reference((cell,)), part.values[cell], _use(part, cell), hardware)
     links = [f"R{each.name}f" for each in slots if each.kind is Kind.AMPLIFIER and not each.values[cell]]
     yield replace(place, slot=slots[part], value="0" if part.label in links else place.value)
 
 
-def _couplings(part: Part, row: int, slots: dict[Part, Slot], hardware: OpAmps) -> Iterator[Component]:
+def _couplings(part: Part, row: int, slots: dict[Part, Slot], hardware: Hardware) -> Iterator[Component]:
     """Two places for each entry. That of the entry's sign has the netlist's name, and the other is like Ra_alt0_1."""
     driven = {node for each in slots if not each.is_coupling for node in each.nodes}
     *crossbar, rank = slots[part]
@@ -171,7 +172,7 @@ def _couplings(part: Part, row: int, slots: dict[Part, Slot], hardware: OpAmps) 
                 yield replace(place, slot=(*crossbar, column, side, rank), crossing=name + sign)
 
 
-def _place(part: Part, reference: str, value: float, use: Use, hardware: OpAmps) -> Component:
+def _place(part: Part, reference: str, value: float, use: Use, hardware: Hardware) -> Component:
     symbol, dielectric, package = symbols.RESISTOR, "", library.R_0805
     if part.kind is Kind.CAPACITOR:
         largest_f = abs(part.values).max() * (1 - 1e-9)
@@ -194,7 +195,7 @@ def _halves(slots: dict[Part, Slot]) -> list[tuple[Slot, list[Part]]]:
     return halves
 
 
-def _ic(reference: str, half: list[Part], pair: range, switch_rails: tuple[str, str]) -> Component:
+def _ic(reference: str, half: list[Part], pair: range, switch_rails: tuple[str, str], hardware: Hardware) -> Component:
     """A spare amplifier follows ground, so that it neither floats nor saturates. A spare switch is all grounded."""
     if half[0].kind is Kind.AMPLIFIER:
         kind, symbol, package, supplies = "quad op-amp", symbols.QUAD, library.SOIC_14, [PLUS, MINUS]
@@ -206,7 +207,8 @@ def _ic(reference: str, half: list[Part], pair: range, switch_rails: tuple[str, 
     for cell, units in zip(pair, _SIDES[symbol], strict=False):
         for part, unit in zip(half, units, strict=False):
             uses[unit] = _use(part, cell)
-    return Component(reference, kind, "", symbol, package, (*uses, Use(tuple(supplies), "supply", uses[0].cell)))
+    uses.append(Use(tuple(supplies), "supply", uses[0].cell))
+    return Component(reference, kind, as_ordered(half[0], 1, hardware)[0], symbol, package, tuple(uses))
 
 
 def _decoupling(ic: Component) -> Iterator[Component]:

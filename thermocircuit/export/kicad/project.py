@@ -1,28 +1,28 @@
 """The files of a KiCad project, with the pattern that drives the board."""
 
-from thermocircuit.circuit.parts import CONTROL, Kind
+from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.files import json_text, safe_stem
 from thermocircuit.common.units import quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.hardware import no_board
 from thermocircuit.export.kicad.bom import grouped_parts_list
-from thermocircuit.export.kicad.components import SOLDERED, components
+from thermocircuit.export.kicad.components import SOLDERED, Component, components
 from thermocircuit.export.kicad.fab import gerbers_zip, positions_csv
 from thermocircuit.export.kicad.pcb import MOUNTING_HOLE, RULES, board_text, footprint_text, mounting_hole_text
 from thermocircuit.export.kicad.routing import routed
 from thermocircuit.export.kicad.sheets import sheet_files, symbol_library
 from thermocircuit.export.kicad.text import LIBRARY
-from thermocircuit.export.pattern import pattern_files, source_volts
-from thermocircuit.hardware.opamps import OpAmps
+from thermocircuit.export.pattern import pattern_files, pin_levels
 
 
 def kicad_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
     """The contents of the project's folder, by relative name."""
-    hardware, circuit, stem = _solderable(compiled), compiled.nominal, safe_stem(stem)
-    soldered = components(circuit, hardware)
-    levels = _levels(compiled, hardware)
+    soldered, circuit, stem = _soldered(compiled), compiled.nominal, safe_stem(stem)
+    assert compiled.hardware.supply
+    rail_v = compiled.hardware.supply.rail_v
+    levels = pin_levels(compiled, rail_v)
     notes = [
-        f"J1 takes ±{hardware.supply_v:g} V. J3 gives the outputs.",
+        f"J1 takes ±{rail_v:g} V. J3 gives the outputs.",
         f"J2 takes the pattern in an endless loop, at {quantity(1 / circuit.chip_s, 'Hz', 6)}.",
         *levels,
     ]
@@ -46,35 +46,21 @@ def kicad_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
 
 def fab_files(compiled: Compiled, stem: str) -> dict[str, str | bytes]:
     """What to upload, by name within the project's folder."""
-    layout, stem = routed(components(compiled.nominal, _solderable(compiled)), compiled.circuit.cells), safe_stem(stem)
+    layout, stem = routed(_soldered(compiled), compiled.circuit.cells), safe_stem(stem)
     return {f"fab/{stem}.gerbers.zip": gerbers_zip(layout, stem), f"fab/{stem}.positions.csv": positions_csv(layout)}
 
 
-def _solderable(compiled: Compiled) -> OpAmps:
-    """The hardware, or a refusal."""
-    hardware, circuit = compiled.hardware, compiled.nominal
-    hardware.require_board()
-    assert isinstance(hardware, OpAmps)
+def _soldered(compiled: Compiled) -> list[Component]:
+    """The board's components, or a refusal."""
+    circuit = compiled.nominal
+    compiled.hardware.require_board()
     if not compiled.plan.code:
         raise no_board(f"a pattern generator cannot play the noise of --source {circuit.source.name}")
     if ideal := [part.role for part in circuit.parts if part.kind not in (*SOLDERED, Kind.NOISE)]:
         raise no_board(f"no package stands for its {ideal[0]}")
-    return hardware
+    return components(circuit, compiled.hardware)
 
 
 def _table(kind: str, suffix: str) -> str:
     library = f'(name "{LIBRARY}")(type "KiCad")(uri "${{KIPRJMOD}}/{LIBRARY}.{suffix}")(options "")(descr "")'
     return f"({kind}_lib_table\n  (lib {library})\n)\n"
-
-
-def _levels(compiled: Compiled, hardware: OpAmps) -> list[str]:
-    """What the pattern's bits stand for. With no level shifter, the generator has to give the simulated voltages."""
-    circuit = compiled.nominal
-    if circuit.logic:
-        return [f"0 is 0 V and 1 is {circuit.of_kind(Kind.NOISE)[0].values[0]:g} V."]
-    levels = [
-        f"{pin}: 0 is {own.min():.5g} V and 1 is {own.max():.5g} V." for pin, own in source_volts(compiled).items()
-    ]
-    if circuit.has_chopper:
-        levels.append(f"{CONTROL}: 0 is 0 V and 1 is {hardware.supply_v:g} V.")
-    return levels
