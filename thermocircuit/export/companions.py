@@ -1,69 +1,65 @@
 """The files that can go beside a netlist. Their writers are slow to import."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
+from thermocircuit.common.folder import Contents
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.dialects import DIALECTS
-
-Files = Mapping[Path, bytes | str]
 
 _ENDINGS = (".parts.csv", ".bom.csv", ".svg", ".lib", ".lucidac")
 _IN_PROJECT = ("*.kicad_pcb", "*.kicad_sch", "*.chopper.*", "*.scope.txt", "fab/*.gerbers.zip", "fab/*.positions.csv")
 _KICAD_SETTINGS = (".kicad_pro", "-lib-table")  # they do not depend on the design, so a user's own are kept
 
 
-def _parts_list(compiled: Compiled, netlist: Path) -> Files:
+def _parts_list(compiled: Compiled, netlist: Path) -> Contents:
     from thermocircuit.export.kicad import grouped_parts_list
     from thermocircuit.export.parts_list import parts_list
 
-    return {
-        netlist.with_suffix(".parts.csv"): parts_list(compiled.nominal, compiled.hardware, compiled.problem.matrix),
-        netlist.with_suffix(".bom.csv"): grouped_parts_list(compiled),
-    }
+    listed = parts_list(compiled.nominal, compiled.hardware, compiled.problem.matrix)
+    return {".parts.csv": listed, ".bom.csv": grouped_parts_list(compiled)}
 
 
-def _schematic(compiled: Compiled, netlist: Path) -> Files:
+def _schematic(compiled: Compiled, netlist: Path) -> Contents:
     from thermocircuit.export.schematic import schematic_svg
 
-    return {netlist.with_suffix(".svg"): schematic_svg(compiled.nominal, every_cell=True)}
+    return {".svg": schematic_svg(compiled.nominal, every_cell=True)}
 
 
-def _kicad(compiled: Compiled, netlist: Path) -> Files:
+def _kicad(compiled: Compiled, netlist: Path) -> Contents:
     from thermocircuit.export.kicad import kicad_files
     from thermocircuit.export.scope_sheet import scope_sheet
 
-    project = {**kicad_files(compiled, netlist.stem), **scope_sheet(compiled, netlist)}
-    files = {netlist.with_suffix(".kicad") / name: text for name, text in project.items()}
-    kept = {path for path in files if path.name.endswith(_KICAD_SETTINGS) and os.path.lexists(path)}
-    return {path: text for path, text in files.items() if path not in kept}
+    files, project = kicad_files(compiled, netlist.stem) | scope_sheet(compiled, netlist), netlist.with_suffix(".kicad")
+    kept = {name for name in files if name.endswith(_KICAD_SETTINGS) and os.path.lexists(project / name)}
+    return {f".kicad/{name}": text for name, text in files.items() if name not in kept}
 
 
-def _fab(compiled: Compiled, netlist: Path) -> Files:
+def _fab(compiled: Compiled, netlist: Path) -> Contents:
     from thermocircuit.export.kicad import fab_files
 
-    return {netlist.with_suffix(".kicad") / name: each for name, each in fab_files(compiled, netlist.stem).items()}
+    return {f".kicad/{name}": content for name, content in fab_files(compiled, netlist.stem).items()}
 
 
-def _subcircuit(compiled: Compiled, netlist: Path) -> Files:
-    return {netlist.with_suffix(".lib"): DIALECTS[compiled.settings.written_for].subcircuit(compiled, netlist.stem)}
+def _subcircuit(compiled: Compiled, netlist: Path) -> Contents:
+    return {".lib": DIALECTS[compiled.settings.written_for].subcircuit(compiled, netlist.stem)}
 
 
-def _lucidac(compiled: Compiled, netlist: Path) -> Files:
+def _lucidac(compiled: Compiled, netlist: Path) -> Contents:
     from thermocircuit.export.lucidac import lucidac_files
 
-    return {netlist.with_suffix(".lucidac") / name: each for name, each in lucidac_files(compiled, netlist).items()}
+    return {f".lucidac/{name}": content for name, content in lucidac_files(compiled, netlist).items()}
 
 
-COMPANIONS: dict[str, Callable[[Compiled, Path], Files]] = {
+COMPANIONS: dict[str, Callable[[Compiled, Path], Contents]] = {
     "parts_list": _parts_list,
     "schematic": _schematic,
     "kicad": _kicad,
     "fab": _fab,
     "subckt": _subcircuit,
 }
-"""Those that an option of `build` asks for."""
+"""Those that an option of `build` asks for. Each names its files by what follows the netlist's stem."""
 WRITERS = COMPANIONS | {"lucidac": _lucidac}
 
 

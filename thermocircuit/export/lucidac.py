@@ -15,57 +15,45 @@ from thermocircuit.hardware.lucidac import JACK_V, LOGIC_V, PIN_OHM, SAMPLE_RATE
 
 _ANY_MAC = "00-00-00-00-00-00"
 _PERIODS, _SHORTEST_S = 3, 0.1
-_SHEET = """\
-How to run {stem} on a LUCIDAC. No real machine has run this.
-
-1. Build a divider for each of the pins u0 to u{last}. Over ±{jack_v:g} V damages an input: never plug in a bare pin.
-
-     {pin} from pin u<i> to analog input <i>
-     {pin} from analog output 0 to analog input <i>
-     {ground} from analog input <i> to ground
-
-   Join the grounds, and leave the pins hi and sync open. Output 0 holds {reference}, which takes the pins' mean out.
-
-2. Loop the pattern at {chip_rate}, from pins of {logic_v:g} V. {stem}.pico.py does that on a Raspberry Pi Pico.
-   Before you plug a divider in, check that it peaks at {highest} with output 0 unplugged.
-
-3. The configuration has to name your machine. Put its MAC address, in capitals, for AA-BB-CC-DD-EE-FF:
-
-     python -c "import sys; c = open(sys.argv[1], 'rb').read(); \
-open(sys.argv[2], 'wb').write(c.replace(b'{mac}', b'AA-BB-CC-DD-EE-FF'))" {configuration} {own}
-
-4. Run it, with your machine's address for HOST. Keep the sample rate: the data file does not state it.
-
-     pybrid lucidac -h HOST run -c {own} --op-time {op_s:g} --sample-rate {sample_rate_hz} -o run.dat
-
-5. If the overload lamp has lit, halve the resistors to ground and run again. Then
-
-     thermocircuit analyze {netlist} run.dat
-"""
 
 
 def lucidac_files(compiled: Compiled, netlist: Path) -> dict[str, str | bytes]:
     """The contents of the folder, by name."""
     circuit, plan, stem = compiled.nominal, compiled.plan, safe_stem(netlist.stem)
     assert plan.period_lags
-    patch = Patch.of(circuit)
-    sheet = _SHEET.format(
-        stem=stem,
-        netlist=shlex.quote(f"../{netlist.name}"),
-        configuration=shlex.quote(f"{stem}.apb"),
-        own=shlex.quote(f"{stem}.mine.apb"),
-        last=circuit.cells - 1,
-        jack_v=JACK_V,
-        logic_v=LOGIC_V,
-        pin=quantity(PIN_OHM, "Ω"),
-        ground=quantity(patch.ground_ohm, "Ω"),
-        reference=quantity(patch.reference * JACK_V, "V"),
-        highest=quantity(LOGIC_V * patch.ground_ohm / (PIN_OHM + patch.ground_ohm), "V", 2),
-        chip_rate=quantity(1 / circuit.chip_s, "Hz", 6),
-        mac=_ANY_MAC,
-        op_s=round_up(max(_SHORTEST_S, (plan.total_lags + (_PERIODS - 1) * plan.period_lags) * circuit.lag_s)),
-        sample_rate_hz=SAMPLE_RATE_HZ,
-    )
+    patch, last = Patch.of(circuit), circuit.cells - 1
+    pin, reference = quantity(PIN_OHM, "Ω"), quantity(patch.reference * JACK_V, "V")
+    highest_v = LOGIC_V * patch.ground_ohm / (PIN_OHM + patch.ground_ohm)
+    chip_rate = quantity(1 / circuit.chip_s, "Hz", 6)
+    op_s = round_up(max(_SHORTEST_S, (plan.total_lags + (_PERIODS - 1) * plan.period_lags) * circuit.lag_s))
+    configuration, own = shlex.quote(f"{stem}.apb"), shlex.quote(f"{stem}.mine.apb")
+    sheet = f"""\
+How to run {stem} on a LUCIDAC. No real machine has run this.
+
+1. Build a divider for each of the pins u0 to u{last}. Over ±{JACK_V:g} V damages an input: never plug in a bare pin.
+
+     {pin} from pin u<i> to analog input <i>
+     {pin} from analog output 0 to analog input <i>
+     {quantity(patch.ground_ohm, "Ω")} from analog input <i> to ground
+
+   Join the grounds, and leave the pins hi and sync open. Output 0 holds {reference}, which takes the pins' mean out.
+
+2. Loop the pattern at {chip_rate}, from pins of {LOGIC_V:g} V. {stem}.pico.py does that on a Raspberry Pi Pico.
+   Before you plug a divider in, check that it peaks at {quantity(highest_v, "V", 2)} with output 0 unplugged.
+
+3. The configuration has to name your machine. Put its MAC address, in capitals, for AA-BB-CC-DD-EE-FF:
+
+     python -c "import sys; c = open(sys.argv[1], 'rb').read(); \
+open(sys.argv[2], 'wb').write(c.replace(b'{_ANY_MAC}', b'AA-BB-CC-DD-EE-FF'))" {configuration} {own}
+
+4. Run it, with your machine's address for HOST. Keep the sample rate: the data file does not state it.
+
+     pybrid lucidac -h HOST run -c {own} --op-time {op_s:g} --sample-rate {SAMPLE_RATE_HZ} -o run.dat
+
+5. If the overload lamp has lit, halve the resistors to ground and run again. Then
+
+     thermocircuit analyze {shlex.quote("../" + netlist.name)} run.dat
+"""
     levels = [f"0 is 0 V and 1 is {LOGIC_V:g} V. A pin must reach a LUCIDAC through its divider."]
     return {f"{stem}.apb": _configuration(patch), f"{stem}.txt": sheet, **pattern_files(compiled, stem, levels)}
 

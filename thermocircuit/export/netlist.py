@@ -121,8 +121,7 @@ def worth_keeping(folder: Folder, files: Contents) -> list[str]:
 
 
 def _companion_files(compiled: Compiled, path: Path, companions: Iterable[str]) -> Contents:
-    files = {file: text for name in companions for file, text in WRITERS[name](compiled, path).items()}
-    return {file.relative_to(path.parent).as_posix(): text for file, text in files.items()}
+    return {path.stem + end: text for name in companions for end, text in WRITERS[name](compiled, path).items()}
 
 
 def _as_last_built(folder: Folder, path: Path, companions: Iterable[str]) -> list[str]:
