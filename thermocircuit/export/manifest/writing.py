@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from thermocircuit.circuit.parts import Part, Section
 from thermocircuit.common.files import json_text
 from thermocircuit.common.variant import Variant
 from thermocircuit.common.version import VERSION
@@ -15,7 +15,6 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.tasks.task import task_of
 
 FORMAT = 1
-Document = dict[str, Any]
 
 
 def manifest_path(netlist: Path) -> Path:
@@ -24,37 +23,36 @@ def manifest_path(netlist: Path) -> Path:
 
 def manifest_text(compiled: Compiled, netlist: str, fingerprint: str) -> str:
     matrix, circuit = compiled.problem.matrix, compiled.circuit
-    nominal_sections = compiled.nominal.sections if compiled.nominal != circuit else ()
     document = {
         "format": FORMAT,
         "version": VERSION,
         "name": matrix.name,
         "netlist_sha256": hashlib.sha256(netlist.encode()).hexdigest(),
         "formula": compiled.problem.formula,
-        "settings": asdict(compiled.settings),
+        "settings": compiled.settings,
         "readout": readout_document(compiled),
         "digital_steps": compiled.digital_steps,
         "warnings": compiled.warnings,
         "row_labels": matrix.row_labels,
         "column_labels": matrix.column_labels,
-        "matrix": matrix.values.real.tolist(),
-        "matrix_imaginary": matrix.values.imag.tolist() if np.iscomplexobj(matrix.values) else None,
+        "matrix": matrix.values.real,
+        "matrix_imaginary": matrix.values.imag if np.iscomplexobj(matrix.values) else None,
         **task_of(compiled).stored(),
         "design": {
             "fingerprint": fingerprint,
-            "plan": asdict(compiled.plan, dict_factory=_with_variant_names),
-            "profile": asdict(compiled.hardware.profile),
+            "plan": compiled.plan,
+            "profile": compiled.hardware.profile,
             "budget": compiled.floor_by_cause,
-            "noise_target": None if compiled.noise_target is None else compiled.noise_target.tolist(),
+            "noise_target": compiled.noise_target,
             "lag_s": circuit.lag_s,
-            "stages": [_section_document(section) for section in circuit.sections],
-            "nominal_stages": [_section_document(section) for section in nominal_sections],
+            "stages": circuit.sections,
+            "nominal_stages": compiled.nominal.sections if compiled.nominal != circuit else (),
         },
     }
-    return json_text(document)
+    return json_text(msgspec.to_builtins(document, enc_hook=_encoded))
 
 
-def readout_document(compiled: Compiled) -> Document:
+def readout_document(compiled: Compiled) -> dict[str, object]:
     circuit, readout = compiled.circuit, compiled.readout
     return {
         "nodes": compiled.readout_nodes,
@@ -73,8 +71,9 @@ def readout_document(compiled: Compiled) -> Document:
     }
 
 
-def _with_variant_names(fields: list[tuple[str, Any]]) -> Document:
-    return {name: value.name if isinstance(value, Variant) else value for name, value in fields}
+def _encoded(value: Any) -> Any:
+    """A variant is stored as its name, and numpy's values as plain numbers and lists."""
+    return value.name if isinstance(value, Variant) else np.asarray(value).tolist()
 
 
 def is_manifest(path: Path) -> bool:
@@ -88,11 +87,3 @@ def is_as_written(netlist: Path) -> bool:
     if not (netlist.is_file() and manifest.is_file()):
         return False
     return hashlib.sha256(netlist.read_bytes()).hexdigest().encode() in manifest.read_bytes()
-
-
-def _section_document(section: Section) -> Document:
-    def parts(bank: tuple[Part, ...]) -> list[Document]:
-        return [{**vars(part), "values": part.values.tolist()} for part in bank]
-
-    cells = [{**vars(cell), "parts": parts(cell.parts)} for cell in section.cells]
-    return {**vars(section), "cells": cells, "couplings": parts(section.couplings)}
