@@ -1,24 +1,41 @@
-"""report.html, and the shorter view for a notebook. Every piece of text passes through `escape`."""
+"""A run as a page with its pictures, and in brief for a notebook. Every piece of text passes through `escape`."""
 
 import base64
+import io
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import cache
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 
+from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.export.schematic import schematic_svg
 from thermocircuit.measure import entries
 from thermocircuit.measure.finished_run import FinishedRun
-from thermocircuit.tasks.task import Draw, Panel, ReportLayout, task_of
+from thermocircuit.tasks.task import Draw, Panel, task_of
 
 _WORST_ENTRIES = 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a label such as $x$ stays text
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
 
 
-def report(run: FinishedRun, layout: ReportLayout, picture: Callable[[Draw], bytes]) -> str:
+def report_files(run: FinishedRun) -> dict[str, bytes | str]:
+    layout, picture = task_of(run.compiled).report(run), cache(lambda draw: _png(draw, run))
+
     def section(panel: Panel) -> str:
         text = _image(picture(panel.draw), f"Figure: {panel.title}")
         if panel.note:
@@ -35,18 +52,28 @@ def report(run: FinishedRun, layout: ReportLayout, picture: Callable[[Draw], byt
         "To repeat this run": _repeat(run),
     }
     body = "".join(f"<section><h2>{title}</h2>{content}</section>\n" for title, content in sections.items())
-    style = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
-    return (
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{_title(run)}</title><style>{style}</style></head>\n"
         f"<body><main><h1>{_title(run)}</h1>{_verdict(run)}\n{body}</main></body></html>\n"
     )
+    return {"report.html": page, "error.png": picture(layout.error.draw), "matrices.png": picture(layout.estimate)}
 
 
-def summary(run: FinishedRun, picture: bytes) -> str:
+def notebook_html(run: FinishedRun) -> str:
+    picture = _png(task_of(run.compiled).report(run).estimate, run)
     return f"<div><h4>{_title(run)}</h4>{_verdict(run)}{_image(picture, 'Estimate, ideal and difference')}</div>"
+
+
+def _png(draw: Draw, run: FinishedRun) -> bytes:
+    buffer = io.BytesIO()
+    # A font may lack a label's letters. The page's tables carry every label as text.
+    with ignoring_warnings("Glyph|Matplotlib currently"), rc_context(_STYLE):
+        draw(run).savefig(buffer, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
 
 
 def _text(text: str) -> str:
