@@ -21,7 +21,7 @@ def test_a_converters_step_is_not_taken_for_a_long_memory():
 
     def is_warned(steps):
         ends = [(np.zeros(2), np.array([steps * compiled.readout.converter.step, 0]))]
-        warnings = SelfCheck(compiled, SimpleNamespace(ends=ends), None, {}).warnings(np.eye(2), 0, 0)
+        warnings = SelfCheck(compiled, SimpleNamespace(ends=ends), None).warnings(np.eye(2), 0, 0)
         return any("memory" in warning for warning in warnings)
 
     assert is_warned(10) and not is_warned(1)

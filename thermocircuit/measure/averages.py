@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from thermocircuit.common.errors import SimulatorError
-from thermocircuit.common.numeric import Array, frobenius, relative_error
+from thermocircuit.common.numeric import frobenius, relative_error
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import as_correlation
 from thermocircuit.design.problem import Problem
+from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.jackknife import Jackknife
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.self_check import SelfCheck
@@ -27,18 +27,13 @@ class Averages:
 
     def __init__(self, compiled: Compiled, segments: Iterable[Sums], stepping: Stepping | None) -> None:
         """`stepping` is the simulator's, if one made the waveforms."""
-        self._compiled, self._stepping, self._readout = compiled, stepping, as_correlation(compiled.readout)
+        self._compiled, self._stepping, answer = compiled, stepping, Answer(compiled)
         buckets = 1 if compiled.plan.code else BUCKETS  # a code's error bar does not come from scatter
-        self._totals = totals = Totals(compiled.circuit.cells, len(self._readout.summed_lags), buckets)
+        self._totals = Totals(compiled.circuit.cells, compiled.readout.summed_lags, buckets)
         self._history = {0.0: math.inf}
-        for sums in segments:
-            for pairs in totals.merge(sums):
-                lags = pairs / self._readout.samples_per_lag
-                if lags >= _HISTORY_GROWTH * max(self._history):
-                    estimate = totals.value(partial(_answer, compiled))
-                    self._history[lags] = relative_error(estimate, compiled.problem.ideal)
-        means = totals.value(lambda *means: np.array(means))
-        self._lagged = dict(zip(self._readout.summed_lags, means, strict=True))
+        for pairs in chain.from_iterable(map(self._totals.merge, segments)):
+            if (lags := pairs / compiled.readout.samples_per_lag) >= _HISTORY_GROWTH * max(self._history):
+                self._history[lags] = relative_error(answer(*self._totals.means(answer.lags)), compiled.problem.ideal)
 
     def target(self) -> Measurement:
         found = self.at(1.0, self._compiled.problem)
@@ -47,34 +42,22 @@ class Averages:
 
     def at(self, time: float, problem: Problem) -> Measurement:
         """`problem` is the one whose answer is read at this time."""
-        readout, totals = self._readout.at(time), self._totals
-        if self._readout.times:
-            totals = totals.only([self._readout.summed_lags.index(lag) for lag in readout.own_lags])
-        view = replace(self._compiled, problem=problem, readout=readout)
-        bar = SelfCheck(view, totals, self._stepping, self._lagged) if view.plan.code else Jackknife(view, totals)
-        answer = partial(_answer, view)
-        estimate, entry_errors = totals.value(answer), bar.entry_errors(answer)
+        compiled, totals, answer = self._compiled, self._totals, Answer(self._compiled, time)
+        bar = SelfCheck(compiled, totals, self._stepping) if compiled.plan.code else Jackknife(compiled, totals)
+        covariance, lagged = totals.means(answer.lags)
+        estimate, entry_errors = answer(covariance, lagged), bar.entry_errors(answer)
         if not (np.isfinite(estimate).all() and np.isfinite(entry_errors).all() and estimate.any()):
             raise SimulatorError(
                 "The waveforms are too short or too alike to give an estimate. Use a longer --duration."
             )
-        covariance, error = totals.value(lambda covariance, *_: covariance), relative_error(estimate, problem.ideal)
-        noise = frobenius(entry_errors) / frobenius(problem.ideal)
+        error, noise = relative_error(estimate, problem.ideal), frobenius(entry_errors) / frobenius(problem.ideal)
         return Measurement(
             estimate=estimate,
             entry_standard_error=entry_errors,
             ideal=problem.ideal,
             covariance=covariance,
-            lags=totals.pairs / readout.samples_per_lag,
+            lags=totals.pairs / compiled.readout.samples_per_lag,
             excerpt=totals.excerpt(),
             warnings=(*totals.notes, *bar.warnings(covariance, error, noise)),
             time=time,
         )
-
-
-def _answer(compiled: Compiled, *moments: Array) -> Array:
-    with np.errstate(all="ignore"):
-        try:
-            return compiled.problem.user_form(as_correlation(compiled.readout).answer(*moments))
-        except np.linalg.LinAlgError:
-            return np.full(compiled.problem.ideal.shape, np.nan)

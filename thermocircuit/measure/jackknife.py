@@ -8,7 +8,8 @@ from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.measure.totals import Statistic, Totals
+from thermocircuit.measure.answer import Answer
+from thermocircuit.measure.totals import Totals
 
 _ALARM_SIGMAS = 3.7  # about one false alarm in several thousand runs
 
@@ -18,12 +19,12 @@ class Jackknife:
     compiled: Compiled
     totals: Totals
 
-    def entry_errors(self, answer: Statistic) -> Array:
-        return self.totals.jackknife(answer)
+    def entry_errors(self, answer: Answer) -> Array:
+        return self.totals.jackknife(answer, answer.lags)
 
     def warnings(self, covariance: Array, error: float, noise: float) -> Iterator[str]:
         """`error` and `noise` are relative to scipy's answer."""
-        forecast, errors = self.compiled.plan.forecast, self.totals.jackknife(lambda covariance, _: covariance)
+        forecast, errors = self.compiled.plan.forecast, self.totals.jackknife(lambda covariance: covariance, [0])
         spread = frobenius(errors) / math.sqrt(len(covariance))
         most = norm_quantile(covariance_allowance(self.compiled), spread, forecast.freedom, _ALARM_SIGMAS)
         yield from covariance_warning(self.compiled, covariance, most, f", with a standard error of {percent(spread)}")

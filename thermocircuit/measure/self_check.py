@@ -13,10 +13,10 @@ from thermocircuit.common.numeric import Array, frobenius
 from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import as_correlation
 from thermocircuit.design.estimators.regression import Regression
+from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.jackknife import covariance_allowance, covariance_warning
-from thermocircuit.measure.totals import Statistic, Totals
+from thermocircuit.measure.totals import Totals
 from thermocircuit.model.stepping import Stepping, leading_errors
 
 _ROUNDING = 1e-12
@@ -33,28 +33,27 @@ class SelfCheck:
     totals: Totals
     stepping: Stepping | None
     """The simulator's time steps, if one made the waveforms."""
-    lagged: dict[int, Array]
-    """The mean products at every lag that was summed, in chips. Other times add theirs."""
 
-    def entry_errors(self, answer: Statistic) -> Array:
-        compiled, readout, stepping = self.compiled, as_correlation(self.compiled.readout), self.stepping
-        estimator, chip_lags = readout.estimator, 1 / (readout.lag_samples or readout.samples_per_lag)
-        estimate = self.totals.value(answer)
+    def entry_errors(self, answer: Answer) -> Array:
+        readout, stepping, lag = answer.readout, self.stepping, answer.readout.lag_samples
+        estimator, chip_lags = readout.estimator, 1 / (lag or readout.samples_per_lag)
+        covariance, lagged, later = self.totals.means(readout.own_lags)
+        estimate = answer(covariance, lagged)
         try:
             with np.errstate(all="ignore"), ignoring_warnings():
-                moments = self.totals.value(lambda *moments: np.array(moments))
-                propagators = [estimator.second_opinion(moments[0], moments[1], moments[2], chip_lags)]
+                propagator = estimator.second_opinion(covariance, lagged, later, chip_lags)
+                second = answer.of_propagator(propagator)
+                gaps = np.abs(second - estimate)
                 if stepping:
-                    propagators.append(estimator.unstepped(propagators[0], stepping, chip_lags, readout.balance))
-                answers = [compiled.problem.user_form(readout.undone(each)) for each in propagators]
-                # Both causes are only estimated, so they are not trusted to cancel.
-                gaps = np.hypot(np.abs(answers[-1] - estimate), np.abs(answers[-1] - answers[0]) / 4)
-                if (chained := self._from_shorter_lag()) is not None:
-                    further = np.abs(compiled.problem.user_form(readout.undone(chained)) - estimate)
+                    exact = answer.of_propagator(estimator.unstepped(propagator, stepping, chip_lags, readout.balance))
+                    # Both causes are only estimated, so they are not trusted to cancel.
+                    gaps = np.hypot(np.abs(exact - estimate), np.abs(exact - second) / 4)
+                if (chained := self._from_shorter_lag(lag)) is not None:
+                    further = np.abs(answer.of_propagator(chained) - estimate)
                     if frobenius(further) > _CLEARLY_WIDER * frobenius(gaps):
                         gaps = np.maximum(gaps, further)
                 if stepping:
-                    gaps = np.maximum(gaps, self._aliased_step_error(stepping) * np.abs(estimate))
+                    gaps = np.maximum(gaps, self._aliased_step_error(stepping, lag) * np.abs(estimate))
         except ValueError:
             return np.full(estimate.shape, np.nan)
         # One entry's gap can vanish by chance, so each is averaged with what its row and its column suggest.
@@ -62,31 +61,32 @@ class SelfCheck:
         squares = (np.minimum(gaps, 1e6 * peak) / peak) ** 2 + _ROUNDING**2
         return peak * np.sqrt((squares + np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum()) / 2)
 
-    def _from_shorter_lag(self) -> Array | None:
+    def _from_shorter_lag(self, lag: int) -> Array | None:
         """The propagator as a power of a shorter time's, if the chopper's code returns within this time.
 
         An echo from before the lag has faded by two lags, so comparing those would not show it.
         """
-        code, lag = self.compiled.plan.code, self.compiled.readout.lag_samples
-        divisors = [chips for chips in self.lagged if 0 < chips < lag and lag % chips == 0]
+        code = self.compiled.plan.code
+        divisors = [chips for chips in self.totals.lags if 0 < chips < lag and lag % chips == 0]
         if not (code and 0 < code.zone_chips < lag and divisors):
             return None
         shortest = min(divisors)
-        return np.linalg.matrix_power(Regression().propagator(self.lagged[0], self.lagged[shortest]), lag // shortest)
+        return np.linalg.matrix_power(Regression().propagator(*self.totals.means([0, shortest])), lag // shortest)
 
-    def _aliased_step_error(self, stepping: Stepping) -> float:
+    def _aliased_step_error(self, stepping: Stepping, chips: int) -> float:
         """The relative step error of modes that turn by more than π in a lag, which the propagator cannot show.
 
         White noise is held for a chip, so a mode that turns within one gathers less of it. For an exponent z per chip,
         its variance goes with |1 − exp(z)|²/|z|², and that tells the whole turns.
         """
-        recipe, readout = self.compiled.plan.recipe, self.compiled.readout
-        if recipe.noise.expected_covariance(1) is not None or not (chips := readout.lag_samples):
+        recipe = self.compiled.plan.recipe
+        if recipe.noise.expected_covariance(1) is not None or not chips:
             return 0.0
-        modes, shapes = np.linalg.eig(Regression().propagator(self.lagged[0], self.lagged[chips]))
+        covariance, lagged = self.totals.means([0, chips])
+        modes, shapes = np.linalg.eig(Regression().propagator(covariance, lagged))
         weights, strengths = np.linalg.inv(shapes), np.abs(modes) / np.abs(modes).max()
         norms = np.sum(np.abs(weights) ** 2, axis=1)
-        variances = np.sum(weights @ self.lagged[0] * weights.conj(), axis=1).real / norms
+        variances = np.sum(weights @ covariance * weights.conj(), axis=1).real / norms
         power, (euler, trapezoid) = 2 / recipe.chips_per_lag / 2**recipe.squarings, leading_errors(stepping, 1.0)
         errors = [0.0]
         for index in np.flatnonzero((modes.imag > 0) & (strengths > _FAINTEST_MODE)):

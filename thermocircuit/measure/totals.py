@@ -1,7 +1,6 @@
 """Merging segments in a fixed amount of memory, and the jackknife over what they hold."""
 
-import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,6 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.measure.sums import Sums
 
 BUCKETS = 32
-Statistic = Callable[..., Array]
-"""A function of the means of x(t + k)·x(t)ᵀ, at each lag that is summed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +23,17 @@ class Excerpt:
 class Totals:
     """A run's sums. Blocks are dealt into buckets in turn, which stay nearly independent however long the run is."""
 
-    def __init__(self, cells: int, lags: int, buckets: int = BUCKETS) -> None:
-        self._pairs = np.zeros(buckets, dtype=np.int64)
-        self._products = np.zeros((buckets, lags, cells, cells))
-        self._total = np.zeros((lags, cells, cells))
-        self._blocks = 0
+    def __init__(self, cells: int, lags: tuple[int, ...] = (), buckets: int = BUCKETS) -> None:
+        self.lags = lags
+        """The delays at which products are summed, in samples."""
+        self.pairs = self._blocks = 0
+        self._bucket_pairs = [0] * buckets
+        self._bucket_products = np.zeros((buckets, len(lags), cells, cells))
+        self._products = np.zeros((len(lags), cells, cells))
         self._waveform = np.zeros((0, 0))
         self._by_lag, self._noise = _Mean(), _Mean()
         self.ends: list[Array] = []
         self.notes: dict[str, None] = {}
-
-    @property
-    def pairs(self) -> int:
-        return int(self._pairs.sum())
 
     def merge(self, sums: Sums) -> Iterator[int]:
         """Take in a segment, giving the number of pairs so far after each of its blocks."""
@@ -49,32 +44,28 @@ class Totals:
         if sums.ends.size:
             self.ends.append(sums.ends)
         self.notes |= dict.fromkeys(sums.notes)
-        for pairs, products in zip(sums.pairs, sums.products, strict=True):
-            bucket = self._blocks % len(self._pairs)
-            self._pairs[bucket] += pairs
-            self._products[bucket] += products
-            self._total += products
+        for pairs, products in zip(sums.pairs.tolist(), sums.products, strict=True):
+            bucket = self._blocks % len(self._bucket_pairs)
+            self._bucket_pairs[bucket] += pairs
+            self._bucket_products[bucket] += products
+            self._products += products
+            self.pairs += pairs
             self._blocks += 1
             yield self.pairs
 
-    def only(self, lags: list[int]) -> "Totals":
-        """A view that holds only the lags at these indices."""
-        view = copy.copy(self)
-        view._products, view._total = self._products[:, lags], self._total[lags]
-        return view
+    def means(self, lags: Sequence[int]) -> list[Array]:
+        """The mean of x(t + k)·x(t)ᵀ, for each k of `lags`."""
+        return [self._products[self.lags.index(lag)] / self.pairs for lag in lags]
 
-    def value(self, statistic: Statistic) -> Array:
-        return statistic(*self._total / self.pairs)
-
-    def jackknife(self, statistic: Statistic) -> Array:
-        """The standard error of each entry of the statistic, from leaving out one bucket at a time."""
-        value, count = self.value(statistic), self.pairs
+    def jackknife(self, statistic: Callable[..., Array], lags: Sequence[int]) -> Array:
+        """The standard error of each entry of a function of those means, from leaving out one bucket at a time."""
+        value, count, indices = statistic(*self.means(lags)), self.pairs, [self.lags.index(lag) for lag in lags]
         scale = float(np.abs(value).max()) or 1.0
         variance = np.zeros(value.shape)
-        filled = np.nonzero(self._pairs)[0]
-        for bucket in filled:
-            pairs = int(self._pairs[bucket])
-            without = statistic(*(self._total - self._products[bucket]) / (count - pairs))
+        buckets = zip(self._bucket_pairs, self._bucket_products, strict=True)
+        filled = [(pairs, sums) for pairs, sums in buckets if pairs]
+        for pairs, products in filled:
+            without = statistic(*((self._products[index] - products[index]) / (count - pairs) for index in indices))
             variance += (count - pairs) ** 2 / (count * pairs) * np.abs((value - without) / scale) ** 2
         return scale * np.sqrt(variance / (len(filled) - 1))
 
@@ -85,7 +76,7 @@ class Totals:
 
 def kept_samples(segments: Iterable[Sums], cells: int) -> tuple[Array, Totals]:
     """For a readout that keeps single samples: those of a whole run, as rows, and what else the segments hold."""
-    totals, kept = Totals(cells, 0), []
+    totals, kept = Totals(cells), []
     for sums in segments:
         list(totals.merge(sums))
         kept.append(sums.draws)

@@ -9,7 +9,7 @@ from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.common.numeric import Array, frobenius, round_up
 from thermocircuit.common.units import percent, quantity
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import as_correlation
+from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.captures.chips import ACROSS, LEVEL, Fits
 from thermocircuit.measure.captures.measured import is_foldable
 from thermocircuit.measure.captures.period import Period
@@ -55,10 +55,11 @@ class ScopeSetting:
 
 def noise_errors(compiled: Compiled, period: Period, time: float = 1.0) -> Array:
     """The standard error of each entry of the answer that is due to the instrument's noise."""
-    readout = as_correlation(compiled.readout).at(time)
-    lags = readout.own_lags[:2]
-    answers = [readout.answer(*moments) for moments in (period.moments(lags), *period.noisy_moments(lags))]
-    changes = [compiled.problem.user_form(answer - answers[0]) for answer in answers[1:]]
+    answer = Answer(compiled, time)
+    plain = answer.readout.answer(*period.moments(answer.lags))
+    changes = [
+        compiled.problem.user_form(answer.readout.answer(*each) - plain) for each in period.noisy_moments(answer.lags)
+    ]
     return np.sqrt(np.mean(np.abs(changes) ** 2, axis=0))
 
 

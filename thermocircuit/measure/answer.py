@@ -1,0 +1,26 @@
+"""The answer as a function of the mean products of x. Only a design that is driven by noise has one."""
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.correlation import Correlation
+
+
+class Answer:
+    def __init__(self, compiled: Compiled, time: float = 1.0) -> None:
+        assert isinstance(compiled.readout, Correlation)
+        self.readout, self._problem = compiled.readout.at(time), compiled.problem
+        self.lags = self.readout.own_lags[:2]
+        """The delays of the two products that it takes, in samples."""
+
+    @np.errstate(all="ignore")
+    def __call__(self, covariance: Array, lagged: Array) -> Array:
+        """In the user's form. It is not finite if the products are singular."""
+        try:
+            return self._problem.user_form(self.readout.answer(covariance, lagged))
+        except np.linalg.LinAlgError:
+            return np.full(self._problem.ideal.shape, np.nan)
+
+    def of_propagator(self, propagator: Array) -> Array:
+        return self._problem.user_form(self.readout.undone(propagator))
