@@ -10,7 +10,7 @@ from thermocircuit.circuit.profile import Amplifier
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.numeric import Array
-from thermocircuit.common.units import quantity
+from thermocircuit.common.units import listed, quantity
 from thermocircuit.design.compiled import CORNER_CELLS, Compiled
 from thermocircuit.design.readout import Readout
 from thermocircuit.measure.sums import Accumulator, Sums
@@ -192,6 +192,5 @@ def gather_notes(notes: tuple[str, ...]) -> tuple[str, ...]:
     gathered = []
     for prefix, wording in wordings.items():
         if names := sorted(note.removeprefix(prefix) for note in notes if note.startswith(prefix)):
-            more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-            gathered.append(wording.format(", ".join(names[:4]) + more))
+            gathered.append(wording.format(listed(names, most=4)))
     return (*gathered, *(note for note in notes if not note.startswith(tuple(wordings))))

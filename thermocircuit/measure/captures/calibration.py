@@ -9,7 +9,7 @@ import numpy as np
 from thermocircuit.circuit.passes import add_mismatch
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array, relative_error
-from thermocircuit.common.units import percent, quantity
+from thermocircuit.common.units import listed, percent, quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import Correlation, as_correlation
 from thermocircuit.measure.captures.measured import Capture
@@ -22,7 +22,6 @@ _GAIN_FLOOR, _LEAST_GAIN = 0.003, 0.015  # resampling, or a simulator's steps, m
 _OFFSET_FLOOR = 0.003  # of the RMS
 _LEAST_COST = 0.1  # of the tolerance
 _BOARDS = 12
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ class Calibration:
         if not (cost := self._cost(np.ones(len(errors)), self.offsets * is_off)):
             return []
         volts = self.compiled.circuit.cell_volts * self.offsets
-        found = _listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in np.flatnonzero(is_off)])
+        found = listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in np.flatnonzero(is_off)])
         return [
             f"Probe offset: {found}, unless it is the board's own. It moves the estimate by about {cost}. Null the "
             "probes, or use --calibrate."
@@ -92,7 +91,7 @@ class Calibration:
         is_off &= np.abs(shares) > _LEAST_GAIN
         if not (cost := self._cost(self.gains**is_off, np.zeros(len(errors)))):
             return []
-        found = _listed([f"{self.gains[c] - 1:+.1%} ± {errors[c]:.1%} on x{c}" for c in np.flatnonzero(is_off)])
+        found = listed([f"{self.gains[c] - 1:+.1%} ± {errors[c]:.1%} on x{c}" for c in np.flatnonzero(is_off)])
         remedy = ", or use --calibrate" if compiled.readout.lag_samples else ""
         return [
             f"Probe gain: {found}, unless the drive's level, or a part of such a cell, is off. It moves the estimate "
@@ -131,14 +130,14 @@ class Calibration:
 
     @property
     def offsets_text(self) -> str:
-        return _listed([quantity(volts, "V", 2) for volts in self.offsets * self.compiled.circuit.cell_volts])
+        return listed([quantity(volts, "V", 2) for volts in self.offsets * self.compiled.circuit.cell_volts])
 
     @property
     def digital_step(self) -> str:
         step = f"calibration: the channels' offsets, {self.offsets_text}, are taken out"
         if not self.compiled.readout.lag_samples:
             return f"{step}; the gains are left, since the variances are the answer"
-        gains = _listed([f"{gain:.3f}" for gain in self.gains])
+        gains = listed([f"{gain:.3f}" for gain in self.gains])
         return f"{step}; and each RMS is set to that of the design's stationary covariance, by dividing by {gains}"
 
     def scoring(self, sums: Sums) -> Compiled:
@@ -162,8 +161,3 @@ class _Levelled(Correlation):
 
 def _rms(values: Array) -> Array:
     return np.sqrt(np.mean(values**2, axis=0))
-
-
-def _listed(items: list[str]) -> str:
-    shown = ", ".join(items[:_MOST_LISTED])
-    return f"{shown} and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else shown
