@@ -8,12 +8,12 @@ import numpy as np
 import scipy.linalg
 
 from thermocircuit.common.errors import RefusalError, ThermocircuitError
-from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
 from thermocircuit.design.advice import Adviser
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.settings import Settings, flag
 from thermocircuit.matrix import Matrix
+from thermocircuit.tasks.solve.scaling import equilibrated
 
 WORST_CONDITION = 1e10
 """Beyond it, rounding in the simulated circuit reaches the leading digits of x."""
@@ -26,7 +26,8 @@ _SPARE_ROUNDS = 1
 class DependenceError(RefusalError):
     """Some columns of the matrix, or rows of a wide one, are combinations of the others, or nearly."""
 
-    def __init__(self, matrix: Matrix, scaled: Array) -> None:
+    def __init__(self, matrix: Matrix) -> None:
+        scaled = equilibrated(matrix.values).scaled
         self.axis = 0 if scaled.shape[0] < scaled.shape[1] else 1
         values = scipy.linalg.svdvals(scaled)
         rank, sound = (int(np.sum(values > share * values[0])) for share in (_SINGULAR, 1 / WORST_CONDITION))

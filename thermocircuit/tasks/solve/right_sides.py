@@ -1,13 +1,10 @@
-"""The right-hand sides of a linear system: from the user, and in a manifest."""
+"""The right-hand sides of a linear system, as the user gives them."""
 
 import os
-from dataclasses import dataclass, replace
-from typing import Any, Self
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.stored import require, stored_array
 from thermocircuit.matrix import Matrix, as_columns, read_columns
 from thermocircuit.matrix.value import with_notes
 from thermocircuit.matrix.wanted import ShapeError, label_order
@@ -30,22 +27,3 @@ def read_right_sides(given: Any, key: str | None, matrix: Matrix) -> Matrix:
         return with_notes(sides, ["The rows of b have other labels than those of A. They were matched by position."])
     ordered = replace(sides, values=sides.values[order], row_labels=labels)
     return ordered if order == sorted(order) else with_notes(ordered, ["Put the rows of b in the order of A's labels."])
-
-
-@dataclass
-class StoredSides:
-    real: list[Any]
-    imaginary: list[Any] | None
-    labels: tuple[str, ...] | None
-
-    @classmethod
-    def of(cls, sides: Matrix) -> Self:
-        imaginary = sides.values.imag.tolist() if np.iscomplexobj(sides.values) else None
-        return cls(sides.values.real.tolist(), imaginary, sides.column_labels)
-
-    def matrix(self, rows: int) -> Matrix:
-        real, imaginary = stored_array(self.real), None if self.imaginary is None else stored_array(self.imaginary)
-        require(len(real) == rows and real.size, f"`right_sides.real` does not have {rows} rows")
-        require(imaginary is None or imaginary.shape == real.shape, "`right_sides.imaginary` has another shape")
-        require(not self.labels or len(self.labels) == real.size // rows, "`right_sides.labels` do not fit")
-        return Matrix(real if imaginary is None else real + 1j * imaginary, column_labels=self.labels)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,26 +16,35 @@ _WIDEST_EXPONENT = 1000
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
+    """A matrix A, and the diagonals of R and C in S = R·A·C."""
+
+    matrix: Array
     rows: Array
     columns: Array
 
     @classmethod
     def none(cls, matrix: Array) -> Self:
-        return cls(np.ones(matrix.shape[0]), np.ones(matrix.shape[1]))
+        return cls(matrix, np.ones(matrix.shape[0]), np.ones(matrix.shape[1]))
 
     @property
     def changes_anything(self) -> bool:
         return bool((self.rows != 1).any() or (self.columns != 1).any())
 
-    def of(self, matrix: Array) -> Array:
-        return self.rows[:, None] * matrix * self.columns + 0.0
+    @property
+    def scaled(self) -> Array:
+        return self.rows[:, None] * self.matrix * self.columns + 0.0
 
-    def condition(self, matrix: Array) -> float:
-        largest, smallest = scipy.linalg.svdvals(self.of(matrix))[[0, -1]]
+    @cached_property
+    def singular_values(self) -> Array:
+        return scipy.linalg.svdvals(self.scaled)
+
+    @property
+    def condition(self) -> float:
+        largest, smallest = self.singular_values[[0, -1]]
         return float(largest / smallest) if smallest else math.inf
 
-    def with_positive_diagonal(self, matrix: Array) -> Self:
-        return replace(self, rows=np.where(matrix.diagonal().real < 0, -self.rows, self.rows))
+    def with_positive_diagonal(self) -> Self:
+        return replace(self, rows=np.where(self.matrix.diagonal().real < 0, -self.rows, self.rows))
 
 
 def equilibrated(matrix: Array) -> Scaling:
@@ -47,7 +57,7 @@ def equilibrated(matrix: Array) -> Scaling:
     # Dividing by the largest entries first keeps the squares within float64.
     rows = ones.rows if height > width else _reciprocal(sizes.max(axis=1))
     columns = ones.columns if height < width else _reciprocal((rows[:, None] * sizes).max(axis=0))
-    squares, row_weights, column_weights = Scaling(rows, columns).of(sizes) ** 2, ones.rows, ones.columns
+    squares, row_weights, column_weights = Scaling(sizes, rows, columns).scaled ** 2, ones.rows, ones.columns
     for _ in range(_SWEEPS):
         if height <= width:
             row_weights = _reciprocal(squares @ column_weights)
@@ -55,7 +65,8 @@ def equilibrated(matrix: Array) -> Scaling:
             column_weights = _reciprocal(row_weights @ squares)
         if max(row_weights.max(), column_weights.max()) > 2.0 ** (_WIDEST_EXPONENT / 4):
             break  # the pattern of zeros makes it singular
-    return Scaling(_power_of_two(rows * np.sqrt(row_weights)), _power_of_two(columns * np.sqrt(column_weights)))
+    rows, columns = rows * np.sqrt(row_weights), columns * np.sqrt(column_weights)
+    return Scaling(matrix, _power_of_two(rows), _power_of_two(columns))
 
 
 def as_powers(factors: Array) -> str:

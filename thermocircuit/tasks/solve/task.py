@@ -3,18 +3,16 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import ClassVar, Self
+from typing import Self
 
-import msgspec
 import numpy as np
 import scipy.linalg
 
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Circuit
-from thermocircuit.circuit.source import Source
 from thermocircuit.common.errors import InputError, RefusalError, ThermocircuitError
 from thermocircuit.common.numeric import Array, frobenius, relative_error, rounded
 from thermocircuit.common.stored import require
@@ -23,7 +21,6 @@ from thermocircuit.common.variant import by_name
 from thermocircuit.design.advice import Adviser, just_above
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.equations import Equations
-from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.plan.causes import UnstableError
 from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import Tuner
@@ -32,7 +29,6 @@ from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.settings import Settings, flag
-from thermocircuit.design.stages.stage import InputStage
 from thermocircuit.hardware.builder import STEADY_INPUTS
 from thermocircuit.matrix import Matrix
 from thermocircuit.matrix.wanted import Rectangular
@@ -46,15 +42,15 @@ from thermocircuit.measure.totals import kept_samples
 from thermocircuit.model.drive import SteadyInputs
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.tasks.solve.advice import WORST_CONDITION, DependenceError, better_parts
-from thermocircuit.tasks.solve.forms import Form, Plain, StoredForm, best_form
+from thermocircuit.tasks.solve.forms import Form, best_form
 from thermocircuit.tasks.solve.own_errors import own_errors
 from thermocircuit.tasks.solve.readout import STRIDES_PER_SIDE, Settled, Settling, as_settling
 from thermocircuit.tasks.solve.refinement import refine, refining
-from thermocircuit.tasks.solve.right_sides import StoredSides
-from thermocircuit.tasks.solve.scaling import Scaling, as_powers, equilibrated
+from thermocircuit.tasks.solve.scaling import as_powers
 from thermocircuit.tasks.solve.sizing import SteadyTuner
 from thermocircuit.tasks.solve.solution import Solution, from_settling
 from thermocircuit.tasks.solve.sources import Steady
+from thermocircuit.tasks.solve.stored import restored_system, stored_system
 from thermocircuit.tasks.solve.wires import Wires
 from thermocircuit.tasks.task import Panel, ReportLayout, RunRound, Task
 
@@ -62,12 +58,6 @@ _FIRST_STRIDE_LAGS = 4
 _LARGEST_ENTRY = 1e100  # of b: the forecast squares it
 _ROUNDING = 4 * float(np.finfo(float).eps)  # times the condition number
 _MOST_ADVISED = 40  # rounds of refinement
-
-
-@dataclass
-class _Stored:
-    right_sides: StoredSides
-    array: StoredForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +68,9 @@ class Solve(Task):
     stored_form: Form | None = None
 
     name = "solve"
-    sources: ClassVar[Mapping[str, Source]] = by_name(Steady())
-    estimators: ClassVar[Mapping[str, Estimator]] = by_name(Settled())
-    stages: ClassVar[Mapping[str, InputStage]] = by_name(Wires())
+    sources = by_name(Steady())
+    estimators = by_name(Settled())
+    stages = by_name(Wires())
     matrix_shape = Rectangular
 
     @cached_property
@@ -89,12 +79,12 @@ class Solve(Task):
 
     @cached_property
     def held(self) -> Array:
-        return self.form.array(self.matrix.values)
+        return self.form.array
 
-    @cached_property
+    @property
     def condition(self) -> float:
         """Of the matrix as scaled."""
-        return self.form.scaling.condition(self.matrix.values)
+        return self.form.scaling.condition
 
     @property
     def dimension(self) -> int:
@@ -111,7 +101,7 @@ class Solve(Task):
     def function(self, rates: Array) -> Array:
         """scipy is given the scaled system too, or it would lose the small unknowns."""
         scaling = self.form.scaling
-        scaled, *_ = scipy.linalg.lstsq(scaling.of(self.matrix.values), scaling.rows[:, None] * self.columns)
+        scaled, *_ = scipy.linalg.lstsq(scaling.scaled, scaling.rows[:, None] * self.columns)
         return scaling.columns[:, None] * scaled
 
     @property
@@ -136,16 +126,15 @@ class Solve(Task):
             raise RefusalError(
                 f"The largest entry of b is {peak:.3g}. Divide b by that, and multiply x by it afterwards."
             )
-        values = self.matrix.values
         if not self.stored_form and self.condition > WORST_CONDITION:
-            raise DependenceError(self.matrix, equilibrated(values).of(values))
+            raise DependenceError(self.matrix)
         if len(self.rates) > MAX_CELLS:
             raise RefusalError(
                 f"This system needs a cell for each unknown and each equation, which makes {len(self.rates)}, and the "
                 f"limit is {MAX_CELLS}. Use a smaller system."
             )
         scaling = self.form.scaling
-        fitted = scaling.rows[:, None] * (values @ self.ideal)
+        fitted = scaling.rows[:, None] * (self.matrix.values @ self.ideal)
         if frobenius(fitted) < _ROUNDING * frobenius(scaling.rows[:, None] * self.columns):
             raise RefusalError("b is orthogonal to every column of A, so x is zero. No circuit is needed for that.")
 
@@ -226,7 +215,7 @@ class Solve(Task):
         cells = "x" if len(self.held) == self.dimension else f"x[0..{self.dimension - 1}]"
         return [
             f"The node voltages x obey  dx/dt = -F x + u,  with time in lags and  F = {factor} M,  where",
-            self.form.equation(held, side),
+            self.form.equation.format(S=held, Rb=side),
             f"The sources hold u = d/max|d| for {lags} lags, one right-hand side after another. At the end of each,",
             f"{self.formula} = {factor} max|d| {unscaled}{cells}.",
         ]
@@ -250,16 +239,12 @@ class Solve(Task):
         ]
 
     def stored(self) -> dict[str, object]:
-        return {"right_sides": asdict(StoredSides.of(self.right_sides)), "array": self.form.stored}
+        return stored_system(self.right_sides, self.form)
 
     @classmethod
     def restored(cls, matrix: Matrix, manifest: Mapping[str, object]) -> Self:
-        """Without the key `array`, the cells hold the matrix as it is."""
-        try:
-            stored = msgspec.convert({"array": Plain(Scaling.none(matrix.values)).stored, **manifest}, _Stored)
-        except msgspec.ValidationError as error:
-            raise ValueError(str(error)) from None
-        return cls(matrix, stored.right_sides.matrix(len(matrix.values)), stored_form=stored.array.form(matrix.values))
+        right_sides, form = restored_system(matrix.values, manifest)
+        return cls(matrix, right_sides, stored_form=form)
 
     def require_plan(self, plan: Plan, settings: Settings) -> None:
         require(not (plan.code or plan.recipe.times or settings.times), "`design.plan` is not one for steady currents")
