@@ -79,6 +79,11 @@ def test_a_square_table_is_read_as_by_the_other_commands():
     assert read(",a,b,total\na,1,2,3\nb,3,4,7").values.tolist() == [[1, 2], [3, 4]]
 
 
+def test_labels_without_entries_are_refused():
+    with pytest.raises(InputError, match="the matrix is empty"):
+        read(",2\n3,")
+
+
 def test_the_right_hand_side_is_found_beside_a_tall_matrix():
     np.savez("both.npz", A=TALL.values, b=np.ones(5))
     assert read_columns("both.npz", None, *TALL.shape).values.shape == (5,)

@@ -184,6 +184,8 @@ def outside(text):
     ("text", "message"),
     [
         (" \n", "the file is empty. Give n rows of n numbers."),
+        ("[]", "the matrix is empty. Give at least one number."),
+        ('{"A": [[], []]}', "array 'A': the matrix is empty. Give at least one number."),
         ("a,b\nc,d", "no numbers were found. Give n rows of n numbers, separated by commas, tabs or spaces."),
         ("1,2\n3,4\n5,6", square("3×2")),
         ("a,b,c\n1,2,3\n4,5,6", square("2×3")),

@@ -157,7 +157,7 @@ def _read_body(layout: Layout, want: Wanted, *, semicolons: bool = False) -> Mat
             raise ragged(f"row {index + 1}{_origin_suffix(row)}", count, width)
     if width == len(body) - 1 > 0 and not want.rows and not skip and all(row.padded for row in body):
         raise InputError(f"column {width + 1} is empty, or the matrix is not square. Write 0 where an entry is zero.")
-    stems, counts = {row.cells[0] for row in body}, [row.cells[1] for row in body if skip]
+    stems, counts = {row.cells[0] for row in body if skip}, [row.cells[1] for row in body if skip and width]
     if len(stems) == 1 and len(set(counts)) == len(body) > 1 and all(map(str.isdecimal, counts)):
         raise InputError("the first column of numbers seems to belong to the labels. Put the labels in quotes.")
     want.check((len(body), width))
