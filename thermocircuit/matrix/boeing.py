@@ -6,6 +6,7 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import numbers
+from thermocircuit.matrix.choice import refuse_key
 from thermocircuit.matrix.limits import Limit
 from thermocircuit.matrix.market import assemble
 from thermocircuit.matrix.remarks import remark_warnings
@@ -21,13 +22,11 @@ _BLOCK = Limit(3 * 2**20, "numbers in one block")
 _SYMMETRIES = {"s": "symmetric", "z": "skew-symmetric", "h": "hermitian"}
 
 
-def is_boeing(text: str) -> bool:
-    """Whether the text has the four lines of the header."""
-    return _HEADER.match(text) is not None
-
-
-def read_boeing(text: str, want: Wanted) -> Matrix:
-    """The dense matrix, or the right-hand sides that follow it if those are wanted."""
+def read_boeing(text: str, want: Wanted) -> Matrix | None:
+    """The dense matrix, or the right-hand sides that follow it if those are wanted. None without the header."""
+    if not _HEADER.match(text):
+        return None
+    refuse_key(want)
     _, title, *cards, extra, field, symmetry, form, height, width, count, formats, body = _HEADER.split(text, 1)
     if form.lower() == "e":
         raise InputError("this Harwell-Boeing file holds unassembled elements. Save the assembled matrix.")

@@ -24,13 +24,13 @@ _ROWS = Limit(50_000, "rows")
 _NEUTRAL_SETTINGS = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
 
 
-def parse_json(text: str) -> Any:
-    """The document with its numbers left as text, or None if the text is some other notation."""
+def read_json(text: str, want: Wanted) -> Matrix | None:
+    """The one matrix in a document, or the one at a dotted path of keys. None if the text is some other notation."""
     if not re.match(r"\s*(\[|\{\s*[^\s{])", text):
         return None
     without_trailing_commas = _STRING_OR_LAST_COMMA.sub(lambda found: found[1] or " ", text)
-    try:
-        return json.loads(
+    try:  # numbers stay text, to be read like the cells of any table
+        document = json.loads(
             without_trailing_commas, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping
         )
     except json.JSONDecodeError as error:
@@ -39,10 +39,10 @@ def parse_json(text: str) -> Any:
         remedy = "Correct it there." if text.isascii() else "Correct it there, or save the file as UTF-8 if it is not."
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"the JSON is truncated or invalid at {where}. {remedy}") from None
+    return _read_document(document, want)
 
 
-def read_json(document: Any, want: Wanted) -> Matrix:
-    """The one matrix in a document, or the one at a dotted path of keys."""
+def _read_document(document: Any, want: Wanted) -> Matrix:
     leaves = dict(_leaves(document, (), want))
     found = {path: node for path, node in leaves.items() if isinstance(node, list | dict)}
     if () in found:

@@ -22,6 +22,7 @@ from thermocircuit.matrix.wanted import Wanted
 _Variable = tuple[tuple[int, ...], Callable[[], Any]]  # a shape, and what loads the array
 
 _HEADER_BYTES = 128
+_BANNERS = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
 _NOT_ARRAYS = {"MATLAB_empty", "MATLAB_object_decode"}
 _ARRAY, _COMPRESSED = 14, 15
@@ -32,13 +33,10 @@ _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _TEXT_CLASS, _SPARSE_CLASS, _OPAQUE_CLASS, _NESTING_CLASSES = 4, 5, 17, {1, 2, 3, 16, 17}
 
 
-def is_mat(data: bytes) -> bool:
-    """Whether the file starts as one of the versions does."""
-    return data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or data[124:128] in _VERSIONS or _is_version_4(data)
-
-
-def read_mat(data: bytes, want: Wanted) -> Matrix:
-    """The one matrix in the file, or the one at a path such as `Problem.A` or `runs{2}`."""
+def read_mat(data: bytes, want: Wanted) -> Matrix | None:
+    """The one matrix in the file, or the one at a path such as `Problem.A` or `runs{2}`. None for another format."""
+    if not (data.startswith(_BANNERS) or data[124:128] in _VERSIONS or _is_version_4(data)):
+        return None
     import scipy.io
 
     with parsing(".mat"), ignoring_warnings():

@@ -20,13 +20,10 @@ _SIZE = re.compile(
 _NUMERIC = re.compile(r"(?:(?:float|complex|bool|diagonal|sparse|u?int\d+) )*(?:matrix|scalar|bool)")
 
 
-def is_octave(text: str) -> bool:
-    """Whether the text declares a variable as Octave does."""
-    return _VARIABLE.search(text, 0, 4096) is not None
-
-
-def read_octave(text: str, want: Wanted) -> Matrix:
-    """The one matrix in the file, or the variable named `key`."""
+def read_octave(text: str, want: Wanted) -> Matrix | None:
+    """The one matrix in the file, or the variable named `key`. None if no variable is declared as Octave does it."""
+    if not _VARIABLE.search(text, 0, 4096):
+        return None
     spend(PARTS, text.count(" name: "))
     parts = _VARIABLE.split(text)[1:]
     variables = {name: (kind, body) for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True)}

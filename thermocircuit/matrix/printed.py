@@ -31,13 +31,10 @@ _WRAPPED = re.compile(r"\n?(?:(?:[^;\n]*,|[^;\n]{50,}[^,;\n])\n)+[^;\n]*\n?")  #
 _PADDED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+ *(?:e[+-]?\d+)?j)")  # numpy aligns `1. +2.j`
 
 
-def is_printed(text: str) -> bool:
-    """Whether a line starts a list of numbers in brackets."""
-    return "[" in text and _OPENING.search(text) is not None
-
-
-def read_printed(text: str, want: Wanted) -> Matrix:
-    """The one matrix in the text, or the one assigned to the name `key`."""
+def read_printed(text: str, want: Wanted) -> Matrix | None:
+    """The one matrix in the text, or the one assigned to the name `key`. None if no line opens a list of numbers."""
+    if "[" not in text or not _OPENING.search(text):
+        return None
     prose: list[str] = []
     literals = list(_literals(text, prose))
     refuse_factors(line for line in prose if "=" not in line)

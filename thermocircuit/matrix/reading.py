@@ -12,7 +12,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.archive import read_packed
 from thermocircuit.matrix.choice import refuse_key
 from thermocircuit.matrix.limits import budget
-from thermocircuit.matrix.matlab import is_mat, read_mat
+from thermocircuit.matrix.matlab import read_mat
 from thermocircuit.matrix.numpy_files import read_npy
 from thermocircuit.matrix.text import read_text
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, naming_errors
@@ -83,6 +83,5 @@ def _read_format(data: bytes, want: Wanted, name: str, depth: int = 0) -> Matrix
         return read_npy(io.BytesIO(data), want)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return read_workbook(data, want)
-    if packed := read_packed(data, want, name, partial(_read_format, depth=depth + 1)):
-        return packed
-    return read_mat(data, want) if is_mat(data) else read_text(data, want, Path(name).suffix.lower())
+    inner = partial(_read_format, depth=depth + 1)
+    return read_packed(data, want, name, inner) or read_mat(data, want) or read_text(data, want, name)

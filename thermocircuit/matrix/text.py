@@ -1,22 +1,23 @@
-"""Text of any kind to a matrix: recognise the notation, and hand over to its reader."""
+"""Text of any kind to a matrix: each notation's reader is asked in turn, and gives None for text that is not its own."""
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from thermocircuit.common.encoding import decode
 from thermocircuit.common.errors import InputError
-from thermocircuit.matrix.boeing import is_boeing, read_boeing
+from thermocircuit.matrix.boeing import read_boeing
 from thermocircuit.matrix.cells import is_number, join_pairs
 from thermocircuit.matrix.choice import refuse_key
 from thermocircuit.matrix.delimited import read_delimited
-from thermocircuit.matrix.json_file import parse_json, read_json
+from thermocircuit.matrix.json_file import read_json
 from thermocircuit.matrix.limits import Limit
 from thermocircuit.matrix.lookalikes import refuse_source
 from thermocircuit.matrix.market import read_market
-from thermocircuit.matrix.octave import is_octave, read_octave
-from thermocircuit.matrix.printed import is_printed, read_printed
+from thermocircuit.matrix.octave import read_octave
+from thermocircuit.matrix.printed import read_printed
 from thermocircuit.matrix.remarks import comment_text, leading_factor, remark_warnings
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, checked_values, too_large, with_notes
 from thermocircuit.matrix.wanted import Wanted
@@ -39,7 +40,7 @@ _FLAT = re.compile(r"(?=[({]|\w+ *[=:])(\w+ *[=:] *)?[({]?([-+.\d][-+.,\deE ]*)[
 _PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)++\s*")
 
 
-def read_text(data: bytes, want: Wanted, suffix: str) -> Matrix:
+def read_text(data: bytes, want: Wanted, name: str) -> Matrix:
     """The matrix in a text file. Only a Matrix Market file without its banner is judged by its suffix."""
     text, guessed = decode(data)
     _check_size(text)
@@ -48,7 +49,7 @@ def read_text(data: bytes, want: Wanted, suffix: str) -> Matrix:
         raise InputError("this is not text, nor an intact .npy, .npz, .mat or .xlsx file. Save it as one of those.")
     if not text or text.isspace():
         raise InputError("the file is empty. Give n rows of n numbers.")
-    matrix = _read_notation(text, want, suffix)
+    matrix = _read_notation(text, want, Path(name).suffix.lower())
     labels = (matrix.row_labels or ()) + (matrix.column_labels or ())
     if guessed and not "".join(labels).isascii():  # the code page changes labels, never numbers
         note = "The file is not UTF-8, so its labels were read as Windows-1252. Save it as UTF-8 if they look wrong."
@@ -76,11 +77,8 @@ def _read_notation(text: str, want: Wanted, suffix: str) -> Matrix:
     if suffix == ".mtx" or re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         refuse_key(want)
         return read_market(text, want)
-    if is_boeing(text):
-        refuse_key(want)
-        return read_boeing(text, want)
-    if is_octave(text):
-        return read_octave(text, want)
+    if matrix := read_boeing(text, want) or read_octave(text, want):
+        return matrix
 
     written = text.split("\n")
     lines = [_without_comment(line) for line in written]
@@ -101,8 +99,8 @@ def _read_lines(lines: list[str], want: Wanted) -> Matrix:
     text = "\n".join(lines)
     if want.rows and (flat := _FLAT.fullmatch(text.strip())) and not re.search(r"\d,\d", text):
         text = f"{flat[1] or ''}[{flat[2]}]"
-    if (document := parse_json(text)) is not None:
-        return read_json(document, want)
+    if matrix := read_json(text, want):
+        return matrix
     if re.search(r"\{\s*\{", text):
         refuse_source(text)
         text = text.replace("{", "[").replace("}", "]")
@@ -110,8 +108,8 @@ def _read_lines(lines: list[str], want: Wanted) -> Matrix:
         text = f"[{text}]"
     elif re.fullmatch(r"\s*\[1\] .++(?:\n *\[\d+\] .++)*+\s*", text):  # a vector, as R prints it
         text = "[" + " ".join(re.sub(r"\[\d+\]", "", text).split()) + "]"
-    if is_printed(text):
-        return read_printed(text, want)
+    if matrix := read_printed(text, want):
+        return matrix
     refuse_source(text)
     refuse_key(want)
     lines = [join_pairs(line) if _PAIRS.fullmatch(line) else line for line in lines]
