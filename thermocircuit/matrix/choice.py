@@ -8,26 +8,23 @@ from thermocircuit.matrix.remarks import remark_warnings
 from thermocircuit.matrix.value import Matrix, naming_errors, with_notes
 from thermocircuit.matrix.wanted import Readers, Wanted, without_key
 
-Stored = tuple[Sequence[int], Callable[[], Matrix]]  # a shape, which is () for anything but numbers, and its reader
-
 _MOST_LISTED = 12
 
 
-def read_stored(arrays: Mapping[str, Stored], want: Wanted, noun: str) -> Matrix:
-    """The one likely array among those of known shapes, or the one at or under the key."""
-    shapes, key = {name: shape for name, (shape, _) in arrays.items()}, want.key
-    if key and key not in arrays:
+def read_stored(shapes: Mapping[str, Sequence[int]], read: Callable[[str], Matrix], want: Wanted, noun: str) -> Matrix:
+    """The one likely array, or the one at or under the key. The shape is () for anything but numbers."""
+    candidates, key = shapes, want.key
+    if key and key not in shapes:
         under = {name: shape for name, shape in shapes.items() if re.match(rf"{re.escape(key)}[.({{]", name)}
-        shapes, want = (under, without_key(want)) if want.likely(under) else (shapes, want)
-    likely = want.likely(shapes)
+        candidates, want = (under, without_key(want)) if want.likely(under) else (shapes, want)
+    likely = want.likely(candidates)
     if want.rows is None:  # a variable of its own comes before those in structs, and SuiteSparse's matrix before its b
         likely = [name for name in likely if name == "Problem.A" or noun != "variable" or name.isidentifier()] or likely
-    name = _choose(list(arrays), likely, want, noun)
-    shape, read = arrays[name]
+    name = _choose(list(shapes), likely, want, noun)
     with naming_errors(f"{noun} {name!r}"):
-        want.check(shape or (want.rows or 1,))
-        matrix = with_notes(read(), remark_warnings((other for other in arrays if other != name), indexed=True))
-    return _with_choice_noted(matrix, name, len(shapes), want)
+        want.check(shapes[name] or (want.rows or 1,))
+        matrix = with_notes(read(name), remark_warnings((other for other in shapes if other != name), indexed=True))
+    return _with_choice_noted(matrix, name, len(candidates), want)
 
 
 def read_named(

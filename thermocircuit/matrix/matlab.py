@@ -5,7 +5,6 @@ import math
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -58,10 +57,11 @@ def read_mat(data: bytes, want: Wanted) -> Matrix | None:
 
 
 def _read_variable(found: dict[str, _Variable], want: Wanted) -> Matrix:
-    def read(load: Callable[[], Any]) -> Matrix:
+    def read(name: str) -> Matrix:
+        _, load = found[name]
         return want.labelled(dense(load(), want))  # MATLAB has no flat arrays, so a column is a vector
 
-    return read_stored({name: (shape, partial(read, load)) for name, (shape, load) in found.items()}, want, "variable")
+    return read_stored({name: shape for name, (shape, _) in found.items()}, read, want, "variable")
 
 
 def _is_version_4(data: bytes) -> bool:

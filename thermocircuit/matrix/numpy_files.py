@@ -2,7 +2,6 @@
 
 import io
 import math
-from functools import partial
 from typing import IO
 from zipfile import ZipFile
 
@@ -51,14 +50,8 @@ def read_npz(archive: ZipFile, want: Wanted) -> Matrix:
         spend(ENTRIES, sum(abs(math.prod(shape)) for shape, _ in headers.values()))
         data = stored_zip({member: read_member(archive, member) for member in members.values()})
         return convert(scipy.sparse.load_npz(io.BytesIO(data)), want)
-
-    def read(name: str) -> Matrix:
-        return read_npy(open_member(archive, members[name]), want)
-
-    arrays = {
-        name: (() if dtype.kind in "SU" else shape, partial(read, name)) for name, (shape, dtype) in headers.items()
-    }
-    return read_stored(arrays, want, "array")
+    shapes = {name: () if dtype.kind in "SU" else shape for name, (shape, dtype) in headers.items()}
+    return read_stored(shapes, lambda name: read_npy(open_member(archive, members[name]), want), want, "array")
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -1,7 +1,6 @@
 """The text format that Octave's `save` writes by default."""
 
 import re
-from functools import partial
 
 import numpy as np
 
@@ -29,10 +28,8 @@ def read_octave(text: str, want: Wanted) -> Matrix | None:
     variables = {name: (kind, body) for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True)}
     if 3 * len(variables) < len(parts):
         raise InputError("a name appears twice, as in a cell array or struct. Save the matrix alone.")
-    arrays = {
-        name: (_shape(body), partial(_read_variable, kind, body, want)) for name, (kind, body) in variables.items()
-    }
-    return read_stored(arrays, want, "variable")
+    shapes = {name: _shape(body) for name, (_, body) in variables.items()}
+    return read_stored(shapes, lambda name: _read_variable(*variables[name], want), want, "variable")
 
 
 def _shape(body: str) -> tuple[int, ...]:
