@@ -150,8 +150,12 @@ def test_a_current_is_not_an_index(read):
 
 
 def test_labels_on_one_side(read):
-    assert read("load\n1\n2\n3").names == (("0", "1", "2"), ("load",))
-    assert read("x,y,z\n1,2,3").names == read(SERIES.to_json()).names == (tuple("xyz"), ("0",))
+    def labels(text):
+        sides = read(text)
+        return sides.row_labels, sides.column_labels
+
+    assert labels("load\n1\n2\n3") == (None, ("load",))
+    assert labels("x,y,z\n1,2,3") == labels(SERIES.to_json()) == (tuple("xyz"), None)
 
 
 def test_python_objects(read):
@@ -160,7 +164,8 @@ def test_python_objects(read):
     for column in (V[:, None], V[:, None].tolist(), SERIES.to_frame(), scipy.sparse.csr_array(V[:, None])):
         assert as_columns(column, 3).values.tolist() == V[:, None].tolist()
     assert read(saved(np.save, V[:, None])).values.shape == (3, 1)
-    assert as_columns(SERIES, 3).names == (tuple("xyz"), ("b",))
+    sides = as_columns(SERIES, 3)
+    assert (sides.row_labels, sides.column_labels) == (tuple("xyz"), ("b",))
     assert as_columns(2, 1).values.tolist() == [2]
     assert as_columns(np.ones((2, 1024)), 2).values.shape == (2, 1024)
     with pytest.raises(InputError, match="1025 right-hand sides"):

@@ -57,13 +57,14 @@ def test_every_format_holds_one(name, frame):
     np.testing.assert_array_equal(matrix.values, frame.values)
     assert not matrix.notes
     if name in LABELLED:
-        assert matrix.names == (tuple(frame.index), tuple(frame.columns))
+        assert (matrix.row_labels, matrix.column_labels) == (tuple(frame.index), tuple(frame.columns))
     with pytest.raises(InputError):
         read_matrix(name)
 
 
 def test_a_data_frame_keeps_its_labels():
-    assert as_matrix(TALL, Rectangular).names == (tuple(TALL.index), tuple(TALL.columns))
+    matrix = as_matrix(TALL, Rectangular)
+    assert (matrix.row_labels, matrix.column_labels) == (tuple(TALL.index), tuple(TALL.columns))
 
 
 def test_a_header_alone_names_the_unknowns():

@@ -1,4 +1,4 @@
-"""Text of any kind to a matrix: each notation's reader is asked in turn, and gives None for text that is not its own."""
+"""Text of any kind to a matrix: the readers are asked in turn, and give None for another notation."""
 
 import re
 from dataclasses import replace

@@ -24,12 +24,6 @@ class Matrix:
     column_labels: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
 
-    @property
-    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The names of the rows and of the columns: labels, or else indices as in the netlist."""
-        down, across = (tuple(map(str, range(length))) for length in (*self.values.shape, 1)[:2])
-        return self.row_labels or down, self.column_labels or across
-
 
 def with_notes(matrix: Matrix, notes: Sequence[str]) -> Matrix:
     """The matrix with more notes."""
