@@ -17,9 +17,10 @@ from thermocircuit.matrix.table import read_grid
 from thermocircuit.matrix.value import Matrix, with_notes
 from thermocircuit.matrix.wanted import Square, Wanted
 
-_STRING_OR_LAST_COMMA = re.compile(r'("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|,(?=\s*[\]}])')
 JsonObject = dict[str, Any]  # with the user's own keys
+_Leaves = dict[tuple[str, ...], Any]  # by their paths of keys
 
+_STRING_OR_LAST_COMMA = re.compile(r'("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|,(?=\s*[\]}])')
 _ROWS = Limit(50_000, "rows")
 _NEUTRAL_SETTINGS = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
 
@@ -44,11 +45,10 @@ def read_json(text: str, want: Wanted) -> Matrix | None:
 
 def _read_document(document: Any, want: Wanted) -> Matrix:
     leaves = dict(_leaves(document, (), want))
-    found = {path: node for path, node in leaves.items() if isinstance(node, list | dict)}
-    if () in found:
+    if () in leaves:
         refuse_key(want)
         return _read_node(document, want)
-    nodes = {".".join(path): node for path, node in found.items()}
+    nodes = {".".join(path): node for path, node in leaves.items() if isinstance(node, list | dict)}
     likely = [name for name, node in nodes.items() if isinstance(node, dict) or not _is_flat(node)]
     readers = {name: partial(_read_node, node, want) for name, node in nodes.items()}
     numeric = [name for name, node in nodes.items() if not _is_words(node)]
@@ -57,7 +57,7 @@ def _read_document(document: Any, want: Wanted) -> Matrix:
     return with_notes(matrix, remark_warnings([name]) + _neighbour_warnings(beside))
 
 
-def _neighbour_warnings(beside: dict[tuple[str, ...], Any]) -> tuple[str, ...]:
+def _neighbour_warnings(beside: _Leaves) -> tuple[str, ...]:
     """Warnings about the settings and the lists of labels beside a matrix."""
     remarks, orders, notes = [], dict[frozenset[str], list[str]](), []
     for path, node in beside.items():
@@ -130,11 +130,8 @@ def _read_node(node: Any, want: Wanted) -> Matrix:
         _ROWS.check(len(data))
         across = node.get("columns", [node["name"]] if node.get("name") else None)
         if not _is_flat(data):
-            cells = [list(map(str, row)) for row in (across, *data) if isinstance(row, list)]
-            check_edges(cells, want, may_refuse=False)
-        beside: dict[tuple[str, ...], Any] = {
-            (name,): item for name, item in node.items() if name not in ("data", "index", "columns")
-        }
+            check_edges([row for row in (across, *data) if isinstance(row, list)], want, may_refuse=False)
+        beside: _Leaves = {(name,): item for name, item in node.items() if name not in ("data", "index", "columns")}
         return with_notes(_read_rows(data, want, down=down, across=across), _neighbour_warnings(beside))
     return _read_rows(list(node.values()), want, down=list(node)) if _is_flat(node) else _read_columns(node, want)
 
@@ -147,7 +144,7 @@ def _read_rows(rows: list[Any], want: Wanted, down: Any = None, across: Any = No
             raise InputError(f"row {index + 1} is not a list. Give a list of rows, each a list of numbers.")
         if any(isinstance(item, list) for item in row):
             raise InputError("this is a stack of matrices. Give one matrix at a time.")
-    matrix = read_grid((Row(["null" if item is None else str(item) for item in row]) for row in rows), want)
+    matrix = read_grid([Row(["null" if item is None else str(item) for item in row]) for row in rows], want)
     if down is None and across is None:
         return matrix
     for name, labels, count in (("index", down, len(rows)), ("columns", across, len(rows[0]))):
@@ -158,7 +155,7 @@ def _read_rows(rows: list[Any], want: Wanted, down: Any = None, across: Any = No
 
 def _read_records(records: list[JsonObject], want: Wanted) -> Matrix:
     names, down = list(records[0]), None
-    check_edges([names, *([str(item) for item in record.values()] for record in records)], want, may_refuse=False)
+    check_edges([names, *(record.values() for record in records)], want, may_refuse=False)
     if not isinstance(want, Square) or len(names) == len(records) + 1:
         label = next((name for name in names if name == "index" or _is_words([records[0][name]])), None)
         if label is not None:
@@ -173,8 +170,8 @@ def _read_columns(node: JsonObject, want: Wanted) -> Matrix:
     columns = [child if isinstance(child, dict) else dict(enumerate(child)) for child in node.values()]
     down = list(columns[0])
     _ROWS.check(len(down))
-    check_edges([list(node), *([str(column.get(name)) for column in columns] for name in down)], want, may_refuse=False)
     rows = [[column.get(name, "") for column in columns] for name in down]
+    check_edges([list(node), *rows], want, may_refuse=False)
     matrix = _read_rows(rows, want, down=down if down and isinstance(down[0], str) else None, across=list(node))
     if len(down) != len(node) or (matrix.values == matrix.values.T).all():
         return matrix

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection, Sequence
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
@@ -42,10 +43,10 @@ def refuse_triangle(rows: list[list[str]]) -> None:
             raise InputError("this is one triangle of a matrix. Write out all n rows of n numbers, with the diagonal.")
 
 
-def check_edges(rows: list[list[str]], want: Wanted, *, may_refuse: bool = True) -> tuple[str, ...]:
+def check_edges(rows: Sequence[Collection[object]], want: Wanted, *, may_refuse: bool = True) -> tuple[str, ...]:
     """Refuse an edge list, or warn of three rows that may be one. Without `may_refuse`, bare numbers only warn."""
     width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
-    table = [row for row in rows if len(row) == width and 1 < width <= _WIDEST_EDGE_LIST]
+    table = [list(map(str, row)) for row in rows if len(row) == width and 1 < width <= _WIDEST_EDGE_LIST]
     if table and not any(map(is_number, table[0])):
         head, table = [cell.lower().replace(" ", "") for cell in table[0]], table[1:]
         at = int(head[0] in ("", "id", "index", "edge"))

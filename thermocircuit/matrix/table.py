@@ -100,9 +100,8 @@ def _read_rows(rows: list[Row], want: Wanted, separator: str) -> Matrix:
     raise failures[0]
 
 
-def read_grid(source: Iterable[Row], want: Wanted) -> Matrix:
+def read_grid(rows: list[Row], want: Wanted) -> Matrix:
     """The matrix in rows that hold nothing but entries."""
-    rows = list(source)
     cells = [row.cells for row in rows]
     try:
         return with_notes(_read_body(Layout(rows), want), check_edges(cells, want, may_refuse=False))
