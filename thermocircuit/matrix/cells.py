@@ -24,6 +24,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?![\d{ma
 _AMBIGUOUS = re.compile(r"[+\-−–]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d\d?[-. ]+[A-Za-z]{3}|[A-Za-z]{3}-\d\d")
 _MISSING = re.compile(r"|n/?a|<na>|null|none|missing|[-—?.]+|…|#[a-z/0]+[!?]?|#+", re.IGNORECASE)
+_MARK_NAMES = {".": "point", ",": "comma"}
 _WORDS = {"true": 1.0, "false": 0.0, "∞": np.inf, "-∞": -np.inf}
 
 
@@ -124,7 +125,7 @@ def _decimal_mark(cells: Sequence[str], locate: Locator, semicolons: bool) -> tu
         decimal, guessed = "," if commas else ".", unclear
     return decimal, tuple(
         f"{quote(cells[index])} in {locate(index)} was read as {number(cells[index], decimal):g}, "
-        f"with a decimal {_mark_name(decimal)}."
+        f"with a decimal {_MARK_NAMES[decimal]}."
         for index in guessed[:1]
     )
 
@@ -136,15 +137,11 @@ def _proven_mark(cell: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _mark_name(decimal: str) -> str:
-    return "point" if decimal == "." else "comma"
-
-
 def _why_not_a_number(cell: str, decimal: str) -> str:
     if not cell:
         return "is empty. Write 0 if the entry is zero."
     if is_number(cell):
-        return f"is {quote(cell)}, but other entries have a decimal {_mark_name(decimal)}. Use only one of the two."
+        return f"is {quote(cell)}, but other entries have a decimal {_MARK_NAMES[decimal]}. Use only one of the two."
     if _DATE.fullmatch(cell):
         return f"is {quote(cell)}, a date. Format the cell as a number and type it again."
     return f"is {quote(cell)}, not a number. Replace it with one."

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, is_word, number, quote
 
-_NUMBERED_ROWS = "The first column counts {}, ... and was taken as row labels."
 _HEADER_LIKE_ROW = "The first row counts 0, 1, ... like a header, but was read as entries."
 _SAMPLED_CELLS = 16
 _INDEX = re.compile(r"index|idx|id|no\.?|row|node|state|bus", re.IGNORECASE)
@@ -134,21 +133,19 @@ def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
     first_row, first_column = block[0].cells, [row.cells[0] for row in block]
     if width > 1 and _are_words(first_column):
         return Layout(block, len(block) > 1 or width > 2)  # a word and a number alone are more likely prose
-    if len(block) == width - 1 > 1 and _counts_up(first_column, 1) and all(row.quoted for row in block):
-        return Layout(block, has_row_labels=True, notes=(_NUMBERED_ROWS.format("1, 2"),))
+    header = _header(above, width)
+    from_one = _counts_up(first_column, 1) and all(row.quoted for row in block)  # as R writes them
+    if len(block) == width - 1 > 1 and (from_one or (_counts_up(first_column, 0) and not header)):
+        note = f"The first column counts {first_column[0]}, {first_column[1]}, ... and was taken as row labels."
+        return Layout(block, has_row_labels=True, notes=(note,))
     both_count_up = _counts_up(first_column[1:], 0) and _counts_up(first_row[1:], 0)
     if width > 2 and not first_row[0] and (both_count_up or _are_words(first_column[1:])):
         return Layout(block[1:], has_row_labels=True)
-    header = _header(above, width)
-    if header and not header.cells[0] and len(block) != width:
-        return Layout(block, has_row_labels=True)
-    if len(block) == width - 1 > 1 and _counts_up(first_column, 0) and not header:
-        return Layout(block, has_row_labels=True, notes=(_NUMBERED_ROWS.format("0, 1"),))
+    if header and not header.cells[0] and (len(block) != width or _are_words(header.cells[1:])):
+        return Layout(block, has_row_labels=True)  # labelled on both sides, and not square
     if len(block) - 1 == width > 1 and _counts_up(first_row, 0):
         note = "The first row counts 0, 1, ... and was taken as column labels."
         return Layout(block[1:], column_labels=first_row, notes=(note,))
-    if header and not header.cells[0] and _are_words(header.cells[1:]):
-        return Layout(block, has_row_labels=True)  # labelled on both sides, and not square
     if header and _are_words(header.cells) and not header.cells[-1].endswith((":", "=")):
         return Layout(block, column_labels=header.cells)
     if width > 2 and _counts_up(first_row, 0) and all("." in cell for row in block[1:] for cell in row.cells):

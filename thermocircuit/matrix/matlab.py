@@ -12,6 +12,7 @@ import numpy as np
 
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.shared_state import ignoring_warnings
+from thermocircuit.common.stored import require
 from thermocircuit.matrix.choice import read_stored
 from thermocircuit.matrix.limits import DEPTH, ENTRIES, PARTS, SLOW_PART, UNPACKED, MeteredStream, spend
 from thermocircuit.matrix.objects import dense
@@ -173,8 +174,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         (kind, size), start = struct.unpack_from(f"{order}2I", data), 8
         if kind >> 16:  # up to four bytes, packed into the tag itself
             kind, size, start = kind & 0xFFFF, kind >> 16, 4
-        if start + size > len(data):
-            raise damaged(".mat")
+        require(start + size <= len(data), "an element ends beyond the data")
         yield kind, data[start : start + size]
         data = data[start + size + (0 if kind == _COMPRESSED else -(start + size) % 8) :]
 
@@ -185,11 +185,10 @@ def _check_array(body: memoryview, order: str, depth: int = 0) -> int:
     (_, flags), (_, shape), *parts = islice(_elements(body, order), 2 * PARTS.most)
     bits, _ = struct.unpack(f"{order}2I", flags)
     array_class, is_complex = bits & 0xFF, bits >> 11 & 1
-    is_dense = array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS)
+    is_dense, is_nesting = array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS), array_class in _NESTING_CLASSES
     lengths = np.frombuffer(shape, f"{order}u4")[: _MAX_AXES + 1].tolist() if is_dense else [1, 1]
-    if not 2 <= len(lengths) <= _MAX_AXES or math.prod(lengths) > len(body):
-        raise damaged(".mat")
-    if array_class in _NESTING_CLASSES:
+    require(2 <= len(lengths) <= _MAX_AXES and math.prod(lengths) <= len(body), "the shape does not fit the data")
+    if is_nesting:
         fields = 1
         if array_class in _STRUCT_CLASSES:
             *_, name_length, names = (part for kind, part in parts if kind != _ARRAY)
@@ -198,11 +197,9 @@ def _check_array(body: memoryview, order: str, depth: int = 0) -> int:
     elif array_class == _TEXT_CLASS and depth:
         spend(UNPACKED, 4 * math.prod(lengths))  # scipy keeps four bytes for a character
     expected_parts = (4 if array_class == _SPARSE_CLASS else 2) + is_complex
-    if array_class not in _NESTING_CLASSES and len(parts) != expected_parts:
-        raise damaged(".mat")
+    require(is_nesting or len(parts) == expected_parts, "a part is missing or left over")
     for kind, part in parts:
-        if kind not in _DATA_TYPES and (kind != _ARRAY or array_class not in _NESTING_CLASSES):
-            raise damaged(".mat")
+        require(kind in _DATA_TYPES or (kind == _ARRAY and is_nesting), "a part has the wrong type")
         if kind == _ARRAY and part:
             _check_array(part, order, depth + 1)
     return array_class

@@ -40,13 +40,9 @@ class Rectangular:
             raise ShapeError(f"this is a vector of {size} numbers, not a matrix. Arrange it in n rows of n numbers.")
         if len(shape) > 2:
             raise ShapeError(f"this is a stack of matrices ({size}). Give one matrix at a time.")
-        self._check_sides(*shape)
         if max(shape) > MAX_DIMENSION:
             raise too_large(size)
         return int(shape[0]), int(shape[1])
-
-    def _check_sides(self, height: int, width: int) -> None:
-        """Any will do."""
 
     def likely(self, shapes: Mapping[str, Sequence[int]]) -> list[str]:
         """The arrays that could be the matrix: all but scalars and vectors."""
@@ -73,9 +69,10 @@ class Rectangular:
 class Square(Rectangular):
     """A matrix with as many rows as columns."""
 
-    def _check_sides(self, height: int, width: int) -> None:
-        if height != width:
-            raise ShapeError(f"the matrix is {height}×{width}, not square. Give as many rows as columns.")
+    def check(self, shape: Sequence[int]) -> tuple[int, int]:
+        if len(shape) == 2 and 0 not in shape and shape[0] != shape[1]:
+            raise ShapeError(f"the matrix is {shape[0]}×{shape[1]}, not square. Give as many rows as columns.")
+        return super().check(shape)
 
 
 @dataclass(frozen=True)
