@@ -19,6 +19,7 @@ _HEADER = re.compile(
 )
 _FORMAT = re.compile(r"\( *+(?:(-?\d+)P *+,? *+)?(\d{0,4}) *+\(?[IEDFG]S?(\d+)(?:\.(\d+))?", re.IGNORECASE)
 _BLOCK = Limit(3 * 2**20, "numbers in one block")
+_CARD_COLUMNS, _TEXT_COLUMNS = 80, 72  # the rest of a punched card holds its serial number
 _SYMMETRIES = {"s": "symmetric", "z": "skew-symmetric", "h": "hermitian"}
 
 
@@ -31,7 +32,7 @@ def read_boeing(text: str, want: Wanted) -> Matrix | None:
     if form.lower() == "e":
         raise InputError("this Harwell-Boeing file holds unassembled elements. Save the assembled matrix.")
     layouts, parts = _FORMAT.findall(formats), {"c": 2, "p": 0, "q": 0}.get(field.lower(), 1)
-    lines, remarks = iter(body.split("\n")), remark_warnings([title[:72]], indexed=True)
+    lines, remarks = iter(body.split("\n")), remark_warnings([title[:_TEXT_COLUMNS]], indexed=True)
 
     def block(length: str, layout: tuple[str, str, str, str]) -> list[str]:
         cells: list[str] = []
@@ -65,7 +66,8 @@ def read_boeing(text: str, want: Wanted) -> Matrix | None:
 
 def _fields(line: str, power: str, repeat: str, width: str, decimals: str) -> list[str]:
     """Fortran's fields have fixed widths and may touch, but some writers only set them off by spaces."""
-    line = line[: max(72, int(repeat or 1) * int(width))] if len(line) == 80 else line  # a card's serial number
+    if len(line) == _CARD_COLUMNS:
+        line = line[: max(_TEXT_COLUMNS, int(repeat or 1) * int(width))]
     cells = line.split()
     if len(cells) > int(repeat or 1) or any(len(cell) > int(width) or cell in "+-" for cell in cells) or "E " in line:
         cells = [line[at : at + int(width)].replace(" ", "") for at in range(0, len(line.rstrip()), int(width))]

@@ -60,7 +60,7 @@ def find_columns(rows: list[Row], height: int | None) -> Layout:
     labelled = width > 1 and any(first) and bool(_are_words(first) or marked or indexed)
     across = names[labelled - width :] if len(names) >= width - labelled else []
     named = across and all(across) and (_are_words(across) or (labelled and not is_number(names[0])))
-    layout = Layout(body, labelled, across if named else None)
+    layout = Layout(body, has_row_labels=labelled, column_labels=across if named else None)
     numbering = [cell.rstrip(".") for cell in first]
     has_decimals = any("." in cell or "," in cell for row in body for cell in row.cells)
     unlike_entries = distinct_integers and has_decimals and _is_ascending(first)
@@ -72,7 +72,7 @@ def find_columns(rows: list[Row], height: int | None) -> Layout:
     for index, row in enumerate(above):
         if _is_numeric(row) and not (named and row is header):
             if not any(map(is_word, row.cells)) or (labelled and row.padded and not named):
-                return Layout(above[index:] + body, labelled)
+                return Layout(above[index:] + body, has_row_labels=labelled)
             if labelled and not named:
                 layout = _with_title_note(layout, row)
     return layout
@@ -132,7 +132,7 @@ def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout 
 def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
     first_row, first_column = block[0].cells, [row.cells[0] for row in block]
     if width > 1 and _are_words(first_column):
-        return Layout(block, len(block) > 1 or width > 2)  # a word and a number alone are more likely prose
+        return Layout(block, has_row_labels=len(block) > 1 or width > 2)  # a word and a number are more likely prose
     header = _header(above, width)
     from_one = _counts_up(first_column, 1) and all(row.quoted for row in block)  # as R writes them
     if len(block) == width - 1 > 1 and (from_one or (_counts_up(first_column, 0) and not header)):
@@ -165,7 +165,7 @@ def _check_rows_above(above: list[Row], layout: Layout, width: int) -> Layout:
         if worded and (not layout.has_row_labels or layout.column_labels):
             continue
         if (len(row.cells) > 1 and not worded) or size != width - layout.has_row_labels:
-            return Layout(above[index:] + layout.body, layout.has_row_labels)
+            return Layout(above[index:] + layout.body, has_row_labels=layout.has_row_labels)
         layout = _with_title_note(layout, row)
     return layout
 

@@ -12,6 +12,7 @@ from thermocircuit.matrix.market import assemble, read_market
 from thermocircuit.matrix.value import Matrix, damaged, place, with_notes
 from thermocircuit.matrix.wanted import Wanted
 
+_SEARCHED_CHARACTERS = 4096  # for the first variable
 _VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZE = re.compile(
     r"^[#%] rows: (\d{1,18})\n[#%] columns: (\d{1,18})$|^[#%] ndims: \d+\n((?: *\d{1,18}\b){1,64})", re.MULTILINE
@@ -21,7 +22,7 @@ _NUMERIC = re.compile(r"(?:(?:float|complex|bool|diagonal|sparse|u?int\d+) )*(?:
 
 def read_octave(text: str, want: Wanted) -> Matrix | None:
     """The one matrix in the file, or the variable named `key`. None if no variable is declared as Octave does it."""
-    if not _VARIABLE.search(text, 0, 4096):
+    if not _VARIABLE.search(text, 0, _SEARCHED_CHARACTERS):
         return None
     spend(PARTS, text.count(" name: "))
     parts = _VARIABLE.split(text)[1:]

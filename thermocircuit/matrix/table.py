@@ -27,7 +27,7 @@ def table_row(cells: Sequence[str], origin: str, quoted: bool = False) -> Row:
     kept = [cell.strip() for cell in cells]
     while kept and not kept[-1]:
         kept.pop()
-    return Row(kept, origin, len(kept) < len(cells), quoted)
+    return Row(kept, origin, padded=len(kept) < len(cells), quoted=quoted)
 
 
 def limited_rows(rows: Iterable[Row]) -> list[Row]:
@@ -164,7 +164,7 @@ def _read_body(layout: Layout, want: Wanted, *, semicolons: bool = False) -> Mat
     values, notes = numbers(
         [cell for row in body for cell in row.cells[skip:]],
         lambda index: place(*divmod(index, width)) + _origin_suffix(body[index // width]),
-        semicolons,
+        semicolons=semicolons,
     )
     down = _names([row.cells[0] for row in body]) if skip else None
     matrix = want.labelled(values.reshape(-1, width), down, _names(layout.column_labels))

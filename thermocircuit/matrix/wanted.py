@@ -26,7 +26,7 @@ class Rectangular:
     """A matrix of any shape, which `key` names in a file that has several."""
 
     key: str | None = None
-    rows: ClassVar[None] = None
+    rows: ClassVar[None] = None  # only right-hand sides have a known height
     option: ClassVar[str] = "--key"
 
     def check(self, shape: Sequence[int]) -> tuple[int, int]:
@@ -127,7 +127,9 @@ class Columns:
         values, down, across = checked_values(array.reshape(self.check(array.shape))), _texts(rows), _texts(columns)
         if len(values) != self.rows:
             values, down, across = values.T, across, down
-        matrix = Matrix(values.ravel() if values.shape[1] == 1 else values, "vector", down, across)
+        matrix = Matrix(
+            values.ravel() if values.shape[1] == 1 else values, "vector", row_labels=down, column_labels=across
+        )
         return with_notes(matrix, _total_notes(down, across))
 
 

@@ -23,6 +23,7 @@ _PROCESS_PARTS = PARTS.most // 20  # what starting a process counts for
 _FAULT_ENTRIES = 32  # what the text that stands in for a formula counts for
 _MEMORY_BYTES = 384 * 2**20  # for the process, beside two copies of the workbook
 _PROCESSOR_S, _BYTES_PER_S = 5, 4 * 2**20  # its time, and how much of the workbook earns it a second more
+_LONGEST_WAIT_S = 300
 _FAULT = "#FAULT "  # starts the text that stands in for what cannot be read
 _TOO_LARGE = str(too_large(f"on a sheet of over {_MAX_CELLS} cells"))
 _UNSAVED = "has no saved result. Open the workbook in a spreadsheet program and save it again."
@@ -68,7 +69,7 @@ def _load_sheets(book: bytes, key: str | None, binary: bool) -> dict[str, dict[i
     }
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_process.py")), json.dumps(request)]
     with parsing("spreadsheet", "encrypted, truncated"):
-        process = subprocess.run(command, input=book, capture_output=True, timeout=300)
+        process = subprocess.run(command, input=book, capture_output=True, timeout=_LONGEST_WAIT_S)
         if process.returncode < 0 or re.search(b"MemoryError|limit exceeded", process.stderr):
             raise InputError(
                 f"the spreadsheet takes more than {memory_bytes >> 20} MiB or {processor_s} s to read, so it is too "

@@ -63,7 +63,7 @@ def refining(array: Array, drive: Array, state: Array, settle: Callable[[Array, 
         residual = drive - array @ state
         size, terms = (float(np.max(values / peaks)) for values in (np.abs(residual), np.abs(array) @ np.abs(state)))
         rounding = _EPSILON * terms
-        yield Round(state, size, rounding, to_come if size > rounding else 0.0)
+        yield Round(state, residual=size, rounding=rounding, to_come=to_come if size > rounding else 0.0)
         if not rounding < size < 1 / _EPSILON:
             return
         correction = settle(residual, number)
