@@ -36,12 +36,9 @@ def _evened(values: Array, fixed: Array) -> tuple[Array, Array]:
 
 class CovarianceDraws(PrecisionDraws):
     name = "covariance"
+    formula = "N(0, A)"
     estimators = by_name(CovarianceOfDraws("charge draws"))
     stages = by_name(Follower())
-
-    @property
-    def formula(self) -> str:
-        return "N(0, A)"
 
     def function(self, rates: Array) -> Array:
         return rates

@@ -35,6 +35,7 @@ from thermocircuit.tasks.task import ReportLayout
 
 _WIDEST_DIAGONAL = 10
 _NOTABLE_SPAN = 30
+_BUDGET_SHARE = 0.9  # that an offer of fewer draws takes up
 _CAUSES_IN_THE_PLAN = ("chip length", "simulator steps")
 
 
@@ -50,12 +51,10 @@ class PrecisionDraws(SizedForDirections):
     mean: Matrix | None = None
 
     name = "precision"
+    formula = "N(0, inv(A))"
+    further_arrays = ("samples",)
     matrix_shape = Rectangular  # a file may hold the mean too
     estimators = by_name(CovarianceOfDraws("draws"))
-
-    @property
-    def formula(self) -> str:
-        return "N(0, inv(A))"
 
     @cached_property
     def scales(self) -> Array:
@@ -142,7 +141,7 @@ class PrecisionDraws(SizedForDirections):
 
     def cheaper(self, run: Compiled, adviser: Adviser, affordable_lags: float) -> str | None:
         stride_lags = run.plan.recipe.stride_lags
-        count = int(rounded(0.9 * affordable_lags / stride_lags, 2))
+        count = int(rounded(_BUDGET_SHARE * affordable_lags / stride_lags, 2))
         offer = adviser.offer({"duration": count * stride_lags}, run.settings.budget, timed=False)
         return offer if adviser.rerun or not offer else f"-n {count}"
 
@@ -172,10 +171,6 @@ class PrecisionDraws(SizedForDirections):
     def measure(self, run: Compiled, segments: Iterable[Sums], stepping: Stepping | None) -> Draws:
         units, totals = kept_samples(segments, run.circuit.cells)
         return from_draws(run, self.scales, units, totals, mean=self.mean.values if self.mean else 0.0)
-
-    @property
-    def further_arrays(self) -> tuple[str, ...]:
-        return ("samples",)
 
     def report(self, run: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks import figures
