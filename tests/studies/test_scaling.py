@@ -31,3 +31,15 @@ def test_scaling_finds_the_baseline_one_power_of_d_dearer(function, cli):
     assert Path("s/relative_error.png").read_bytes().startswith(b"\x89PNG")
     with Path("s/curves.csv").open() as file:
         assert {row["engine"] for row in csv.DictReader(file)} == {"linear", "ngspice"}
+
+
+@pytest.mark.parametrize(
+    ("function", "noise", "remedy"),
+    [
+        ("expm", "direct", "must be two-stage or cholesky"),
+        ("expm", "white", "must be two-stage or cholesky"),
+        ("inverse", "direct", "Leave out --noise"),
+    ],
+)
+def test_unsuited_noise_gets_the_remedy_for_its_function(function, noise, remedy, cli):
+    assert remedy in cli("scaling", "--dimensions", 2, "--function", function, "--noise", noise, expect=2).stderr

@@ -58,7 +58,7 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
     settings = Settings.from_keywords(study.options)
     if not study.dimensions or max(study.ngspice_dimensions, default=0) > _MOST_NGSPICE_CELLS:
         raise InputError(f"Give at least one of --dimensions, and no --ngspice-dimensions over {_MOST_NGSPICE_CELLS}.")
-    if settings.noise == "direct" or (settings.noise == "white" and settings.function == "expm"):
+    if settings.noise in ("direct", "white") and settings.function == "expm":
         raise InputError("The study follows the plain autocovariance, so --noise must be two-stage or cholesky.")
     if study.ngspice_dimensions:
         ngspice_version()
