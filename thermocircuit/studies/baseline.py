@@ -1,18 +1,19 @@
 """The naive analog method, on the same noisy array: solve an initial-value problem per column, repeat, and average.
 
-For the exponential the array is set to a unit vector and read one lag later. For the inverse it starts from rest, is
-driven by a unit vector, and is read once it has settled. Setting the array is counted as taking no time.
+Setting the array is counted as taking no time.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Kind
+from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.stages.stage import NoiseStage, ShapedNoise
 from thermocircuit.model.statespace import discretise
 from thermocircuit.run.engines.linear import LinearRunner
 from thermocircuit.spice.netlist.deck import Deck, ngspice_seed
@@ -26,22 +27,22 @@ _MOST_CHAINS = 64
 _CLAMP_SIEMENS = 100
 
 
-@dataclass(frozen=True, eq=False)
 class Baseline:
-    compiled: Compiled
+    """How one task's columns are read. The column's own cell starts from `preset`, and is fed a steady `current`."""
 
-    @property
-    def is_inverse(self) -> bool:
-        return not self.compiled.readout.lag_samples
+    ensembles: tuple[str, ...]
+    """The paper's kinds of matrix for this task."""
+    preset = current = 0.0
+    lags_per_reading = 1
+    time_per_lag = 1.0
+    """In the matrix's own unit of time."""
 
-    @property
-    def lags_per_reading(self) -> int:
-        return math.ceil(_SETTLING_TIME_CONSTANTS / self.compiled.plan.recipe.margin) if self.is_inverse else 1
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled = compiled
 
-    def columns(self, readings: Array) -> Array:
-        """The running estimate of a column of the answer, after each reading."""
-        means = np.cumsum(readings, axis=0, dtype=float) / np.arange(1, len(readings) + 1)[:, None]
-        return math.exp(self.compiled.readout.shift) * means
+    @staticmethod
+    def require_noise(stage: NoiseStage) -> None:
+        """Refuse a stage that the task accepts, but under which the two methods cannot be compared."""
 
     def read_linear(
         self, runner: LinearRunner, columns: list[int], repeats: int, rng: np.random.Generator
@@ -49,8 +50,8 @@ class Baseline:
         """For each column, one row per repeat."""
         sampler, circuit = runner.sampler, self.compiled.circuit
         pushes = None
-        if self.is_inverse:  # what a steady unit current into each cell adds over a chip
-            space = replace(state_space(circuit), inputs=np.eye(circuit.cells)[None])
+        if self.current:  # what it adds to the state over a chip, for each cell that it may feed
+            space = replace(state_space(circuit), inputs=self.current * np.eye(circuit.cells)[None])
             pushes = discretise(space, circuit.chips_per_lag, ramps=False).mean.noise.T
         chains = min(repeats, _MOST_CHAINS)
         state = np.zeros((chains, len(sampler.mean.offset)), sampler.mean.offset.dtype)
@@ -59,7 +60,7 @@ class Baseline:
         for column in columns:
             readings = []
             for _ in range(math.ceil(repeats / chains)):
-                state[:, sampler.cells] = self._preset(column)
+                state[:, sampler.cells] = self._start(column)
                 push = None if pushes is None else pushes[column]
                 state = sampler.advance(state, self.lags_per_reading * circuit.chips_per_lag, rng, push)[-1]
                 readings.append(state[:, sampler.cells].copy())
@@ -75,11 +76,12 @@ class Baseline:
         is_held = f"({cycles}-floor({cycles}))<{circuit.lag_s / period_s:.12g}"
         cards = [
             f"Bclamp{cell} x{cell} 0 I={is_held}?{_CLAMP_SIEMENS}*(v(x{cell})-{volts:.12g}):0"
-            for cell, volts in enumerate(self._preset(column) * circuit.volts_per_unit)
+            for cell, volts in enumerate(self._start(column) * circuit.volts_per_unit)
         ]
-        if self.is_inverse:
+        if self.current:
             [farads] = (part.values for part in circuit.of_kind(Kind.CAPACITOR))
-            cards.append(f"Idrive 0 x{column} {farads[column] * circuit.volts_per_unit / circuit.lag_s:.12g}")
+            current_a = self.current * farads[column] * circuit.volts_per_unit / circuit.lag_s
+            cards.append(f"Idrive 0 x{column} {current_a:.12g}")
         skipped = math.ceil(compiled.plan.burn_in_lags * circuit.lag_s / period_s)
         seed = ngspice_seed(int(rng.integers(2**62)))
         with scratch_folder() as folder:
@@ -91,6 +93,32 @@ class Baseline:
             nodes = [recording.names.index(node) for node in compiled.readout_nodes]
             return np.concatenate([grid.sample(rows, nodes) for rows in recording.pieces()]) / circuit.volts_per_unit
 
-    def _preset(self, column: int) -> Array:
-        cells = self.compiled.circuit.cells
-        return np.zeros(cells) if self.is_inverse else np.eye(1, cells, column)[0]
+    def _start(self, column: int) -> Array:
+        return self.preset * np.eye(1, self.compiled.circuit.cells, column)[0]
+
+
+class _Released(Baseline):
+    """For the exponential: the array is set to a unit vector, and read one lag later."""
+
+    ensembles = ("wishart", "haar")
+    preset = 1.0
+
+    @staticmethod
+    def require_noise(stage: NoiseStage) -> None:
+        if stage.flaw or not isinstance(stage, ShapedNoise):
+            raise InputError("The study follows the plain autocovariance, so --noise must be two-stage or cholesky.")
+
+
+class _Driven(Baseline):
+    """For the inverse: the array starts from rest, is driven by a unit vector, and is read once it has settled."""
+
+    ensembles = ("wishart",)
+    current = 1.0
+
+    def __init__(self, compiled: Compiled) -> None:
+        super().__init__(compiled)
+        self.lags_per_reading = math.ceil(_SETTLING_TIME_CONSTANTS / compiled.plan.recipe.margin)
+        self.time_per_lag = math.exp(compiled.readout.shift)  # the circuit runs a rescaled matrix
+
+
+BASELINES: dict[str, type[Baseline]] = {"expm": _Released, "inverse": _Driven}

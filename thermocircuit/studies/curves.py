@@ -7,17 +7,19 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import as_correlation
+from thermocircuit.design.correlation import Correlation
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.segments import Segment
 from thermocircuit.run.engines import ENGINES
 from thermocircuit.run.engines.engine import Runner
 from thermocircuit.run.engines.linear import LinearRunner
-from thermocircuit.studies.baseline import Baseline
+from thermocircuit.studies.baseline import BASELINES, Baseline
 
 _POINTS = 36
 _OVERRUN = 2.5  # how far past the last expected crossing a curve goes
+_CELLS_PER_CURVE, _MOST_TRAJECTORIES = 256, 8
 _ENTRIES_PER_BASELINE = 1024
+_LEAST_LAGS, _LEAST_READINGS = 200, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,47 +75,47 @@ class Fit:
     prefactor: float
 
 
-def measure(netlist: Netlist, lowest_error: float, seed: int) -> dict[str, Curve]:
+def measure(compiled: Compiled, lowest_error: float, seed: int) -> dict[str, Curve]:
     """Both methods' curves, each run until it is well below an absolute error."""
-    runner = ENGINES[netlist.compiled.settings.engine].runner(netlist, netlist.compiled)
-    return {
-        "thermodynamic": _thermodynamic(netlist.compiled, runner, lowest_error, seed),
-        "baseline": _baseline(netlist, runner, lowest_error, seed),
+    runner = ENGINES[compiled.settings.engine].runner(Netlist(compiled), compiled)
+    baseline = BASELINES[compiled.problem.name](compiled)
+    found = {
+        "thermodynamic": _thermodynamic(compiled, runner, lowest_error, seed),
+        "baseline": _baseline(baseline, runner, lowest_error, seed),
     }
+    return {method: Curve(lags * baseline.time_per_lag, errors) for method, (lags, errors) in found.items()}
 
 
-def _time_unit(compiled: Compiled) -> float:
-    """One lag in the matrix's unit of time. They differ for the inverse, whose circuit runs a rescaled matrix."""
-    return 1.0 if compiled.readout.lag_samples else math.exp(compiled.readout.shift)
-
-
-def _thermodynamic(compiled: Compiled, runner: Runner, lowest_error: float, seed: int) -> Curve:
-    ideal, readout = compiled.problem.ideal, as_correlation(compiled.readout)
-    lags = max(200, math.ceil(_OVERRUN * compiled.plan.forecast.variance_lags * (frobenius(ideal) / lowest_error) ** 2))
+def _thermodynamic(compiled: Compiled, runner: Runner, lowest_error: float, seed: int) -> tuple[Array, Array]:
+    """The lags that have been averaged, and the error after each."""
+    ideal, readout = compiled.problem.ideal, compiled.readout
+    assert isinstance(readout, Correlation)
+    lags = math.ceil(_OVERRUN * compiled.plan.forecast.variance_lags * (frobenius(ideal) / lowest_error) ** 2)
     squares = []
-    for index in range(int(np.clip(256 // len(ideal), 1, 8))):
-        sums = runner.task(Segment(seed, index, start_lags=0, lags=lags, blocks=_POINTS, unbroken=True))()
+    for index in range(int(np.clip(_CELLS_PER_CURVE // len(ideal), 1, _MOST_TRAJECTORIES))):
+        segment = Segment(seed, index, start_lags=0, lags=max(_LEAST_LAGS, lags), blocks=_POINTS, unbroken=True)
+        sums = runner.task(segment)()
         pairs = np.cumsum(sums.pairs)
         running = zip(np.cumsum(sums.products, axis=0), pairs, strict=True)
         squares.append([frobenius(readout.answer(*products / count) - ideal) ** 2 for products, count in running])
-    return Curve(pairs / readout.samples_per_lag * _time_unit(compiled), np.sqrt(np.mean(squares, axis=0)))
+    return pairs / readout.samples_per_lag, np.sqrt(np.mean(squares, axis=0))
 
 
-def _baseline(netlist: Netlist, runner: Runner, lowest_error: float, seed: int) -> Curve:
+def _baseline(baseline: Baseline, runner: Runner, lowest_error: float, seed: int) -> tuple[Array, Array]:
     """Every column has the same noise, so at large d a few columns are solved and their error is scaled up."""
-    compiled, rng = netlist.compiled, np.random.default_rng([seed, 3])
-    baseline, ideal = Baseline(compiled), compiled.problem.ideal
-    d = len(ideal)
+    compiled, rng = baseline.compiled, np.random.default_rng([seed, 3])
+    ideal, d, factor = compiled.problem.ideal, compiled.problem.dimension, math.exp(compiled.readout.shift)
     columns = list(range(min(d, max(1, _ENTRIES_PER_BASELINE // d))))
-    variance = (d * compiled.plan.forecast.peak_rms * math.exp(compiled.readout.shift)) ** 2
-    repeats = max(16, math.ceil(_OVERRUN * variance / lowest_error**2))
+    variance = (d * compiled.plan.forecast.peak_rms * factor) ** 2
+    repeats = max(_LEAST_READINGS, math.ceil(_OVERRUN * variance / lowest_error**2))
     if isinstance(runner, LinearRunner):
         readings = baseline.read_linear(runner, columns, repeats, rng)
     else:
-        readings = [baseline.read_ngspice(netlist.deck, column, repeats, rng) for column in columns]
+        deck = Netlist(compiled).deck
+        readings = [baseline.read_ngspice(deck, column, repeats, rng) for column in columns]
     counts = np.unique(np.geomspace(1, repeats, _POINTS).round().astype(int))
-    squares = [
-        np.sum((baseline.columns(rows)[counts - 1] - ideal[:, column]) ** 2, axis=1)
-        for column, rows in zip(columns, readings, strict=True)
-    ]
-    return Curve(counts * d * baseline.lags_per_reading * _time_unit(compiled), np.sqrt(d * np.mean(squares, axis=0)))
+    squares = []
+    for column, rows in zip(columns, readings, strict=True):
+        means = np.cumsum(rows, axis=0, dtype=float)[counts - 1] / counts[:, None]
+        squares.append(np.sum((factor * means - ideal[:, column]) ** 2, axis=1))
+    return counts * d * baseline.lags_per_reading, np.sqrt(d * np.mean(squares, axis=0))

@@ -16,13 +16,14 @@ from thermocircuit.common.files import json_text
 from thermocircuit.common.folder import Folder
 from thermocircuit.common.numeric import frobenius
 from thermocircuit.common.shared_state import one_blas_thread
-from thermocircuit.design.compile import finish, nominal_design
+from thermocircuit.design.compile import compile_design
 from thermocircuit.design.settings import Settings, checked
-from thermocircuit.export.netlist import Netlist
+from thermocircuit.design.stages import NOISE_STAGES
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.harness import available_cores, thread_pool
 from thermocircuit.run.requests import read_request
 from thermocircuit.spice.simulators.ngspice import ngspice_version
+from thermocircuit.studies.baseline import BASELINES
 from thermocircuit.studies.curves import Fit, Run, measure
 
 FORMAT = 1
@@ -58,13 +59,13 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
     settings = Settings.from_keywords(study.options)
     if not study.dimensions or max(study.ngspice_dimensions, default=0) > _MOST_NGSPICE_CELLS:
         raise InputError(f"Give at least one of --dimensions, and no --ngspice-dimensions over {_MOST_NGSPICE_CELLS}.")
-    if settings.noise in ("direct", "white") and settings.function == "expm":
-        raise InputError("The study follows the plain autocovariance, so --noise must be two-stage or cholesky.")
+    baseline = BASELINES[settings.function]
+    if settings.noise:
+        baseline.require_noise(NOISE_STAGES[settings.noise])
     if study.ngspice_dimensions:
         ngspice_version()
-    ensembles = ["wishart"] if settings.function == "inverse" else list(ABSOLUTE_THRESHOLDS)
     sizes = [("linear", d) for d in reversed(study.dimensions)] + [("ngspice", d) for d in study.ngspice_dimensions]
-    cases = list(product(sizes, ensembles, range(study.repeats)))
+    cases = list(product(sizes, baseline.ensembles, range(study.repeats)))
     jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), _MOST_JOBS)
     runs = []
     folder = Folder(path, force=force)
@@ -75,7 +76,7 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
         for run in threads.map(partial(_run, study.options), cases):
             runs.append(run)
             say(f"  {len(runs)}/{len(cases)}  {run.ensemble}, d = {run.dimension}, on {run.engine}")
-        fits = [fit for key in product(ensembles, METHODS, MEASURES) if (fit := _fit(runs, *key))]
+        fits = [fit for key in product(baseline.ensembles, METHODS, MEASURES) if (fit := _fit(runs, *key))]
         document = {"format": FORMAT, "function": settings.function, "seed": settings.seed}
         document |= {"fits": [asdict(fit) for fit in fits], "runs": [run.document() for run in runs]}
         files: dict[str, bytes | str] = {f"{m}_error.png": scaling_figure(runs, fits, m) for m in MEASURES}
@@ -94,9 +95,8 @@ def _is_unrecorded(folder: Folder) -> bool:
 def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run:
     (engine, d), ensemble, repeat = case
     fixed = {"engine": engine, "tolerance": _TOLERANCE, "estimator": "autocovariance"}
-    settings = Settings.from_keywords(options | fixed)
-    seed = int(np.random.default_rng([settings.seed, d, repeat]).integers(2**62))
-    compiled = finish(nominal_design(read_request(example(ensemble, d, seed), options | fixed)))
+    seed = int(np.random.default_rng([Settings.from_keywords(options).seed, d, repeat]).integers(2**62))
+    compiled = compile_design(read_request(example(ensemble, d, seed), options | fixed))
     norm, plan = frobenius(compiled.problem.ideal), compiled.plan
     thresholds = {"absolute": ABSOLUTE_THRESHOLDS[ensemble], "relative": RELATIVE_THRESHOLD * norm}
     return Run(
@@ -107,7 +107,7 @@ def _run(options: dict[str, Any], case: tuple[tuple[str, int], str, int]) -> Run
         norm=norm,
         thresholds=thresholds,
         bound_constant=plan.paper_bound_at_one_lag and (plan.paper_bound_at_one_lag * norm) ** 2,
-        curves=measure(Netlist(compiled), min(thresholds.values()), seed),
+        curves=measure(compiled, min(thresholds.values()), seed),
     )
 
 
