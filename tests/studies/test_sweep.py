@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -72,10 +73,11 @@ def test_a_refused_point_is_a_row_and_a_file_name_stays_text(cli, matrix_file):
 
 def loosest(vary, floors, yields=None):
     [axis] = read_axes(vary)
-    figures = [{"error_floor": floor, "tolerance": 0.05} for floor in floors]
-    if yields:
-        figures = [own | {"yield": share} for own, share in zip(figures, yields, strict=True)]
-    points = [Point({axis.key: value}, own) for value, own in zip(axis.values, figures, strict=True)]
+    boards = [SimpleNamespace(yield_=share) for share in yields] if yields else [None] * len(floors)
+    points = [
+        Point({axis.key: value}, SimpleNamespace(error_floor=floor, tolerance=0.05, boards=own))
+        for value, floor, own in zip(axis.values, floors, boards, strict=True)
+    ]
     [found] = Sweep([axis], None, points, []).loosest
     return found.value, found.tighter_that_miss
 

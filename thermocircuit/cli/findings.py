@@ -92,8 +92,8 @@ def sweep(study: Sweep, folder: Path, as_json: bool) -> None:
 def _sweep_lines(study: Sweep) -> Iterator[str]:
     table = [[*(axis.key for axis in study.axes), "error floor", "yield" if study.trials else "", ""]]
     for point in study.points:
-        floor = share_of_error(point.figures["error_floor"]) if point.figures else "refused"
-        share = percent(point.figures["yield"]) if "yield" in point.figures else ""
+        floor = share_of_error(point.prediction.error_floor) if point.prediction else "refused"
+        share = percent(point.boards.yield_) if point.boards else ""
         verdict = "meets it" if point.meets else printable(point.reason or "misses", 100)
         table.append([*map(value_text, point.values.values()), floor, share, verdict])
     yield from (f"  {line}".rstrip() for line in aligned(table, str.ljust))

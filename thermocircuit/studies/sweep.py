@@ -40,15 +40,14 @@ class _Predictor:
     def __call__(self, job: _Job) -> Point:
         values, request = job
         if isinstance(request, str):
-            return Point(values, {}, request)
+            return Point(values, None, request)
         try:
             with advising(request), planning_threads(request.problem):
                 nominal = nominal_design(request, self._plan)
                 found = replace(predicted(nominal), boards=monte_carlo(nominal, self.trials) if self.trials else None)
         except (InputError, RefusalError) as error:
-            return Point(values, {}, str(error))
-        figures = {name: value for name, value in found.document().items() if name not in ("amplifier", "seed")}
-        return Point(values, figures, None if found.stable else found.warnings[0])
+            return Point(values, None, str(error))
+        return Point(values, found, None if found.stable else found.warnings[0])
 
     def _plan(self, problem: Problem, settings: Settings, goal: Goal, mode: PlanningMode) -> Candidate | None:
         """The planner sees the parts only through the goal's limits, so most points share a plan."""

@@ -32,10 +32,10 @@ def sweep_figure(study: Sweep) -> bytes:
         failed = x[np.isinf(floors)]
         top.plot(failed, np.full(len(failed), 0.97), "x", color=colour, transform=top.get_xaxis_transform())
         if study.trials:
-            bottom.plot(x, [point.figures.get("yield", math.nan) for point in points], **style)
+            bottom.plot(x, [point.boards.yield_ if point.boards else math.nan for point in points], **style)
     if any(math.isinf(point.floor) for point in study.points):
         top.plot([], [], "kx", label="refused or unstable")
-    for index, tolerance in enumerate({point.figures["tolerance"] for point in study.points if point.figures}):
+    for index, tolerance in enumerate({point.prediction.tolerance for point in study.points if point.prediction}):
         top.axhline(tolerance, color="firebrick", linestyle="--", label=None if index else "tolerance")
     top.set(yscale="log", ylabel="error floor, 95th percentile" if study.trials else "error floor")
     top.margins(y=0.1)

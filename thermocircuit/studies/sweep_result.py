@@ -1,14 +1,16 @@
 """A sweep's points, and the loosest values among them that meet the tolerance."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from thermocircuit.common.files import csv_text
 from thermocircuit.common.units import printable
 from thermocircuit.export.parts_list import cell_text
 from thermocircuit.studies.axes import Axis, grid
+from thermocircuit.studies.prediction import Prediction
+from thermocircuit.studies.tolerancing import YieldStudy
 
 FORMAT = 1
 LEAST_YIELD = 0.95
@@ -21,22 +23,34 @@ _LONGEST_CELL = 2000
 class Point:
     values: dict[str, Any]
     """By the keys that are varied."""
-    figures: dict[str, Any]
-    """By the keys of `predict --json`. A refused point has none."""
+    prediction: Prediction | None
+    """A refused point has none."""
     reason: str | None = None
     """Why it was refused, or is unstable."""
 
     @property
+    def boards(self) -> YieldStudy | None:
+        return self.prediction.boards if self.prediction else None
+
+    @property
     def floor(self) -> float:
         """Of the seed's board, or with trials of the board at the 95th percentile."""
-        floor = self.figures.get("p95_error_floor" if "yield" in self.figures else "error_floor")
+        if not self.prediction:
+            return math.inf
+        floor = self.boards.p95_error_floor if self.boards else self.prediction.error_floor
         return math.inf if floor is None else floor
 
     @property
     def meets(self) -> bool:
-        if "yield" in self.figures:
-            return self.figures["yield"] >= LEAST_YIELD
-        return bool(self.figures and self.floor <= self.figures["tolerance"])
+        if self.boards:
+            return self.boards.yield_ >= LEAST_YIELD
+        return bool(self.prediction and self.floor <= self.prediction.tolerance)
+
+    def row(self, columns: Iterable[str]) -> dict[str, Any]:
+        """`columns` are keys of `predict --json`."""
+        figures = self.prediction.document() if self.prediction else {}
+        verdict = {"meets": self.meets, "reason": self.reason, "warnings": figures.get("warnings", [])}
+        return self.values | {name: figures.get(name) for name in columns} | verdict
 
 
 @dataclass(frozen=True)
@@ -69,9 +83,9 @@ class Sweep:
     def warnings(self) -> list[str]:
         found = list(self.notes)
         for axis in self.axes:
-            lines = [[point.figures for point in line] for _, line in self.lines(axis)]
-            is_flat = all(figures == line[0] for line in lines for figures in line)
-            if is_flat and len(axis.values) > 1 and any(point.figures for point in self.points):
+            lines = [[_outcome(point) for point in line] for _, line in self.lines(axis)]
+            is_flat = all(outcome == line[0] for line in lines for outcome in line)
+            if is_flat and len(axis.values) > 1 and any(point.prediction for point in self.points):
                 found.append(
                     f"{axis.key} has no effect here: the forecast for this hardware and these options is the "
                     "same at every value."
@@ -80,13 +94,7 @@ class Sweep:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        columns = (*_COLUMNS, *_YIELD_COLUMNS) if self.trials else _COLUMNS
-        return [
-            point.values
-            | {name: point.figures.get(name) for name in columns}
-            | {"meets": point.meets, "reason": point.reason, "warnings": point.figures.get("warnings", [])}
-            for point in self.points
-        ]
+        return [point.row(_COLUMNS + _YIELD_COLUMNS if self.trials else _COLUMNS) for point in self.points]
 
     def document(self) -> dict[str, Any]:
         found = {"points": self.rows, "loosest": list(map(asdict, self.loosest)), "warnings": self.warnings}
@@ -96,6 +104,11 @@ class Sweep:
         rows = [row | {"warnings": " ".join(row["warnings"])} for row in self.rows]
         cells = [[cell_text(c, _LONGEST_CELL) if isinstance(c, str) else c for c in row.values()] for row in rows]
         return csv_text([rows[0].keys(), *cells])
+
+
+def _outcome(point: Point) -> Prediction | None:
+    """Its prediction, less the fields that only repeat the input."""
+    return point.prediction and replace(point.prediction, amplifier=None, seed=0)
 
 
 def _loosest(axis: Axis, given: dict[str, Any], line: list[Point]) -> Loosest:
