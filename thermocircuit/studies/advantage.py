@@ -1,7 +1,7 @@
 """`advantage`: time and energy against the dimension, for the circuit and for a processor at the same error."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from pathlib import Path
@@ -209,7 +209,7 @@ def _comparison(noise: str, correlation: str, measure: str, terms: _Terms, proce
     )
 
 
-def _continued(sizes: Any, values: list[float], power: float) -> Array:
+def _continued(sizes: Sequence[int], values: list[float], power: float) -> Array:
     """The values at every dimension: on straight lines in logarithms between the sizes, and by the power beyond."""
     within = np.exp(np.interp(np.log(DIMENSIONS), np.log(sizes), np.log(values)))
     return within * np.maximum(DIMENSIONS / sizes[-1], 1) ** power

@@ -16,6 +16,8 @@ from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.spice.simulators.programs import SIMULATORS, Simulator
 
 _EXTRAS = {"h5py": "MATLAB v7.3 files", "distributed": "--scheduler"}
+_TEST_MATRIX = [[1, 1], [0, 1]]
+_MOST_BIAS, _MOST_STANDARD_ERRORS = 0.02, 4  # of a test run's error
 
 
 def examine() -> Iterator[tuple[str, str]]:
@@ -45,9 +47,9 @@ def _described(simulator: Simulator) -> str:
 
 
 def _test_run(simulator: Simulator) -> Measurement:
-    netlist = build_netlist(read_request([[1, 1], [0, 1]], {"tolerance": 0.2, "simulator": simulator.name}))
+    netlist = build_netlist(read_request(_TEST_MATRIX, {"tolerance": 0.2, "simulator": simulator.name}))
     measured = simulate_netlist(netlist, netlist.compiled, RunOptions()).measurement
-    if measured.relative_error > 0.02 + 4 * measured.standard_error:
+    if measured.relative_error > _MOST_BIAS + _MOST_STANDARD_ERRORS * measured.standard_error:
         raise SimulatorError(
             f"{simulator.name} ran a 2x2 test, but was {percent(measured.relative_error)} off. Try another version."
         )

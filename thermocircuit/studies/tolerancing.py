@@ -12,6 +12,7 @@ from thermocircuit.design.nominal import NominalDesign
 
 _STEP = 1e-3  # of a part's value
 _MOST_PARTS_TRIED = 400
+_MOST_CELLS_TRIED_IN_FULL = 8
 _PARTS_NAMED = 8
 _DRAWS_PER_BANK = 4
 
@@ -86,7 +87,7 @@ def with_sensitivities(study: YieldStudy, nominal: NominalDesign) -> YieldStudy:
     # In a large circuit there is only time for the likeliest parts: the strong ones of the banks that matter.
     likely = [(banks[bank] * share, bank, index) for bank in banks for index, share in _shares(bank)]
     likely.sort(key=lambda entry: -entry[0])
-    count = max(_PARTS_NAMED, int(_MOST_PARTS_TRIED * min(1, (8 / circuit.cells) ** 2)))
+    count = max(_PARTS_NAMED, int(_MOST_PARTS_TRIED * min(1, (_MOST_CELLS_TRIED_IN_FULL / circuit.cells) ** 2)))
     parts = []
     for _, bank, index in likely[:count]:
         direction = np.zeros(bank.values.shape)

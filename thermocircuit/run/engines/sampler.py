@@ -17,6 +17,7 @@ from thermocircuit.model.statespace import Step
 from thermocircuit.spice.simulators.process import end_if_called_off
 
 PIECE_NUMBERS = 2**19
+_TINY = 1e-25
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class StepMap:
 
 def _flushed(block: Array, precision: type) -> Array:
     """The block with its tiny entries set to zero. Subnormal numbers would slow every product many times over."""
-    return np.ascontiguousarray(np.where(np.abs(block) < 1e-25, 0, block), precision)
+    return np.ascontiguousarray(np.where(np.abs(block) < _TINY, 0, block), precision)
 
 
 def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice, Array]]) -> None:
