@@ -47,6 +47,8 @@ _SMALL_FONT = "(font (size 0.6 0.5) (thickness 0.08))"
 _LAYERS = {34: "B.Paste", 35: "F.Paste", 36: "B.SilkS", 37: "F.SilkS", 38: "B.Mask", 39: "F.Mask", 40: "Dwgs.User"}
 _LAYERS |= {44: "Edge.Cuts", 45: "Margin", 46: "B.CrtYd", 47: "F.CrtYd", 48: "B.Fab", 49: "F.Fab"}
 _ORIGIN_MM = 30
+_LEGEND_INSET_MM, _FAB_NOTE_BELOW_MM = 2.2, 6  # from the lower edge
+_A4_MM, _PAPER_MARGIN_MM = (297, 210), (160, 80)
 
 
 def board_text(layout: Layout, stem: str) -> str:
@@ -55,11 +57,12 @@ def board_text(layout: Layout, stem: str) -> str:
     numbers = {name: number for number, name in enumerate(["", *sorted(names)])}
     nets = {name: f"(net {number} {quoted(names.get(name, name))})" for name, number in numbers.items()}
     width, height = layout.size
+    paper = (max(least, own + margin) for least, own, margin in zip(_A4_MM, layout.size, _PAPER_MARGIN_MM, strict=True))
     layers = [f'({number} "{name}" signal)' for number, name in COPPER.items()]
     layers += [f'({number} "{name}" user)' for number, name in _LAYERS.items()]
     items = [
         "(general (thickness 1.6))",
-        f'(paper "User" {mm(max(297, width + 160), max(210, height + 80))})',
+        f'(paper "User" {mm(*paper)})',
         f"(title_block (title {quoted(f'thermocircuit {stem}')}))",
         block("layers", layers),
         f"(setup (pad_to_mask_clearance 0) (aux_axis_origin {_at((0, height))}))",
@@ -67,8 +70,8 @@ def board_text(layout: Layout, stem: str) -> str:
         *(_placed(place, nets) for place in layout.places),
         *(mounting_hole_text(f"H{number}", at) for number, at in enumerate(layout.mounting_holes, 1)),
         f'(gr_rect (start {_at((0, 0))}) (end {_at(layout.size)}) (layer "Edge.Cuts") (width 0.1) (fill none))',
-        *map(_legend, [*layout.legends, Legend(legend, width / 2, height - 2.2)]),
-        _legend(Legend(_FAB_NOTE, width / 2, height + 6), "Dwgs.User"),
+        *map(_legend, [*layout.legends, Legend(legend, width / 2, height - _LEGEND_INSET_MM)]),
+        _legend(Legend(_FAB_NOTE, width / 2, height + _FAB_NOTE_BELOW_MM), "Dwgs.User"),
     ]
     for track in layout.tracks:
         rest = f'(width {track.width_mm}) (layer "{track.layer}") (net {numbers[track.net]})'

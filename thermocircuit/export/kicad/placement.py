@@ -21,8 +21,13 @@ UP, DOWN = -1, 1
 
 _ADVANCE_MM = 0.76  # the mean width of a letter with its gap
 _PAD_TO_TRACK_MM = 0.35  # to the track's centre
-_DECOUPLER_MM = 5.45  # from the axis
-_CONNECTORS_MM = 8.5
+_LABEL_GAP_MM, _ROW_NAME_GAP_MM = 0.3, 1.5  # from a courtyard to the end of a label, and to the middle of one
+_CELL_NAME_X_MM = (FIRST_LINE - 3.5) * GRID_MM
+_IC_LABEL_SHIFT_MM = 3  # from the IC's middle
+# From a band's axis:
+_AXIS_TO_LABEL_MM = 0.5
+_DECOUPLER_MM, _DECOUPLER_LABEL_MM = 5.45, 8.85
+_CONNECTORS_MM, _CONNECTORS_REACH_MM, _CONNECTOR_NAME_MM = 8.5, 11.6, 0.8
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Band:
         """An upright part, with its label towards the axis."""
         side = UP if y < 0 else DOWN
         self.places.append(Place(component, line * GRID_MM, y, side, bypass))
-        inner_end = y - side * (component.package.courtyard[0] + 0.3)
+        inner_end = y - side * (component.package.courtyard[0] + _LABEL_GAP_MM)
         self.legends.append(Legend(component.label, line * GRID_MM, inner_end, -side))
 
 
@@ -77,10 +82,10 @@ def floorplan(components: list[Component], cells: int) -> tuple[list[Band], dict
         slots[each.slot].append(each)
     upright = [each for each in components if each.slot and len(each.nets) == 2]
     half_length = max(each.package.courtyard[0] for each in upright)
-    row_mm = round(_ADVANCE_MM * max(len(each.label) for each in upright) + half_length + 0.5, 1)
+    row_mm = round(_ADVANCE_MM * max(len(each.label) for each in upright) + half_length + _AXIS_TO_LABEL_MM, 1)
     bands = [Band(row_mm + half_length) for _ in range(0, cells, 2)]
     for cell in range(cells):
-        bands[cell // 2].legends.append(Legend(f"cell {cell}", (FIRST_LINE - 3.5) * GRID_MM, _side(cell) * row_mm))
+        bands[cell // 2].legends.append(Legend(f"cell {cell}", _CELL_NAME_X_MM, _side(cell) * row_mm))
 
     shared, columns, line = shared_nets(components) - {GND, PLUS, MINUS}, dict[str, int](), FIRST_LINE
     crossbar = {each.nets[2] for each in upright if each.crossing}
@@ -120,18 +125,18 @@ def _lay_ic(band: Band, ic: Component, first_line: int, components: list[Compone
     """Along the axis, with each decoupling capacitor straight outside its pin."""
     place = Place(ic, first_line * GRID_MM - ic.package.pads[0][1], 0, DOWN)
     band.places.append(place)
-    band.legends.append(Legend(ic.label, place.x + 3, -_DECOUPLER_MM))
+    band.legends.append(Legend(ic.label, place.x + _IC_LABEL_SHIFT_MM, -_DECOUPLER_MM))
     for each in components:
         if each.beside and each.beside[0] == ic.reference:
             x, y = place.pad(each.beside[1])
             side = UP if y < 0 else DOWN
             band.places.append(Place(each, x, side * _DECOUPLER_MM, -side))
-            band.legends.append(Legend(each.label, x, side * (_DECOUPLER_MM + 3.4)))
+            band.legends.append(Legend(each.label, x, side * _DECOUPLER_LABEL_MM))
 
 
 def _connectors(components: list[Component]) -> Band:
     """The signals' headers and then the supply. Its tracks keep to even lines, so that they miss the columns."""
-    band, line = Band(_CONNECTORS_MM + 3.1), FIRST_LINE + 4
+    band, line = Band(_CONNECTORS_REACH_MM), FIRST_LINE + 4
     for each in (*components[-2:], *components[:-2]):
         if len(each.nets) == 2:
             band.stand(each, line, _CONNECTORS_MM, line + 2)
@@ -140,14 +145,14 @@ def _connectors(components: list[Component]) -> Band:
         place = Place(each, line * GRID_MM - each.package.pads[0][1], _CONNECTORS_MM, DOWN)
         band.places.append(place)
         half_height, half_width = each.package.courtyard
-        band.legends.append(Legend(f"{each.reference} {each.value}", place.x, 0.8))
+        band.legends.append(Legend(f"{each.reference} {each.value}", place.x, _CONNECTOR_NAME_MM))
         volts = each.value.lstrip("±").replace(" ", "")
         names = {PLUS_IN: f"+{volts}", MINUS_IN: f"-{volts}"}
         for pin, net in each.nets.items():
             x, y = place.pad(pin)
             if y >= place.y:
-                band.legends.append(Legend(names.get(net, net), x, place.y - half_height - 0.3, UP))
+                band.legends.append(Legend(names.get(net, net), x, place.y - half_height - _LABEL_GAP_MM, UP))
             if pin <= 2 and y != place.y:  # at the head of each of two rows
-                band.legends.append(Legend(GND if net == GND else "SIG", place.x - half_width - 1.5, y))
+                band.legends.append(Legend(GND if net == GND else "SIG", place.x - half_width - _ROW_NAME_GAP_MM, y))
         line += _even(2 * half_width / GRID_MM) + 2
     return band

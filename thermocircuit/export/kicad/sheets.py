@@ -14,6 +14,9 @@ from thermocircuit.export.schematic.symbols import DOWN, LEFT, POWER_FLAG, RIGHT
 _STEP_MM, _LETTER_MM = 2.54, 1.27
 _CORNER = 8 + 8j  # of the drawing, inside the frame
 _TITLE_BLOCK = 6 + 19j  # the room that the frame and the title block take, right of the drawing and below it
+_BOX, _BOX_PITCH = 22 + 3j, 24 + 6j  # of the cells' boxes on the root sheet
+_BOXES_ACROSS, _ROOT_WIDTH = 4, 100
+_GAP = 3  # between the parts of a sheet
 _PAPERS_MM = {
     '"A4"': 297 + 210j,
     '"A4" portrait': 210 + 297j,
@@ -51,11 +54,12 @@ def sheet_files(components: list[Component], cells: int, stem: str, notes: list[
         files[f"{stem}-cell{cell}.kicad_sch"] = _file(sheet, items, f"{title}, cell {cell}", identity("file", cell))
         paths.append(f'(path "{sheet_path(cell)}" (page "{cell + 2}"))')
     sheet, items = framed(_root(components, shared, notes), None)
-    top = complex(_CORNER.real, round(sheet.box[1].imag) + 3)
-    corners = [top + complex(24 * (cell % 4), 6 * (cell // 4)) for cell in range(cells)]
+    top = complex(_CORNER.real, round(sheet.box[1].imag) + _GAP)
+    grid = [divmod(cell, _BOXES_ACROSS) for cell in range(cells)]
+    corners = [top + complex(_BOX_PITCH.real * column, _BOX_PITCH.imag * row) for row, column in grid]
     items += [_sheet_box(cell, name, corners[cell]) for cell, name in enumerate(files)]
     items += [block("sheet_instances", paths), block("symbol_instances", instances)]
-    root = _file(sheet, items, title, identity("root"), least=complex(100, corners[-1].imag + 3))
+    root = _file(sheet, items, title, identity("root"), least=complex(_ROOT_WIDTH, (corners[-1] + _BOX).imag))
     return files | {f"{stem}.kicad_sch": root}
 
 
@@ -75,10 +79,9 @@ def _elements(components: list[Component], cell: int | None) -> dict[str, list[E
     groups = defaultdict[str, list[Element]](list)
     for each in components:
         for unit, use in enumerate(each.uses):
-            element = Element(each.symbol, _reference(each, unit), each.value, use.nets, unit)
-            if len(each.uses) > 1 and use.role:
-                element = replace(element, caption=f"{use.name or 'idle'}: {use.role}")
             if use.cell == cell:
+                caption = f"{use.name or 'idle'}: {use.role}" if len(each.uses) > 1 and use.role else ""
+                element = Element(each.symbol, _reference(each, unit), each.value, use.nets, unit, caption)
                 groups[use.group].append(element)
     return groups
 
@@ -87,7 +90,7 @@ def _cell(components: list[Component], shared: set[str], cell: int) -> Drawing:
     groups, drawing = _elements(components, cell), heading(f"Cell {cell}")
     drawing.add_below(layout(groups["signal"], shared, POWER_SYMBOLS))
     if rest := groups["supply"] + groups["spare"]:
-        drawing.add_below(heading("Supplies and spare sections" if groups["spare"] else "Supplies"), gap=3)
+        drawing.add_below(heading("Supplies and spare sections" if groups["spare"] else "Supplies"), gap=_GAP)
         drawing.add_below(layout(rest, shared, POWER_SYMBOLS), gap=1)
     return drawing
 
@@ -129,7 +132,7 @@ def _wiring(drawing: Drawing) -> Iterator[str]:
     for point in drawing.junctions():
         yield f"junction (at {_at(point)}) (diameter 0) (color 0 0 0 0)"
     yield from map(_label, drawing.labels)
-    captions = (text.moved(each.at) for each in drawing.symbols for key, text in each.fields if key == "Caption")
+    captions = (text.moved(each.at) for each in drawing.symbols if (text := each.fields.get("Caption")))
     for text in (*drawing.texts, *captions):  # KiCad 6 places free text by its lower left corner, whatever it is told
         corner = complex(text.box[0].real, text.box[1].imag + 0.1)
         yield f"text {quoted(text.text)} (at {_at(corner)} 0) {_effects('left bottom', text.scale)}"
@@ -145,11 +148,11 @@ def _label(label: Label) -> str:
 def _sheet_box(cell: int, file: str, corner: Point) -> str:
     name = _property(0, "Sheet name", Text(f"cell{cell}", corner + 0.5 + 0.8j))
     fields = [name, _property(1, "Sheet file", Text(file, corner + 0.5 + 2j))]
-    return block(f"sheet (at {_at(corner)}) (size {_at(22 + 3j)}) (uuid {identity('cell', cell)})", fields)
+    return block(f"sheet (at {_at(corner)}) (size {_at(_BOX)}) (uuid {identity('cell', cell)})", fields)
 
 
 def _instance(placed: Placed, fields: dict[str, str]) -> str:
-    element, shown, properties = placed.element, dict(placed.fields), []
+    element, shown, properties = placed.element, placed.fields, []
     for number, (key, value) in enumerate(fields.items()):
         text = replace(shown.get(key, Text("", 0)).moved(placed.at), text=value)
         properties.append(_property(number, key, text, placed.turn, is_shown=key in shown))

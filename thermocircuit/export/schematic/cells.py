@@ -9,10 +9,11 @@ from thermocircuit.common.units import counted, quantity
 from thermocircuit.export.schematic import symbols
 from thermocircuit.export.schematic.drawing import Drawing, Element, Placed, heading, paragraph
 from thermocircuit.export.schematic.layout import layout
-from thermocircuit.export.schematic.symbols import Form, Symbol, Unit
+from thermocircuit.export.schematic.svg import svg_text
 
 _MOST_CELLS_DRAWN = 16
 _MOST_COUPLINGS_IN_BRIEF = 4
+_BLOCK_PITCH = 13
 _SYMBOLS = {  # by the number of pins
     (Kind.RESISTOR, 2): symbols.RESISTOR,
     (Kind.CAPACITOR, 2): symbols.CAPACITOR,
@@ -26,18 +27,18 @@ _SYMBOLS = {  # by the number of pins
 }
 
 
-def circuit_drawing(circuit: Circuit, every_cell: bool) -> Drawing:
+def schematic_svg(circuit: Circuit, every_cell: bool = False) -> str:
+    """Without `every_cell` it is brief: cell 0, with its first few couplings."""
     cells = min(circuit.cells, _MOST_CELLS_DRAWN) if every_cell else 1
-    title = (
-        f"{counted(circuit.cells, 'cell')}, lag {quantity(circuit.lag_s, 's')}, chip {quantity(circuit.chip_s, 's')}"
-    )
+    lag, chip = quantity(circuit.lag_s, "s"), quantity(circuit.chip_s, "s")
+    title = f"{counted(circuit.cells, 'cell')}, lag {lag}, chip {chip}"
     drawing = heading(f"{title}; the first {cells} are drawn" if 1 < cells < circuit.cells else title)
     drawing.add_below(_block_diagram(circuit), gap=1)
     drawing.add_below(paragraph(_legend(circuit)), gap=1)
     most_couplings = _MOST_CELLS_DRAWN if every_cell else _MOST_COUPLINGS_IN_BRIEF
     for cell in range(cells):
         drawing.add_below(cell_drawing(circuit, cell, most_couplings), gap=3)
-    return drawing
+    return svg_text(drawing)
 
 
 def cell_drawing(circuit: Circuit, cell: int, most_couplings: int) -> Drawing:
@@ -80,23 +81,16 @@ def _element(part: Part, index: tuple[int, ...], nets: list[str]) -> Element:
 
 
 def _block_diagram(circuit: Circuit) -> Drawing:
-    drawing, strokes = Drawing(), (symbols.rectangle(5, 1), (5, 8), (7.4 - 0.3j, 8, 7.4 + 0.3j))
-    for place, section in enumerate(circuit.sections):
-        block = Symbol(section.name, "", (Unit(Form.OTHER, (), strokes, ((section.name, 0),)),))
-        drawing.symbols.append(Placed(Element(block, "", "", ()), 13 * place))
-    drawing.add(paragraph([READOUT]), 13 * len(circuit.sections) - 4.5)
+    blocks = [Element(symbols.block_symbol(section.name), "", "", ()) for section in circuit.sections]
+    drawing = Drawing([Placed(block, _BLOCK_PITCH * place) for place, block in enumerate(blocks)])
+    drawing.add(paragraph([READOUT]), drawing.box[1].real + 0.5)
     return drawing
 
 
 def _legend(circuit: Circuit) -> Iterator[str]:
-    if circuit.logic:
-        yield "Each source is a pin of the pattern generator, at its value or at 0 V."
-    elif circuit.temperature_k:
-        yield f"It has no sources. Each resistor makes its own Johnson noise, at {circuit.temperature_k:g} K."
-    else:
-        yield f"Each source gives {circuit.source.description}."
+    noise, levels = circuit.inputs_in_words
+    yield noise
     if circuit.has_chopper:
-        levels = "0 or 1" if circuit.logic else "±1"
         yield f"{CONTROL} is the chopper's pseudo-random sign, {levels}, which all cells share."
     if circuit.of_kind(Kind.CONDUCTANCE):
         yield "A trapezoid feeds its node a current: its value, times its + input less its − input."

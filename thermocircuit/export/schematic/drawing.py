@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
-from thermocircuit.export.schematic.symbols import DOWN, LEFT, RIGHT, Point, Symbol, Unit
+from thermocircuit.export.schematic.symbols import DOWN, LEFT, RIGHT, Point, Stroke, Symbol, Unit
 
-LETTER_WIDTH = 0.5
-_CLEARANCE = 0.3
+LETTER_WIDTH, _LETTER_HEIGHT = 0.5, 0.6
+_CLEARANCE, _FLAG_TIP = 0.3, 0.4
 
 Box = tuple[Point, Point]
 """The top left and the bottom right corner."""
@@ -53,9 +53,9 @@ class Text:
 
     @property
     def box(self) -> Box:
-        width = LETTER_WIDTH * self.scale * len(self.text)
+        width, half_height = LETTER_WIDTH * self.scale * len(self.text), _LETTER_HEIGHT / 2 * self.scale * DOWN
         start = self.at - {"left": 0, "center": width / 2, "right": width}[self.align]
-        return start - 0.3j * self.scale, start + width + 0.3j * self.scale
+        return start - half_height, start + width + half_height
 
     def moved(self, by: Point) -> "Text":
         return replace(self, at=self.at + by)
@@ -67,7 +67,7 @@ class Placed:
     at: Point
     turn: Point = RIGHT
     """Where the symbol's x axis points."""
-    fields: tuple[tuple[str, Text], ...] = ()
+    fields: dict[str, Text] = field(default_factory=dict)
     """Whichever of its "Reference", "Value" and "Caption" are shown, about `at`."""
 
     @property
@@ -81,7 +81,7 @@ class Placed:
 
     @property
     def texts(self) -> list[Text]:
-        return [text.moved(self.at) for _, text in self.fields]
+        return [text.moved(self.at) for text in self.fields.values()]
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,15 @@ class Label:
         return Text(self.net, self.at + offset, "right" if self.side == LEFT else "left")
 
     @property
+    def flag(self) -> Stroke:
+        """Its outline, from the tip round to the tip."""
+        end, half = LETTER_WIDTH * len(self.net) + 1, 0.5j
+        outline = 0, _FLAG_TIP - half, end - half, end + half, _FLAG_TIP + half, 0
+        return tuple(self.at + self.side * point for point in outline)
+
+    @property
     def box(self) -> Box:
-        if not self.leaves_sheet:
-            return self.text.box
-        return box_of(
-            [self.at + 0.4 * self.side - 0.5j, self.at + (LETTER_WIDTH * len(self.net) + 1) * self.side + 0.5j]
-        )
+        return box_of(self.flag[1:-1]) if self.leaves_sheet else self.text.box
 
 
 @dataclass

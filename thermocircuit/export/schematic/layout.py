@@ -17,6 +17,14 @@ from thermocircuit.export.schematic.symbols import DOWN, LEFT, RIGHT, UP, Form, 
 
 _ROW_WIDTH = 102  # fits A3 upright
 _INDENT = 7  # room for the wires from the row above
+_ROW_GAP, _BLOCK_GAP = 4, 3
+_LEAD = 2  # from the middle of a part to its pin, and the length of a short wire
+_LEAST_HALF_COLUMN, _LEAST_HALF_LOOP = 4, 6
+_TEXT_MARGIN = 1.2
+_FIRST_LOOP, _PITCH = 3, 2  # the first feedback part above the summing node, and from one part to the next
+_FLAG_DROP, _TAP_DROP, _TAP_DROP_AT_AMPLIFIER, _TAP_INDENT = 3, 4, 7, 7  # from the net that they hang from
+_TEXTS_ABOVE, _TEXTS_BESIDE = (-0.4 - 0.9j, 0.4 - 0.9j), (1 - 0.45j, 1 + 0.45j)  # a part's reference and its value
+_RAIL_NAME = 1.6 * UP
 
 
 def layout(elements: list[Element], shared: Set[str], rails: Mapping[str, int]) -> Drawing:
@@ -39,7 +47,7 @@ class _Block:
             entry = min(other.drawing.ways[self.net], key=lambda point: point.real)
             at = self.drawing.free_place(other.drawing, self.end - entry, RIGHT) + 1
         else:
-            at = complex(math.ceil((self.drawing.box[1] - other.drawing.box[0]).real) + 3, self.end.imag)
+            at = complex(math.ceil((self.drawing.box[1] - other.drawing.box[0]).real) + _BLOCK_GAP, self.end.imag)
         both = Drawing()
         both.add(self.drawing, 0)
         both.add(other.drawing, at)
@@ -142,7 +150,7 @@ class _Sheet:
         sheet = Drawing()
         for row in rows:
             is_continued = any(net in self.made and net in sheet.ways for net in row.drawing.ways)
-            sheet.add_below(row.drawing, gap=4 if sheet.symbols else 0, indent=_INDENT if is_continued else 0)
+            sheet.add_below(row.drawing, gap=_ROW_GAP if sheet.symbols else 0, indent=_INDENT if is_continued else 0)
         return sheet
 
     def _follows(self, net: str, before: str) -> bool:
@@ -159,10 +167,10 @@ class _Sheet:
         taps = self._take_taps({net})
         corner = end
         if net in self.shared or net in self.rails:
-            corner = end + 3 * DOWN if self._is_used(net) else end
-            drawing.wire(net, end, corner, corner + 2)
-            self._mark(drawing, net, corner + 2, RIGHT)
-        self._add_taps(drawing, taps, corner + (7 if net in self.amplifiers else 4) * DOWN)
+            corner = end + _FLAG_DROP * DOWN if self._is_used(net) else end
+            drawing.wire(net, end, corner, corner + _LEAD)
+            self._mark(drawing, net, corner + _LEAD, RIGHT)
+        self._add_taps(drawing, taps, corner + (_TAP_DROP_AT_AMPLIFIER if net in self.amplifiers else _TAP_DROP) * DOWN)
         return _Block(drawing, net, end)
 
     def _add_taps(self, drawing: Drawing, taps: list[str], start: Point) -> None:
@@ -170,22 +178,22 @@ class _Sheet:
             tap = self._stage(net).drawing
             at = drawing.free_place(tap, start + 1 - math.floor(tap.box[0].real), DOWN)
             drawing.add(tap, at)
-            start = complex(start.real, math.ceil(drawing.box[1].imag) + 3)
+            start = complex(start.real, math.ceil(drawing.box[1].imag) + _BLOCK_GAP)
 
     def _node(self, net: str, parts: list[Element]) -> tuple[Drawing, Point]:
         """What feeds the net on the left, one under another, and then the parts to ground along a line."""
         drawing, end = Drawing(), 0j
-        drawing.wire(net, 0, 2 if parts else 0)
+        drawing.wire(net, 0, _LEAD if parts else 0)
         self._column(drawing, net, [each for each in parts if not self._is_shunt(each)], DOWN)
         for each in filter(self._is_shunt, parts):
-            placed = _upright(each, end + 2 + 3 * DOWN, top=net)
-            drawing.symbols.append(placed)
-            drawing.wire(net, end, end + 2, end + 2 + DOWN)
-            ground = _far_end(each, net)
-            drawing.wire(ground, placed.at + 2 * DOWN, placed.at + 3 * DOWN)
-            self._mark(drawing, ground, placed.at + 3 * DOWN, DOWN)
-            drawing.wire(net, end + 2, end := end + 2 + _half_width([each]))
-        return drawing, end if end or not parts else 2
+            joint, ground = end + _LEAD, _far_end(each, net)
+            middle, foot = joint + (_LEAD + 1) * DOWN, joint + 2 * (_LEAD + 1) * DOWN
+            drawing.symbols.append(_upright(each, middle, top=net))
+            drawing.wire(net, end, joint, joint + DOWN)
+            drawing.wire(ground, foot + UP, foot)
+            self._mark(drawing, ground, foot, DOWN)
+            drawing.wire(net, joint, end := joint + _half_width([each]))
+        return drawing, end if end or not parts else _LEAD
 
     def _amplifier(self, net: str) -> tuple[Drawing, Point]:
         """The summing node runs up from the origin, with the inputs on its left and the feedback on its right."""
@@ -194,23 +202,23 @@ class _Sheet:
         loops = [
             each for each in at_minus if each.unit.form is Form.BRANCH and _far_end(each, minus) in (net, *self.waiting)
         ]
-        half = max(6, _half_width([amplifier, *loops]))
+        half = max(_LEAST_HALF_LOOP, _half_width([amplifier, *loops]))
         placed, out = _level(amplifier, half + 1 + DOWN), 2 * half + 1 + DOWN
         drawing.symbols.append(placed)
         drawing.wire(minus, 0, placed.pins[2])
         drawing.wire(net, placed.pins[0], out)
         for row, each in enumerate(sorted(loops, key=lambda each: _far_end(each, minus) != net)):
-            height, far = (3 + 2 * row) * UP, _far_end(each, minus)
+            height, far = (_FIRST_LOOP + _PITCH * row) * UP, _far_end(each, minus)
             drawing.symbols.append(_level(each, half + height, right=far))
-            drawing.wire(minus, 0, height, half - 2 + height)
-            drawing.wire(far, half + 2 + height, out.real + height)
+            drawing.wire(minus, 0, height, half - _LEAD + height)
+            drawing.wire(far, half + _LEAD + height, out.real + height)
             if far == net:
                 drawing.wire(net, out.real + height, out)
         self._column(drawing, minus, [each for each in at_minus if each not in loops], UP)
         drawing.wire(plus, placed.pins[1], placed.pins[1] - 1)
         if at_plus:
             node, end = self._node(plus, at_plus)
-            drawing.add(node, drawing.free_place(node, 2 * DOWN - end, DOWN))
+            drawing.add(node, drawing.free_place(node, _PITCH * DOWN - end, DOWN))
         else:
             self._ends(drawing, [(plus, placed.pins[1] - 1)], LEFT)
         return drawing, out
@@ -232,7 +240,7 @@ class _Sheet:
                 else:
                     ends.append((other, complex(-2 * half, (at + pin).imag)))
                     drawing.wire(other, at + pin, ends[-1][1])
-            at += 2 * direction
+            at += _PITCH * direction
         drawing.add(column, 0)
         self._ends(drawing, ends, LEFT)
 
@@ -245,11 +253,11 @@ class _Sheet:
         drawing, sides = Drawing([placed]), defaultdict(list)
         for pin, at, net in zip(element.unit.pins, placed.pins, element.nets, strict=True):
             side = placed.turn * pin.outward
-            sides[side].append((net, at + (_half_width([element]) - 2 if side.real else 1) * side))
+            sides[side].append((net, at + (_half_width([element]) - _LEAD if side.real else 1) * side))
             drawing.wire(net, at, sides[side][-1][1])
         for side, ends in sides.items():
             self._ends(drawing, ends, side)
-        self._add_taps(drawing, self._take_taps({*element.nets, *self.rails}), 7 + 1j * placed.pins[0].imag)
+        self._add_taps(drawing, self._take_taps({*element.nets, *self.rails}), _TAP_INDENT + DOWN * placed.pins[0].imag)
         return drawing
 
     def _ends(self, drawing: Drawing, ends: list[tuple[str, Point]], side: Point) -> None:
@@ -269,7 +277,7 @@ class _Sheet:
             return
         sign = self.rails[net]
         turn = LEFT if sign < 0 and side != UP else RIGHT
-        fields = (("Value", Text(net, 1.6 * turn * UP, "center")),) if sign else ()
+        fields = {"Value": Text(net, _RAIL_NAME * turn, "center")} if sign else {}
         drawing.symbols.append(Placed(Element(rail_symbol(net, sign), "", net, (net,)), at, turn, fields))
 
 
@@ -280,31 +288,23 @@ def _far_end(element: Element, net: str) -> str:
 def _half_width(elements: list[Element]) -> int:
     """Of a column that has room for each one's reference left of its middle, and for its value right of it."""
     letters = max((len(text) for each in elements for text in (each.reference, each.value)), default=0)
-    return max(4, math.ceil(LETTER_WIDTH * letters + 1.2))
+    return max(_LEAST_HALF_COLUMN, math.ceil(LETTER_WIDTH * letters + _TEXT_MARGIN))
 
 
 def _level(element: Element, at: Point, right: str = "") -> Placed:
     """The symbol as it is defined. A part with two pins is turned so that the net `right` is on its right."""
-    unit, turn = element.unit, RIGHT
-    top = Placed(element, 0).box[0].imag
-    left_of, right_of = complex(-0.4, top - 0.9), complex(0.4, top - 0.9)
-    if unit.form is Form.BRANCH:
-        turn = RIGHT if element.nets[1] == right else LEFT
-        left_of, right_of = -0.6 - 0.9j, 0.6 - 0.9j
-    elif unit.form is Form.AMPLIFIER:
-        left_of, right_of = -0.9 + 2.8j, -0.3 + 2.8j
-    elif any(pin.outward == UP for pin in unit.pins):
-        left_of, right_of = -1.2 - 2.7j, 1.2 - 2.7j
-    fields: tuple[tuple[str, Text], ...]
-    fields = ("Reference", Text(element.reference, left_of, "right")), ("Value", Text(element.value, right_of))
+    turn = LEFT if element.unit.form is Form.BRANCH and element.nets[1] != right else RIGHT
+    if not element.reference:
+        return Placed(element, at, turn, {"Value": Text(element.value, UP, "center")})
+    top = Placed(element, 0).box[0].imag * DOWN
+    left_of, right_of = element.unit.text_places or (top + place for place in _TEXTS_ABOVE)
+    fields = {"Reference": Text(element.reference, left_of, "right"), "Value": Text(element.value, right_of)}
     if element.caption:
         one_line_further = (left_of.imag + math.copysign(1, left_of.imag)) * DOWN
-        fields += (("Caption", Text(element.caption, one_line_further, "center")),)
-    if not element.reference:
-        fields = (("Value", Text(element.value, -1j, "center")),)
+        fields["Caption"] = Text(element.caption, one_line_further, "center")
     return Placed(element, at, turn, fields)
 
 
 def _upright(element: Element, at: Point, top: str) -> Placed:
-    fields = ("Reference", Text(element.reference, 1 - 0.45j)), ("Value", Text(element.value, 1 + 0.45j))
+    fields = {"Reference": Text(element.reference, _TEXTS_BESIDE[0]), "Value": Text(element.value, _TEXTS_BESIDE[1])}
     return Placed(element, at, DOWN if element.nets[0] == top else UP, fields)

@@ -3,20 +3,14 @@
 from collections.abc import Iterable
 from html import escape
 
-from thermocircuit.circuit.parts import Circuit
-from thermocircuit.export.schematic.cells import circuit_drawing
-from thermocircuit.export.schematic.drawing import Drawing, Label, Placed, Text
+from thermocircuit.export.schematic.drawing import Drawing, Placed, Text
 from thermocircuit.export.schematic.symbols import Point, Stroke
 
 _PIXELS = 14  # to a step of the grid
 _FONT_PIXELS = 11
+_BASELINE = 0.28j  # below the middle of the letters
 _MARGIN = 2 + 2j
 _INK, _ACCENT = "#1a1a1a", "#1f5fa8"
-
-
-def schematic_svg(circuit: Circuit, every_cell: bool = False) -> str:
-    """Without `every_cell` it is brief: cell 0, with its first few couplings."""
-    return svg_text(circuit_drawing(circuit, every_cell))
 
 
 def svg_text(drawing: Drawing) -> str:
@@ -32,7 +26,7 @@ def svg_text(drawing: Drawing) -> str:
         f'<g transform="translate({_pixels(_MARGIN - first)})">',
         _path(drawing.segments(), _INK, 1),
         _path((stroke for each in drawing.symbols for stroke in _strokes(each)), _INK, 1.4),
-        _path((_flag(label) for label in drawing.labels if label.leaves_sheet), _ACCENT, 1),
+        _path((label.flag for label in drawing.labels if label.leaves_sheet), _ACCENT, 1),
         *(f'<circle transform="translate({_pixels(point)})" r="2.6"/>' for point in drawing.junctions()),
         *map(_text, texts),
         f'<g fill="{_ACCENT}">',
@@ -52,14 +46,6 @@ def _letters(placed: Placed) -> list[Text]:
     return [Text("−" if text == "-" else text, placed.at + at, "center") for text, at in placed.element.unit.letters]
 
 
-def _flag(label: Label) -> Stroke:
-    first, last = label.box
-    length = (last - first).real + 0.4
-    return tuple(
-        label.at + label.side * point for point in (0, 0.4 - 0.5j, length - 0.5j, length + 0.5j, 0.4 + 0.5j, 0)
-    )
-
-
 def _path(strokes: Iterable[Stroke], colour: str, width: float) -> str:
     steps = "".join("M" + "L".join(map(_pixels, stroke)) for stroke in strokes)
     return f'<path d="{steps}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="round"/>'
@@ -67,7 +53,7 @@ def _path(strokes: Iterable[Stroke], colour: str, width: float) -> str:
 
 def _text(text: Text) -> str:
     anchor = {"left": "start", "center": "middle", "right": "end"}[text.align]
-    x, y = _pixels(text.at + 0.28j * text.scale).split()
+    x, y = _pixels(text.at + _BASELINE * text.scale).split()
     size = f' font-size="{_FONT_PIXELS * text.scale:g}"' if text.scale != 1 else ""
     return f'<text x="{x}" y="{y}" text-anchor="{anchor}"{size}>{escape(text.text)}</text>'
 

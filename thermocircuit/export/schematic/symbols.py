@@ -7,6 +7,7 @@ Point = complex
 """x + yj in steps of 2.54 mm, with y downwards. Adding moves a point, and multiplying by 1j turns it clockwise."""
 Stroke = tuple[Point, ...]
 RIGHT, DOWN, LEFT, UP = 1 + 0j, 1j, -1 + 0j, -1j
+_POWER = "power_in"
 
 
 class Form(Enum):
@@ -39,6 +40,8 @@ class Unit:
     pins: tuple[Pin, ...]
     strokes: tuple[Stroke, ...]
     letters: tuple[tuple[str, Point], ...] = ()
+    text_places: tuple[Point, Point] | None = None
+    """Where its reference ends and its value starts. Without them, both stand above it."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,14 @@ class Symbol:
     """An IC has one for each section, with the pins in the order of a `Part`'s nodes, and then one for its supplies."""
 
 
-def rectangle(x: float, y: float) -> Stroke:
+def _rectangle(x: float, y: float) -> Stroke:
     """Of this half width and half height."""
     return complex(-x, -y), complex(x, -y), complex(x, y), complex(-x, y), complex(-x, -y)
 
 
 def _branch(name: str, *strokes: Stroke) -> Symbol:
-    return Symbol(name, name, (Unit(Form.BRANCH, (Pin(1, -2), Pin(2, 2)), strokes),))
+    unit = Unit(Form.BRANCH, (Pin(1, -2), Pin(2, 2)), strokes, text_places=(-0.6 - 0.9j, 0.6 - 0.9j))
+    return Symbol(name, name, (unit,))
 
 
 def _driver(name: str, inputs: list[Point], strokes: list[Stroke], *letters: tuple[str, Point]) -> Symbol:
@@ -65,7 +69,8 @@ def _driver(name: str, inputs: list[Point], strokes: list[Stroke], *letters: tup
 
 def _amplifier(out: int, plus: int, minus: int) -> Unit:
     pins = Pin(out, 3, "output"), Pin(plus, -3 + 1j, "input", "+"), Pin(minus, -3 - 1j, "input", "-")
-    return Unit(Form.AMPLIFIER, pins, ((-2 - 2j, 2, -2 + 2j, -2 - 2j),), (("+", -1.5 + 0.9j), ("-", -1.5 - 0.9j)))
+    triangle, signs = (-2 - 2j, 2, -2 + 2j, -2 - 2j), (("+", -1.5 + 0.9j), ("-", -1.5 - 0.9j))
+    return Unit(Form.AMPLIFIER, pins, (triangle,), signs, text_places=(-0.9 + 2.8j, -0.3 + 2.8j))
 
 
 def _changeover(common: int, high: int, low: int, control: int) -> Unit:
@@ -76,14 +81,21 @@ def _changeover(common: int, high: int, low: int, control: int) -> Unit:
 
 
 def _supplies(*pins: Pin) -> Unit:
-    return Unit(Form.OTHER, pins, (rectangle(2, 2),), tuple((pin.name, pin.at - 2 * pin.outward) for pin in pins))
+    names = tuple((pin.name, pin.at - 2 * pin.outward) for pin in pins)
+    return Unit(Form.OTHER, pins, (_rectangle(2, 2),), names, text_places=(-1.2 - 2.7j, 1.2 - 2.7j))
+
+
+def block_symbol(name: str) -> Symbol:
+    """A box of a block diagram, with the arrow to the next."""
+    strokes = _rectangle(5, 1), (5, 8), (7.4 - 0.3j, 8, 7.4 + 0.3j)
+    return Symbol(name, "", (Unit(Form.OTHER, (), strokes, ((name, 0),)),))
 
 
 def header_symbol(columns: int, rows: int, type_: str = "passive") -> Symbol:
     """A box. The last column of pins is on its right."""
     places = [complex(x, 2 * row + 1 - rows) for row in range(rows) for x in (-2, 2)[-columns:]]
     pins = tuple(Pin(number, at, type_) for number, at in enumerate(places, 1))
-    return Symbol(f"Header_{columns}x{rows:02}", "J", (Unit(Form.OTHER, pins, (rectangle(1, rows),)),))
+    return Symbol(f"Header_{columns}x{rows:02}", "J", (Unit(Form.OTHER, pins, (_rectangle(1, rows),)),))
 
 
 def rail_symbol(net: str, sign: int) -> Symbol:
@@ -91,14 +103,14 @@ def rail_symbol(net: str, sign: int) -> Symbol:
     strokes: tuple[Stroke, ...] = ((0, 0.5j, 0.5 + 0.5j, 1j, -0.5 + 0.5j, 0.5j),)
     if sign:
         strokes = (0, UP), (-0.3 - 0.5j, UP, 0.3 - 0.5j)
-    return Symbol(net, "#PWR", (Unit(Form.OTHER, (Pin(1, 0, "power_in", net),), strokes),))
+    return Symbol(net, "#PWR", (Unit(Form.OTHER, (Pin(1, 0, _POWER, net),), strokes),))
 
 
-RESISTOR = _branch("R", rectangle(1, 0.4))
+RESISTOR = _branch("R", _rectangle(1, 0.4))
 CAPACITOR = _branch("C", (-1, -0.2), (-0.2 - 0.55j, -0.2 + 0.55j), (0.2 - 0.55j, 0.2 + 0.55j), (0.2, 1))
-FUSE = _branch("F", rectangle(1, 0.3), (-1, 1))
+FUSE = _branch("F", _rectangle(1, 0.3), (-1, 1))
 DIODE = _branch("D", (-1, 1), (-0.5 - 0.5j, -0.5 + 0.5j), (-0.5, 0.5 - 0.5j, 0.5 + 0.5j, -0.5))  # pin 1: cathode
-PLAIN_BRANCH = _branch("Z", rectangle(1, 0.4), (-1 + 0.4j, 1 - 0.4j))
+PLAIN_BRANCH = _branch("Z", _rectangle(1, 0.4), (-1 + 0.4j, 1 - 0.4j))
 
 _CIRCLE = tuple(1j ** (step / 8) for step in range(33))
 _WAVE = (-0.6, -0.3, -0.3 - 0.4j, -0.4j, 0.4j, 0.3 + 0.4j, 0.3, 0.6)
@@ -112,27 +124,11 @@ TRANSCONDUCTANCE = _driver(
     "G", [-2 + 1j, -2 - 1j], [(-1 - 1.8j, 1 - 0.8j, 1 + 0.8j, -1 + 1.8j, -1 - 1.8j)], ("-", -0.5 + 1j), ("+", -0.5 - 1j)
 )
 
-QUAD = Symbol(
-    "Quad_op-amp",
-    "U",
-    (
-        *(_amplifier(*pins) for pins in ((1, 3, 2), (7, 5, 6), (8, 10, 9), (14, 12, 13))),
-        _supplies(Pin(4, -3j, "power_in", "V+"), Pin(11, 3j, "power_in", "V-")),
-    ),
-)
-SWITCH = Symbol(
-    "Switch_4053",
-    "U",
-    (
-        *(_changeover(*pins) for pins in ((14, 13, 12, 11), (15, 1, 2, 10), (4, 3, 5, 9))),
-        _supplies(
-            Pin(16, -3j, "power_in", "VCC"),
-            Pin(7, 3j, "power_in", "VEE"),
-            Pin(8, 3, "power_in", "GND"),
-            Pin(6, -3, "input", "~{E}"),
-        ),
-    ),
-)
+_AMPLIFIERS = [_amplifier(*pins) for pins in ((1, 3, 2), (7, 5, 6), (8, 10, 9), (14, 12, 13))]
+QUAD = Symbol("Quad_op-amp", "U", (*_AMPLIFIERS, _supplies(Pin(4, -3j, _POWER, "V+"), Pin(11, 3j, _POWER, "V-"))))
+_CHANGEOVERS = [_changeover(*pins) for pins in ((14, 13, 12, 11), (15, 1, 2, 10), (4, 3, 5, 9))]
+_SWITCH_RAILS = Pin(16, -3j, _POWER, "VCC"), Pin(7, 3j, _POWER, "VEE"), Pin(8, 3, _POWER, "GND")
+SWITCH = Symbol("Switch_4053", "U", (*_CHANGEOVERS, _supplies(*_SWITCH_RAILS, Pin(6, -3, "input", "~{E}"))))
 POWER_FLAG = Symbol(
     "PWR_FLAG", "#FLG", (Unit(Form.OTHER, (Pin(1, 2, "power_out"),), ((1, 0.5 - 0.4j, 0, 0.5 + 0.4j, 1),)),)
 )
