@@ -22,10 +22,10 @@ from thermocircuit.export.schematic.symbols import Symbol
 
 GND, PLUS, MINUS = "GND", "V+", "V-"
 PLUS_IN, MINUS_IN = "VIN+", "VIN-"
-"""At the header, before the fuses."""
+"""The supply at the header, before the fuses."""
 SWITCH_PLUS, SWITCH_MINUS = "VCC", "VEE"
 RAILS = {PLUS: 1, MINUS: -1, PLUS_IN: 1, MINUS_IN: -1, SWITCH_PLUS: 1, SWITCH_MINUS: -1}
-"""With their signs."""
+"""The supply nets, with their signs."""
 POWER_SYMBOLS = {GND: 0} | {net: sign for net, sign in RAILS.items() if net not in (PLUS_IN, MINUS_IN)}
 """The nets that the sheets show by a power symbol, with their signs."""
 SOLDERED = (Kind.RESISTOR, Kind.CAPACITOR, Kind.AMPLIFIER, Kind.CHANGEOVER)
@@ -68,7 +68,7 @@ class Component:
 
     @property
     def cell(self) -> int | None:
-        """That of its first unit."""
+        """The cell of its first unit."""
         return self.uses[0].cell
 
     @property
@@ -77,7 +77,7 @@ class Component:
 
     @property
     def label(self) -> str:
-        """On the silkscreen."""
+        """Its name on the silkscreen."""
         return self.crossing or self.reference
 
     @property
@@ -96,7 +96,7 @@ class Component:
 
 
 def components(circuit: Circuit, hardware: Hardware) -> list[Component]:
-    """There are none if the hardware's parts have no packages."""
+    """Every place on the board, fitted or not. There are none if the hardware's parts have no packages."""
     if not (supply := hardware.supply):
         return []
     slots = _slots(with_every_place(circuit, hardware.profile.parts))
@@ -184,7 +184,7 @@ def _place(part: Part, reference: str, value: float, use: Use, hardware: Hardwar
 
 
 def _halves(slots: dict[Part, Slot]) -> list[tuple[Slot, list[Part]]]:
-    """What shares one side of an IC. An amplifier does with its inverter, and the IC lies between their parts."""
+    """Each IC's slot, and what shares one side of it. With an inverter, the IC lies between the amplifiers' parts."""
     halves = list[tuple[Slot, list[Part]]]()
     for part, slot in slots.items():
         if part.kind is Kind.AMPLIFIER and part.role.endswith("inverter"):

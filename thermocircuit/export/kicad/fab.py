@@ -65,7 +65,7 @@ def _run(command: list[str], scratch: Path) -> None:
 
 
 def positions_csv(layout: Layout) -> str:
-    """In KiCad's columns, as millimetres from the board's lower left corner, which is the Gerber files' origin too."""
+    """The fitted parts in KiCad's columns, in millimetres from the lower left corner, as the Gerber files are."""
     rows = [("Ref", "Val", "Package", "PosX", "PosY", "Rot", "Side")]
     for place in layout.places:
         if (each := place.component).is_fitted:

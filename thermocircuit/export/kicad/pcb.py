@@ -52,8 +52,9 @@ _A4_MM, _PAPER_MARGIN_MM = (297, 210), (160, 80)
 
 
 def board_text(layout: Layout, stem: str) -> str:
+    """The board's file. Its silkscreen serves every matrix of this size, and so must not name this one."""
     names = _net_names([place.component for place in layout.places])
-    legend = f"thermocircuit, {counted(layout.cells, 'cell')}. Fit at most one sign of each coupling."  # for any matrix
+    legend = f"thermocircuit, {counted(layout.cells, 'cell')}. Fit at most one sign of each coupling."
     numbers = {name: number for number, name in enumerate(["", *sorted(names)])}
     nets = {name: f"(net {number} {quoted(names.get(name, name))})" for name, number in numbers.items()}
     width, height = layout.size
@@ -86,7 +87,7 @@ def footprint_text(package: Package) -> str:
 
 
 def mounting_hole_text(reference: str = "REF**", at: Point | None = None) -> str:
-    """On the board if it has a place there, and otherwise for the library."""
+    """A mounting hole's footprint: for the board if `at` is given, and otherwise for the library."""
     head = f'"{MOUNTING_HOLE}" {_VERSION} (layer "F.Cu")'
     if at:
         head = f'"{LIBRARY}:{MOUNTING_HOLE}" (layer "F.Cu") (tstamp {identity(reference)}) (at {_at(at)})'
@@ -160,7 +161,7 @@ def _body(
 
 
 def _names(reference: str, value: str, angle: int) -> list[str]:
-    """On the assembly drawing. The silkscreen has labels instead, which are the same for every matrix."""
+    """The texts of the assembly drawing. The silkscreen has labels instead, which are the same for every matrix."""
     return [
         f'(fp_text {kind} {quoted(text)} (at 0 {y} {angle}) (layer "F.Fab") (effects {_SMALL_FONT}))'
         for kind, text, y in (("reference", reference, -0.45), ("value", value, 0.45))

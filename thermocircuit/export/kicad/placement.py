@@ -14,9 +14,9 @@ from thermocircuit.export.kicad.library import Point
 
 GRID_MM = 1.27
 LETTER_MM = (1.0, 0.8)
-"""Height and width on the silkscreen."""
+"""A letter's height and width on the silkscreen."""
 FIRST_LINE = 8
-"""Of the grid. The margin to its left holds the mounting holes."""
+"""The first line of the grid that is used. The margin to its left holds the mounting holes."""
 UP, DOWN = -1, 1
 
 _ADVANCE_MM = 0.76  # the mean width of a letter with its gap
@@ -60,7 +60,7 @@ class Legend:
 
 @dataclass(frozen=True)
 class Band:
-    """Its y is measured from its axis."""
+    """A strip across the board. Its y is measured from its axis."""
 
     reach_mm: float
     """From the axis to the outer end of the upright parts."""

@@ -36,7 +36,7 @@ class Track:
     points: tuple[Point, ...]
     layer: str = FRONT
     is_wide: bool = False
-    """The supplies' tracks always are."""
+    """The supplies' tracks are wide even without this."""
 
     @property
     def width_mm(self) -> float:
@@ -45,7 +45,7 @@ class Track:
 
 @dataclass(frozen=True)
 class Layout:
-    """In millimetres from the board's top left corner."""
+    """The routed board, in millimetres from its top left corner."""
 
     cells: int
     size: Point
@@ -132,7 +132,7 @@ def _past_the_part(place: Place, pin: int, side: int) -> tuple[Point, ...]:
 
 
 def _to_ground(place: Place, pin: int, side: int) -> Track:
-    """To a via as near as it fits, and wide except between the slots of a row."""
+    """A track to a via as near as it fits. It is wide except between the slots of a row."""
     points = _past_the_part(place, pin, side)
     y = place.y if len(points) > 1 else place.y + side * (place.component.package.courtyard[0] + _PART_TO_VIA_MM)
     return Track(GND, (*points, (points[-1][0], y)), is_wide=not (place.bypass and place.component.slot))

@@ -70,12 +70,12 @@ def symbol_library(components: list[Component]) -> str:
 
 
 def _reference(component: Component, unit: int) -> str:
-    """As KiCad shows it."""
+    """A unit's reference as KiCad shows it, such as U1A."""
     return component.reference + ("ABCDE"[unit] if len(component.uses) > 1 else "")
 
 
 def _elements(components: list[Component], cell: int | None) -> dict[str, list[Element]]:
-    """Those of one sheet, by their group."""
+    """The elements of one sheet, by their group."""
     groups = defaultdict[str, list[Element]](list)
     for each in components:
         for unit, use in enumerate(each.uses):

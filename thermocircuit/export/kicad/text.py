@@ -16,12 +16,12 @@ def mm(*lengths: float) -> str:
 
 
 def identity(*names: object) -> str:
-    """From the names alone, so that a rebuilt schematic still finds its footprints on a routed board."""
+    """A UUID from the names alone, so that a rebuilt schematic still finds its footprints on a routed board."""
     return str(uuid.uuid5(uuid.NAMESPACE_URL, "/".join(map(str, (LIBRARY, *names)))))
 
 
 def sheet_path(cell: int | None) -> str:
-    """Of a cell's sheet, or of the root."""
+    """KiCad's path of a cell's sheet, or of the root."""
     return "" if cell is None else f"/{identity('cell', cell)}"
 
 

@@ -21,7 +21,7 @@ def box_of(points: Iterable[Point]) -> Box:
 
 
 def grid_points(box: Box) -> set[Point]:
-    """Those in the box, or too near it for a wire."""
+    """The grid points in the box, or too near it for a wire."""
     first, last = box[0] - _CLEARANCE * (1 + 1j), box[1] + _CLEARANCE * (1 + 1j)
     rows = range(math.ceil(first.imag), math.floor(last.imag) + 1)
     return {complex(x, y) for x in range(math.ceil(first.real), math.floor(last.real) + 1) for y in rows}
@@ -47,7 +47,7 @@ class Element:
 class Text:
     text: str
     at: Point
-    """At half the letters' height."""
+    """The anchor, at half the letters' height."""
     align: Literal["left", "center", "right"] = "left"
     scale: float = 1
 
@@ -68,7 +68,7 @@ class Placed:
     turn: Point = RIGHT
     """Where the symbol's x axis points."""
     fields: dict[str, Text] = field(default_factory=dict)
-    """Whichever of its "Reference", "Value" and "Caption" are shown, about `at`."""
+    """The texts that are shown, relative to `at`: any of "Reference", "Value" and "Caption"."""
 
     @property
     def pins(self) -> list[Point]:
@@ -115,26 +115,26 @@ class Drawing:
     symbols: list[Placed] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
-    ways: dict[str, dict[Point, set[Point]]] = field(default_factory=dict)
+    wires: dict[str, dict[Point, set[Point]]] = field(default_factory=dict)
     """For each net and each point of the grid on its wires, the directions in which they leave that point."""
 
     def wire(self, net: str, *corners: Point) -> None:
-        ways = self.ways.setdefault(net, {})
-        ways.setdefault(corners[0], set())
+        wires = self.wires.setdefault(net, {})
+        wires.setdefault(corners[0], set())
         for start, end in pairwise(corners):
             length = round(abs(end - start))
             for count in range(length):
                 step = (end - start) / length
-                ways[start + count * step].add(step)
-                ways.setdefault(start + (count + 1) * step, set()).add(-step)
+                wires[start + count * step].add(step)
+                wires.setdefault(start + (count + 1) * step, set()).add(-step)
 
     def add(self, other: "Drawing", by: Point) -> None:
         self.symbols += [replace(each, at=each.at + by) for each in other.symbols]
         self.labels += [replace(each, at=each.at + by) for each in other.labels]
         self.texts += [each.moved(by) for each in other.texts]
-        for net, ways in other.ways.items():
-            for point, directions in ways.items():
-                self.ways.setdefault(net, {}).setdefault(point + by, set()).update(directions)
+        for net, wires in other.wires.items():
+            for point, directions in wires.items():
+                self.wires.setdefault(net, {}).setdefault(point + by, set()).update(directions)
 
     def add_below(self, other: "Drawing", gap: int = 2, indent: int = 0) -> None:
         corner = other.box[0]
@@ -142,7 +142,7 @@ class Drawing:
 
     def free_place(self, other: "Drawing", start: Point, direction: Point) -> Point:
         """The first offset from `start` on at which the other drawing touches nothing of this one."""
-        taken, wanted = (each.covered().union(*each.ways.values()) for each in (self, other))
+        taken, wanted = (each.covered().union(*each.wires.values()) for each in (self, other))
         while any(point + start in taken for point in wanted):
             start += direction
         return start
@@ -161,15 +161,15 @@ class Drawing:
     @property
     def box(self) -> Box:
         points = [corner for box in self.boxes() for corner in box]
-        return box_of([*points, *(point for ways in self.ways.values() for point in ways)] or [0j])
+        return box_of([*points, *(point for wires in self.wires.values() for point in wires)] or [0j])
 
     def segments(self) -> Iterator[tuple[Point, Point]]:
         """The straight wires. Each ends at a corner, a junction or a pin, so wires that only cross share no end."""
         pins = {pin for each in self.symbols for pin in each.pins}
-        for ways in self.ways.values():
+        for wires in self.wires.values():
             for step in (RIGHT, DOWN):
-                stops = {point: None for point in ways if ways[point] != {step, -step} or point in pins}
-                for start in (point for point in stops if step in ways[point]):
+                stops = {point: None for point in wires if wires[point] != {step, -step} or point in pins}
+                for start in (point for point in stops if step in wires[point]):
                     end = start + step
                     while end not in stops:
                         end += step
@@ -177,7 +177,7 @@ class Drawing:
 
     def junctions(self) -> list[Point]:
         pins = {pin for each in self.symbols for pin in each.pins}
-        return [point for ways in self.ways.values() for point in ways if len(ways[point]) + (point in pins) > 2]
+        return [point for wires in self.wires.values() for point in wires if len(wires[point]) + (point in pins) > 2]
 
 
 def heading(text: str) -> Drawing:

@@ -42,9 +42,9 @@ class _Block:
     end: Point = 0
 
     def followed_by(self, other: "_Block") -> "_Block":
-        """The other is as near as it fits, and in line with this one's net if it takes that."""
-        if self.net in other.drawing.ways:
-            entry = min(other.drawing.ways[self.net], key=lambda point: point.real)
+        """Both blocks in a row, as close as they fit. If this one's net feeds the other, they are lined up on it."""
+        if self.net in other.drawing.wires:
+            entry = min(other.drawing.wires[self.net], key=lambda point: point.real)
             at = self.drawing.free_place(other.drawing, self.end - entry, RIGHT) + 1
         else:
             at = complex(math.ceil((self.drawing.box[1] - other.drawing.box[0]).real) + _BLOCK_GAP, self.end.imag)
@@ -84,12 +84,12 @@ class _Sheet:
         if all(net in self.rails for net in nodes):
             is_filter = len(nodes) == 1 and any(self._is_fed(nodes[0], other) for other in self.elements)
             return nodes[0] if is_filter else None
-        return max(nodes, key=self._weight)
+        return max(nodes, key=self._priority)
 
     def _is_fed(self, rail: str, by: Element) -> bool:
         return by.unit.form is Form.BRANCH and rail in by.nets and any(net not in self.rails for net in by.nets)
 
-    def _weight(self, net: str) -> int:
+    def _priority(self, net: str) -> int:
         """A part between two nets goes to a summing node first, and then to a node that has parts to ground."""
         if any(each.nets[2] == net for each in self.amplifiers.values()):
             return 2
@@ -149,7 +149,7 @@ class _Sheet:
             rows[-1:] = [longer] if (last - first).real <= _ROW_WIDTH else [rows[-1], block]
         sheet = Drawing()
         for row in rows:
-            is_continued = any(net in self.made and net in sheet.ways for net in row.drawing.ways)
+            is_continued = any(net in self.made and net in sheet.wires for net in row.drawing.wires)
             sheet.add_below(row.drawing, gap=_ROW_GAP if sheet.symbols else 0, indent=_INDENT if is_continued else 0)
         return sheet
 
@@ -286,7 +286,7 @@ def _far_end(element: Element, net: str) -> str:
 
 
 def _half_width(elements: list[Element]) -> int:
-    """Of a column that has room for each one's reference left of its middle, and for its value right of it."""
+    """Half the width of a column that has each reference left of its middle, and each value right of it."""
     letters = max((len(text) for each in elements for text in (each.reference, each.value)), default=0)
     return max(_LEAST_HALF_COLUMN, math.ceil(LETTER_WIDTH * letters + _TEXT_MARGIN))
 

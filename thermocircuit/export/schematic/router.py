@@ -10,7 +10,7 @@ from thermocircuit.export.schematic.symbols import DOWN, LEFT, RIGHT, UP, Point
 # In steps of straight wire. Passing over a symbol or a text is a last resort, so that there is always a way.
 _BEND, _CROSSING, _BESIDE, _OVER = 4, 12, 0.5, 200
 
-_Ways = dict[Point, set[Point]]
+_Wires = dict[Point, set[Point]]
 
 
 def finish_wiring(drawing: Drawing, shared: Set[str]) -> None:
@@ -18,41 +18,43 @@ def finish_wiring(drawing: Drawing, shared: Set[str]) -> None:
     marks = {label.at for label in drawing.labels}
     marks |= {each.at for each in drawing.symbols if each.element.symbol.prefix == "#PWR"}
     covered = drawing.covered()
-    for net in sorted(drawing.ways, key=lambda net: _extent(drawing.ways[net])):
-        while len(pieces := _pieces(drawing.ways[net], marks)) > 1:
-            others = {point: way for name, ways in drawing.ways.items() if name != net for point, way in ways.items()}
+    for net in sorted(drawing.wires, key=lambda net: _extent(drawing.wires[net])):
+        while len(pieces := _pieces(drawing.wires[net], marks)) > 1:
+            others = {
+                point: steps for name, wires in drawing.wires.items() if name != net for point, steps in wires.items()
+            }
             drawing.wire(net, *_path(pieces[0], pieces[1], others, covered))
     anchors = marks.union(*(each.pins for each in drawing.symbols))
-    for ways in drawing.ways.values():
-        _trim(ways, anchors)
-    for net, ways in drawing.ways.items():
-        if marks.isdisjoint(ways):
-            drawing.labels.append(_name(drawing, net, net in shared, covered))
+    for wires in drawing.wires.values():
+        _trim(wires, anchors)
+    for net, wires in drawing.wires.items():
+        if marks.isdisjoint(wires):
+            drawing.labels.append(_net_label(drawing, net, net in shared, covered))
             covered |= grid_points(drawing.labels[-1].box)
 
 
-def _extent(ways: _Ways) -> float:
-    first, last = box_of(ways)
+def _extent(wires: _Wires) -> float:
+    first, last = box_of(wires)
     return abs(last - first)
 
 
-def _pieces(ways: _Ways, marks: set[Point]) -> list[_Ways]:
+def _pieces(wires: _Wires, marks: set[Point]) -> list[_Wires]:
     """The parts of a net that are not joined yet. Those with a flag or a power symbol are joined by it."""
-    pieces, left = [], dict(ways)
+    pieces, left = [], dict(wires)
     while left:
         piece, waiting = {}, [next(iter(left))]
         while waiting:
             if (point := waiting.pop()) in left:
                 piece[point] = left.pop(point)
-                waiting += [point + step for step in (RIGHT, DOWN, LEFT, UP) if step in ways[point]]
+                waiting += [point + step for step in (RIGHT, DOWN, LEFT, UP) if step in wires[point]]
                 if point in marks:
                     waiting += [other for other in left if other in marks]
         pieces.append(piece)
     return pieces
 
 
-def _path(start: _Ways, goal: _Ways, others: _Ways, covered: set[Point]) -> list[Point]:
-    """By A*. Another net's wire may only be crossed, at a right angle and where it runs straight."""
+def _path(start: _Wires, goal: _Wires, others: _Wires, covered: set[Point]) -> list[Point]:
+    """The corners of the cheapest path, by A*. It crosses other nets only at right angles, where they run straight."""
     first, last = box_of(goal)
 
     def still_to_go(point: Point) -> float:
@@ -83,18 +85,18 @@ def _path(start: _Ways, goal: _Ways, others: _Ways, covered: set[Point]) -> list
             heapq.heappush(queue, (total + still_to_go(point), next(order), total, point, turn, path))
 
 
-def _trim(ways: _Ways, anchors: set[Point]) -> None:
-    for point in list(ways):
-        while point not in anchors and len(ways.get(point, ())) == 1:
-            [step] = ways.pop(point)
+def _trim(wires: _Wires, anchors: set[Point]) -> None:
+    for point in list(wires):
+        while point not in anchors and len(wires.get(point, ())) == 1:
+            [step] = wires.pop(point)
             point += step
-            ways[point].remove(-step)
+            wires[point].remove(-step)
 
 
-def _name(drawing: Drawing, net: str, leaves_sheet: bool, covered: set[Point]) -> Label:
-    """On the first level stretch of the net's wire that has room above it."""
-    own = drawing.ways[net]
-    others = set().union(*(ways for name, ways in drawing.ways.items() if name != net))
+def _net_label(drawing: Drawing, net: str, leaves_sheet: bool, covered: set[Point]) -> Label:
+    """A net's label, on the first level stretch of its wire that has room above it."""
+    own = drawing.wires[net]
+    others = set().union(*(wires for name, wires in drawing.wires.items() if name != net))
     labels = [Label(net, point, leaves_sheet) for point in own if point not in others]
     for label in labels:
         under = {point for point in grid_points(label.box) if point.imag == label.at.imag}

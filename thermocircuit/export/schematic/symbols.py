@@ -53,7 +53,7 @@ class Symbol:
 
 
 def _rectangle(x: float, y: float) -> Stroke:
-    """Of this half width and half height."""
+    """A rectangle about the origin, of this half width and half height."""
     return complex(-x, -y), complex(x, -y), complex(x, y), complex(-x, y), complex(-x, -y)
 
 
