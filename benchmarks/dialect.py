@@ -15,7 +15,7 @@ from thermocircuit import SimulatorError, ThermocircuitError
 from thermocircuit.circuit.profile import VendorModel
 from thermocircuit.hardware.data_sheet import FIGURES, DataSheet
 from thermocircuit.spice.cards.vendor import translated_model
-from thermocircuit.spice.simulators.ngspice import find_ngspice, ngspice_version
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 LONGEST_RUN_S = 10
 
@@ -34,7 +34,7 @@ class UntranslatedSheet(DataSheet):
             f"Vcc vcc 0 {vendor.supply_v}\nVee vee 0 {-vendor.supply_v}\n.ends\n{cards}\n"
             f".{analysis}\n.width out=256\n.print {analysis.split()[0]} {columns}\n.end\n"
         )
-        command = [find_ngspice(), "-b", "bench.cir"]
+        command = [NGSPICE.find(), "-b", "bench.cir"]
         run = subprocess.run(command, cwd=self.scratch, capture_output=True, timeout=LONGEST_RUN_S, check=False)
         rows = [line.split()[1:] for line in run.stdout.splitlines() if re.fullmatch(rb"\d+\t[-+.e\d\s]+", line)]
         if run.returncode or not rows or b"aborted" in run.stderr:
@@ -62,12 +62,12 @@ def row(profile, scratch):
         sheet = DataSheet(vendor)
         ours = {name: getattr(sheet, name) for name in FIGURES}
     except ThermocircuitError as error:
-        return profile.stem, ngspice_version(), "", "", "", error
+        return profile.stem, NGSPICE.version(), "", "", "", error
     theirs = reference_figures(UntranslatedSheet(vendor, file, scratch))
     different = [f"{name} {ours[name]:g} against {value:g}" for name, value in theirs.items() if value != ours[name]]
     equal = f"{len(theirs) - len(different)} of {len(theirs)}"
     gain, bandwidth = f"{ours['gain']:g}", f"{ours['gain_bandwidth_hz']:g}"
-    return profile.stem, ngspice_version(), gain, bandwidth, equal, "; ".join(different)
+    return profile.stem, NGSPICE.version(), gain, bandwidth, equal, "; ".join(different)
 
 
 if __name__ == "__main__":

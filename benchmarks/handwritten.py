@@ -14,7 +14,7 @@ import scipy.linalg
 from common import table, timed
 
 from thermocircuit.matrix.examples import example
-from thermocircuit.spice.simulators.ngspice import find_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 from thermocircuit.spice.waveforms.raw import read_raw
 from thermocircuit.spice.waveforms.recording import Grid
 
@@ -40,7 +40,7 @@ def seconds_times_variance(A, folder):
     lags = BLOCKS * int(1e6 * NOISE_STEP / len(A) / BLOCKS)
     (folder / "baseline.cir").write_text(deck(A, lags))
     start = time.perf_counter()
-    command = [find_ngspice(), "-b", "-n", "-r", "baseline.raw", "baseline.cir"]
+    command = [NGSPICE.find(), "-b", "-n", "-r", "baseline.raw", "baseline.cir"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True, stdin=subprocess.DEVNULL)
     seconds = time.perf_counter() - start
     grid = Grid(BURN_IN * 1e-6, 1e-6)

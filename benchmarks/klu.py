@@ -9,7 +9,7 @@ from common import table
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.requests import read_request
-from thermocircuit.spice.simulators.ngspice import ngspice_version, run_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 LAGS = {8: 2000, 12: 1200, 16: 800, 32: 300, 64: 100}
 
@@ -20,7 +20,7 @@ def cpu_s(netlist, lags, option):
         deck = Path(folder, "segment.cir")
         deck.write_text(netlist.deck.segment(1, 0, lags * compiled.circuit.lag_s, compiled.readout_nodes, option))
         before = sum(os.times()[2:4])
-        run_ngspice(deck, deck.with_suffix(".raw"), loading_s=600, most_bytes=1e9)
+        NGSPICE.run(deck, deck.with_suffix(".raw"), loading_s=600, most_bytes=1e9)
         return sum(os.times()[2:4]) - before
 
 
@@ -33,6 +33,6 @@ def row(hardware, cells):
 
 
 if __name__ == "__main__":
-    print(f"ngspice {ngspice_version()}\n")
+    print(f"ngspice {NGSPICE.version()}\n")
     rows = (row(hardware, cells) for hardware in ("ideal", "opamp") for cells in LAGS)
     table(("hardware", "d", "lags", "default solver", "KLU", "speed-up"), rows)

@@ -20,7 +20,7 @@ import numpy as np
 from common import table, timed
 
 from thermocircuit.matrix.examples import example
-from thermocircuit.spice.simulators.ngspice import ngspice_version
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 DOCS = Path(__file__).parent.parent / "docs"
 SECONDS = {"s": 1, "min": 60, "h": 3600}
@@ -148,7 +148,7 @@ def main():
     for name in options.rows.split(","):
         for executable in options.executables:
             os.environ["THERMOCIRCUIT_NGSPICE"] = str(Path(shutil.which(executable) or executable).absolute())
-            version, figures = ngspice_version(), measure(CASES[name])
+            version, figures = NGSPICE.version(), measure(CASES[name])
             print(f"{name} on {version}: {figures.wall_s:.1f} s", flush=True)
             saved.setdefault(version, {})[name] = asdict(figures)
             options.figures.write_text(json.dumps(saved, indent=2) + "\n")

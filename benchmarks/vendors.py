@@ -20,7 +20,7 @@ import thermocircuit
 from thermocircuit.common.numeric import frobenius
 from thermocircuit.design.settings import Settings
 from thermocircuit.hardware import load_hardware
-from thermocircuit.spice.simulators.ngspice import ngspice_version
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 A = np.array([[1.0, 2.0], [0.0, 2.0]])
 LAGS = int(os.environ.get("LAGS", 400))
@@ -54,12 +54,12 @@ def row(profile, scratch):
         (result, seconds), (built_in, built_in_s) = run(profile), run(twin)
         coded = thermocircuit.simulate(thermocircuit.build(A, hardware=str(profile), source="prbs"))
     except thermocircuit.ThermocircuitError as error:
-        return profile.stem, ngspice_version(), error, "", "", ""
+        return profile.stem, NGSPICE.version(), error, "", "", ""
     apart = frobenius(result.estimate - built_in.estimate) / frobenius(built_in.estimate)
     error = f"{coded.relative_error:.2%}"
     return (
         profile.stem,
-        ngspice_version(),
+        NGSPICE.version(),
         error,
         f"{apart:.2%}",
         f"{1e3 * seconds / LAGS:.2f}",

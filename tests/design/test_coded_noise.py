@@ -21,7 +21,7 @@ from thermocircuit.design.sources import NOISE_SOURCES, prbs
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.matrix.examples import example
 from thermocircuit.measure.sums import Accumulator
-from thermocircuit.spice.netlist.dialect import Stretch
+from thermocircuit.spice.simulators.simulator import Stretch
 
 VARIANTS = {
     "two-stage": (NON_NORMAL, {"tolerance": 1e-3}),

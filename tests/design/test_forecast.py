@@ -63,7 +63,9 @@ def test_the_installed_solver_changes_the_printed_time_and_no_decision(monkeypat
     compiled = compiled_of(thermocircuit.build(example("wishart", 64), source="prbs", tolerance=0.05))
     printed, deciding = [], []
     for version in ("39", "46"):
-        monkeypatch.setattr("thermocircuit.spice.simulators.ngspice.ngspice_version", lambda version=version: version)
+        monkeypatch.setattr(
+            "thermocircuit.spice.simulators.ngspice.Ngspice.version", lambda _, version=version: version
+        )
         printed.append(expected_wall_s(compiled))
         deciding.append(forecast_wall_s(compiled))
     assert printed[0] > 1.5 * printed[1]

@@ -22,7 +22,7 @@ from thermocircuit.run.engines.spice import SpiceRunner
 from thermocircuit.run.keys import equations_key
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.requests import read_request
-from thermocircuit.spice.netlist.dialects import DIALECTS
+from thermocircuit.spice.simulators.programs import SIMULATORS
 
 SEGMENT = Segment(run_seed=0, index=1, start_lags=200, lags=200, blocks=4)
 DRAW = np.random.default_rng(0).random
@@ -106,7 +106,7 @@ def test_each_element_of_the_stamp(name, netlist):
 @pytest.mark.parametrize(
     ("path", "new"),
     [
-        ("dialect", DIALECTS["gnucap"]),
+        ("dialect", SIMULATORS["gnucap"]),
         ("deck.fingerprint", "0"),
         ("deck.step_s", 1e-9),
         ("deck.max_step_s", 1e-9),
@@ -161,7 +161,7 @@ def test_checkpoints_of_another_version_are_reused_and_the_result_says_so(monkey
 
     version = run()[0]["versions"]["ngspice"]
     assert run()[1] == []
-    monkeypatch.setattr("thermocircuit.spice.simulators.programs.ngspice_version", lambda: "99")
+    monkeypatch.setattr("thermocircuit.spice.simulators.ngspice.Ngspice.version", lambda _: "99")
     document, [warning] = run()
     assert document["segments_reused"] == document["segments"]
     assert warning.startswith(f"Reused checkpoints from ngspice {version}; this run has ngspice 99.")

@@ -16,7 +16,7 @@ from thermocircuit.circuit.profile import Amplifier, VendorModel
 from thermocircuit.hardware.amplifier_model import MakersModel
 from thermocircuit.spice.cards.reader import read_cards
 from thermocircuit.spice.netlist.deck import parse_deck
-from thermocircuit.spice.simulators.ngspice import run_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 MODEL = ".subckt AMP p n o\nG1 0 a p n 1m\nR1 a 0 1G\nC1 a 0 15.9p\nE1 o 0 a 0 1\n.ends\n"
 PROFILE = '[vendor]\nfile = "amp.lib"\nsubcircuit = "AMP"\npins = ["plus", "minus", "out"]\nsupply_v = 5\n'
@@ -54,7 +54,7 @@ def test_no_command_is_run(cards, is_included, ngspice):
     else:
         assert "shell" not in text
         Path("A.cir").write_text(text)
-        run_ngspice(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
+        NGSPICE.run(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
     assert not Path("ran").exists()
 
 

@@ -24,7 +24,7 @@ from thermocircuit.hardware.data_sheet import FIGURES
 from thermocircuit.spice.cards.convergence import eased
 from thermocircuit.spice.cards.pspice import in_ngspice_dialect
 from thermocircuit.spice.cards.vendor import model_cards
-from thermocircuit.spice.simulators.ngspice import find_ngspice, ngspice_table, run_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE, ngspice_table
 
 PSPICE = """.SUBCKT AMP IN+ IN- VCC VEE OUT PARAMS: GM=1m
 VOS P IN+ 2m
@@ -261,7 +261,7 @@ def test_a_profile_is_bounded(text, cause):
 def test_a_repeated_warning_does_not_hide_the_cause(faulty_ngspice):
     faulty_ngspice("print('Warning: singular matrix: check node a\\n' * 5 + 'Timestep too small; node b'); sys.exit(1)")
     with pytest.raises(SimulatorError, match=r"exit code 1: Timestep too small; node b\. Check"):
-        run_ngspice(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
+        NGSPICE.run(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
 
 
 def test_what_differs_on_windows(monkeypatch, faulty_ngspice):
@@ -270,8 +270,8 @@ def test_what_differs_on_windows(monkeypatch, faulty_ngspice):
         patch.delattr(signal, "SIGXFSZ")
         patch.delattr(signal, "strsignal")
         with pytest.raises(SimulatorError, match="exit code 1"):
-            run_ngspice(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
+            NGSPICE.run(Path("A.cir").absolute(), Path("A.raw").absolute(), 0, 1e6)
         patch.delenv("THERMOCIRCUIT_NGSPICE")
         patch.setattr(shutil, "which", lambda name: name)
         patch.setattr(sys, "platform", "win32")
-        assert Path(find_ngspice()).name == "ngspice_con"
+        assert Path(NGSPICE.find()).name == "ngspice_con"

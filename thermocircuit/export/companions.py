@@ -6,7 +6,7 @@ from pathlib import Path
 
 from thermocircuit.common.folder import Contents
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.spice.netlist.dialects import DIALECTS
+from thermocircuit.spice.simulators.programs import SIMULATORS
 
 _ENDINGS = (".parts.csv", ".bom.csv", ".svg", ".lib", ".lucidac")
 _IN_PROJECT = ("*.kicad_pcb", "*.kicad_sch", "*.chopper.*", "*.scope.txt", "fab/*.gerbers.zip", "fab/*.positions.csv")
@@ -43,7 +43,7 @@ def _fab(compiled: Compiled, netlist: Path) -> Contents:
 
 
 def _subcircuit(compiled: Compiled, netlist: Path) -> Contents:
-    return {".lib": DIALECTS[compiled.settings.written_for].subcircuit(compiled, netlist.stem)}
+    return {".lib": SIMULATORS[compiled.settings.written_for].subcircuit(compiled, netlist.stem)}
 
 
 def _lucidac(compiled: Compiled, netlist: Path) -> Contents:

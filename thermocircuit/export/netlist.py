@@ -13,8 +13,8 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.export.companions import WRITERS
 from thermocircuit.export.manifest import is_as_written, is_manifest, manifest_path, manifest_text, read_manifest
 from thermocircuit.spice.netlist.deck import Deck
-from thermocircuit.spice.netlist.dialect import Dialect
-from thermocircuit.spice.netlist.dialects import DIALECTS
+from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators.simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Netlist:
     stored: Stored | None = None
 
     @property
-    def dialect(self) -> Dialect:
-        return DIALECTS[self.compiled.settings.written_for]
+    def dialect(self) -> Simulator:
+        return SIMULATORS[self.compiled.settings.written_for]
 
     def in_dialect(self, name: str) -> "Netlist":
         """This netlist in a dialect. In any but its own it is written anew from the design, without any edits."""

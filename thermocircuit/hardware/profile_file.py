@@ -15,7 +15,7 @@ from thermocircuit.common.files import read_text
 from thermocircuit.design.settings import CHOICES, Settings, suggestion
 from thermocircuit.hardware.data_sheet import FIGURES, DataSheet
 from thermocircuit.spice.cards.vendor import translated_model
-from thermocircuit.spice.simulators.ngspice import find_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 
 SHIPPED = Path(__file__).parent / "profiles"
 _LARGEST_PROFILE_BYTES = 100_000
@@ -146,7 +146,7 @@ def profile_of(path: Path, document: dict[str, Any], changes: Mapping[str, Any])
 
 def _measured(path: Path, vendor: VendorModel, names: list[str]) -> dict[str, float]:
     try:
-        find_ngspice()
+        NGSPICE.find()
     except SimulatorError as error:
         raise SimulatorError(
             f"{path}: the figures of {vendor.subcircuit} are measured from its model, but {error} "

@@ -24,8 +24,7 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.hardware import load_hardware
 from thermocircuit.run.engines import ENGINES
 from thermocircuit.spice.netlist.deck import ngspice_seed
-from thermocircuit.spice.netlist.ngspice_dialect import LEAST_CELLS_FOR_KLU
-from thermocircuit.spice.simulators.ngspice import has_klu
+from thermocircuit.spice.simulators.ngspice import LEAST_CELLS_FOR_KLU, NGSPICE
 from thermocircuit.tasks.task import task_of
 
 _PART_OPTIONS = ("hardware", "series", "mismatch", "adc_bits")
@@ -133,7 +132,7 @@ def expected_wall_s(compiled: Compiled, lags: float | None = None) -> float:
         return cost.wall_s(s_per_lag, lags, compiled.cores)
     cells, couplings = compiled.circuit.cells, int(np.count_nonzero(compiled.problem.rates))
     if cells >= LEAST_CELLS_FOR_KLU:
-        solver = cost.solver_factor(cells, couplings, bool(compiled.solver.large_circuit_card) and has_klu())
+        solver = cost.solver_factor(cells, couplings, bool(compiled.solver.large_circuit_card) and NGSPICE.has_klu())
         model = partial(cost.ngspice_s_per_lag, compiled.plan.recipe, cells, couplings, compiled.hardware.limits.costs)
         s_per_lag *= model(solver) / model()
     return cost.wall_s(s_per_lag, lags, compiled.cores) + cost.own_work_s(cells)

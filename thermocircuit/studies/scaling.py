@@ -22,7 +22,7 @@ from thermocircuit.design.stages import NOISE_STAGES
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.harness import available_cores, thread_pool
 from thermocircuit.run.requests import read_request
-from thermocircuit.spice.simulators.ngspice import ngspice_version
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 from thermocircuit.studies.baseline import BASELINES
 from thermocircuit.studies.curves import Fit, Run, measure
 
@@ -63,7 +63,7 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
     if settings.noise:
         baseline.require_noise(NOISE_STAGES[settings.noise])
     if study.ngspice_dimensions:
-        ngspice_version()
+        NGSPICE.version()
     sizes = [("linear", d) for d in reversed(study.dimensions)] + [("ngspice", d) for d in study.ngspice_dimensions]
     cases = list(product(sizes, baseline.ensembles, range(study.repeats)))
     jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), _MOST_JOBS)

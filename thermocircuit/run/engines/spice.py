@@ -21,11 +21,10 @@ from thermocircuit.model.stepping import Stepping, steppings
 from thermocircuit.run.engines.engine import Engine
 from thermocircuit.run.keys import deck_key
 from thermocircuit.spice.netlist.deck import ngspice_seed
-from thermocircuit.spice.netlist.dialect import Stretch
-from thermocircuit.spice.netlist.dialects import DIALECTS
 from thermocircuit.spice.netlist.text import initial_conditions
-from thermocircuit.spice.simulators.programs import SIMULATORS, Simulator
+from thermocircuit.spice.simulators.programs import SIMULATORS
 from thermocircuit.spice.simulators.scratch import move_out, scratch_folder, sweep_scratch
+from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.raw import read_raw
 
 _SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
@@ -46,7 +45,7 @@ class Spice(Engine):
 
     def require_able(self, netlist: Netlist, run: Compiled) -> None:
         built, source = netlist.compiled, run.circuit.source
-        dialect = DIALECTS[run.settings.run_by]
+        dialect = SIMULATORS[run.settings.run_by]
         if dialect is not netlist.dialect and netlist.is_edited:
             raise RefusalError(
                 f"This netlist is written for {netlist.dialect.name} and was edited, and {dialect.name} cannot read "
@@ -82,7 +81,6 @@ class SpiceRunner:
     def __init__(self, compiled: Compiled, netlist: Netlist, raw_folder: Path | None) -> None:
         self._compiled, self._netlist, self._raw_folder = compiled, netlist, raw_folder
         deck, dialect = netlist.deck, netlist.dialect
-        self._simulator = SIMULATORS[dialect.name]
         sweep_scratch()
         steps_per_chip = None if netlist.is_edited else dialect.forecast_steps(compiled)
         self._probes = Probes.of(compiled, steps_per_chip)
@@ -93,7 +91,7 @@ class SpiceRunner:
         self.identity = deck_key(dialect.name, deck)
 
         steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + 3 * circuit.chips_per_lag
-        self._bytes_per_lag = self._simulator.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
+        self._bytes_per_lag = dialect.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
         least_lags = _LEAST_BURN_INS_PER_SEGMENT * plan.burn_in_lags
         if circuit.cells > _MOST_CELLS_LOADED_QUICKLY:
             least_lags = max(least_lags, circuit.cells // circuit.chips_per_lag)
@@ -120,7 +118,7 @@ class SpiceRunner:
             is_edited=self._netlist.is_edited,
         )
         return _SegmentJob(
-            simulator=self._simulator,
+            simulator=self._netlist.dialect,
             deck=self._netlist.dialect.segment(self._netlist.deck, self._compiled, stretch),
             names=dict(zip(saved, self._probes.nodes, strict=True)),
             probes=self._probes,

@@ -1,40 +1,82 @@
-"""gnucap: finding it, and running a deck."""
+"""gnucap: what it can simulate, and running a deck."""
 
 import re
 from pathlib import Path
 
-from thermocircuit.common.errors import SimulatorError
+from thermocircuit.circuit import wiring
+from thermocircuit.circuit.parts import Kind
+from thermocircuit.common.errors import RefusalError, SimulatorError
 from thermocircuit.common.files import writing
-from thermocircuit.spice.simulators import process
+from thermocircuit.design.compiled import Compiled
+from thermocircuit.spice.netlist import gnucap_deck
+from thermocircuit.spice.netlist.deck import Deck
+from thermocircuit.spice.simulators.process import deadline, growth_watch, stall_limit_s
 from thermocircuit.spice.simulators.scratch import scratch_folder
-from thermocircuit.spice.simulators.simulator import Simulator
+from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.printout import is_printout
 
-_INSTALL = "Install it (apt install gnucap gnucap-default-plugins0), or set THERMOCIRCUIT_GNUCAP to its path."
+_MOST_TABLE_VALUES = 5 * 10**6
 
 
 class Gnucap(Simulator):
     """gnucap runs with a scratch folder for its home, so that the user's .gnucaprc does not run."""
 
     name = "gnucap"
+    variable = "THERMOCIRCUIT_GNUCAP"
+    install = "Install it (apt install gnucap gnucap-default-plugins0), or set THERMOCIRCUIT_GNUCAP to its path."
     tried = ("2017.10.03",)
     bytes_per_value = 19
 
-    def find(self) -> str:
-        return process.find_program("THERMOCIRCUIT_GNUCAP", [self.name], _INSTALL)
+    def require_able(self, compiled: Compiled) -> None:
+        source, signals = compiled.circuit.source, compiled.signals
+        compiled.hardware.require_simulator(self.name)
+        if compiled.settings.start == "equilibrium":
+            raise RefusalError("gnucap has no .ic card, which --start equilibrium needs. Build with --start burn-in.")
+        if (count := signals.chips * signals.cells) > _MOST_TABLE_VALUES:
+            raise RefusalError(
+                f"gnucap takes its noise as data: {count:,} values here, and the limit is {_MOST_TABLE_VALUES:,}. "
+                "Build with a shorter --duration or a larger --tolerance, or use ngspice."
+            )
+        if compiled.circuit.temperature_k:
+            raise RefusalError("Only ngspice can draw thermal noise. Build with --noise white --source pwl.")
+        if source.values(signals, 0, 1) is None:
+            raise RefusalError(f"Only ngspice can draw the noise of --source {source.name}. Build with --source pwl.")
+
+    def text(self, compiled: Compiled) -> str:
+        from thermocircuit.spice.netlist.gnucap import netlist_text
+
+        self.require_able(compiled)
+        return netlist_text(compiled)
+
+    def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
+        return gnucap_deck.read_deck(text, origin, compiled)
+
+    def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
+        lag_s = compiled.circuit.lag_s
+        return gnucap_deck.segment(deck, compiled, stretch.start_lags * lag_s, stretch.lags * lag_s, stretch.saved)
+
+    def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
+        """An amplifier's output is probed as its third pin, since gnucap cannot reach a subcircuit's inner nodes."""
+        circuit = compiled.circuit
+        spellings = {}
+        for part in circuit.of_kind(Kind.AMPLIFIER):
+            outputs, poles = wiring.node_paths(circuit, part.nodes[0]), wiring.pole_paths(circuit, part)
+            for node, pole in zip(outputs, poles, strict=True):
+                if "." in node:
+                    spellings[f"v({node})"] = f"v3({pole.removesuffix('.pole')})"
+        return spellings
 
     def version(self) -> str:
-        watchdog = process.deadline(process.stall_limit_s() / 2, "it hangs even with nothing to do")
+        watchdog = deadline(stall_limit_s() / 2, "it hangs even with nothing to do")
         with scratch_folder() as folder:
-            _, banner = process.supervise([self.find()], folder, watchdog, _INSTALL, self.name, {"HOME": str(folder)})
+            _, banner = self.supervise([], folder, watchdog, HOME=str(folder))
         return found[1] if (found := re.search(r"main version:.*?(\d[\d.]*)", banner)) else "unknown"
 
     def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
-        # It reads the deck's name as part of a command, so the folder's name, which may hold spaces, is left out.
-        command, folder = [self.find(), "-b", deck.name], deck.parent
-        watchdog, home = process.growth_watch(raw, loading_s, most_bytes), {"HOME": str(folder)}
+        watchdog, folder = growth_watch(raw, loading_s, most_bytes), deck.parent
         with writing(raw), raw.open("wb") as file:
-            status, _ = process.supervise(command, folder, watchdog, _INSTALL, self.name, home, into=file)
-        process.require_unharmed(self.name, status, folder)
+            # It reads the deck's name as part of a command, so the folder's name, which may hold spaces, is left out.
+            status, _ = self.supervise(["-b", deck.name], folder, watchdog, into=file, HOME=str(folder))
+        self.require_unharmed(status, folder)
         if status or not is_printout(raw):
-            raise SimulatorError(f"gnucap failed with exit code {status}. Run `thermocircuit doctor`. {_INSTALL}")
+            raise SimulatorError(f"gnucap failed with exit code {status}. Run `thermocircuit doctor`. {self.install}")

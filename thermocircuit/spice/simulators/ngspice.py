@@ -1,4 +1,4 @@
-"""ngspice: finding it, running a deck, and telling why that failed."""
+"""ngspice: its decks, running one, and telling why that failed."""
 
 import re
 import sys
@@ -6,15 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
+from thermocircuit.circuit.parts import Circuit
 from thermocircuit.common.errors import InputError, SimulatorError, ThermocircuitError
 from thermocircuit.common.files import writing
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import printable
-from thermocircuit.spice.simulators import process
+from thermocircuit.design.compiled import Compiled
+from thermocircuit.spice.netlist.convergence import abstol_card, overrun_s, solver_card
+from thermocircuit.spice.netlist.deck import Deck, parse_deck
+from thermocircuit.spice.simulators.process import deadline, growth_watch, stall_limit_s
 from thermocircuit.spice.simulators.scratch import scratch_folder
+from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 
+LEAST_CELLS_FOR_KLU = 16
 _FIRST_WITH_KLU = 42
-_INSTALL = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
 _REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
 _ABORTED = re.compile(r"simulation\(s\) aborted|Timestep too small")
 # The most specific first. ngspice reports a singular matrix also on its way to an operating point that it then finds.
@@ -35,53 +40,92 @@ _INERT_PARAMETER = re.compile(r"mfg|type|vceo|icrating|iave|vpk|vds|qg|kf|af|xti
 _FOLLOW_UP_ERROR = re.compile(r"simulation interrupted|no simulations run|exit\(1\)", re.IGNORECASE)
 
 
-def find_ngspice() -> str:
-    # On Windows, ngspice.exe opens a window and prints nothing. The console's program has another name.
-    names = ["ngspice_con", "ngspice"] if sys.platform == "win32" else ["ngspice"]
-    return process.find_program("THERMOCIRCUIT_NGSPICE", names, _INSTALL)
+class Ngspice(Simulator):
+    name = "ngspice"
+    variable = "THERMOCIRCUIT_NGSPICE"
+    install = "Install it (apt install ngspice, or brew install ngspice), or set THERMOCIRCUIT_NGSPICE to its path."
+    tried = ("39", "46")
+    bytes_per_value = 8
+
+    def forecast_steps(self, compiled: Compiled) -> int | None:
+        """None for a table, whose edges add steps of their own."""
+        return None if compiled.circuit.source.is_tabulated else compiled.plan.recipe.steps_per_chip
+
+    def text(self, compiled: Compiled) -> str:
+        from thermocircuit.spice.netlist.ngspice import netlist_text
+
+        return netlist_text(compiled)
+
+    def subcircuit(self, compiled: Compiled, stem: str) -> str:
+        from thermocircuit.spice.netlist.ngspice import subcircuit_text
+
+        return subcircuit_text(compiled, stem)
+
+    def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
+        chip_s, tabulated = compiled.circuit.chip_s, compiled.circuit.source.is_tabulated
+        redraws_start = compiled.settings.start == "equilibrium"
+        return parse_deck(text, origin, chip_s, tabulated, redraws_start, implied=abstol_card(compiled))
+
+    def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
+        circuit = compiled.circuit
+        # KLU was measured on our own parts, so an edited netlist keeps its solver.
+        is_large = circuit.cells >= LEAST_CELLS_FOR_KLU and not stretch.is_edited
+        klu = solver_card(compiled) if is_large else ""
+        placing = circuit.source.starting_at(stretch.start_lags * circuit.chips_per_lag)
+        abstol = "" if deck.sets_abstol else abstol_card(compiled)
+        extra = "\n".join(filter(None, [placing, stretch.initial_conditions, abstol, klu]))
+        start_s, length_s = stretch.start_lags * circuit.lag_s, stretch.lags * circuit.lag_s + overrun_s(compiled)
+        return deck.segment(stretch.seed, start_s, length_s, stretch.saved, extra)
+
+    def longest_segment_lags(self, circuit: Circuit, least_worthwhile_lags: float) -> float:
+        return circuit.source.longest_segment_lags(circuit.cells, circuit.chips_per_lag, least_worthwhile_lags)
+
+    def executables(self) -> list[str]:
+        """On Windows, ngspice.exe opens a window and prints nothing. The console's program has another name."""
+        return ["ngspice_con", "ngspice"] if sys.platform == "win32" else ["ngspice"]
+
+    def version(self) -> str:
+        watchdog = deadline(stall_limit_s() / 2, "it hangs even when asked for its version")
+        _, output = self.supervise(["-v"], None, watchdog)
+        return found[1] if (found := re.search(r"ngspice-([\w.+]+)", output)) else "unknown"
+
+    def has_klu(self) -> bool:
+        """Whether the installed version is one with the KLU solver. False if none runs."""
+        try:
+            release = re.match(r"\d+", self.version())
+        except ThermocircuitError:
+            return False
+        return bool(release and int(release[0]) >= _FIRST_WITH_KLU)
+
+    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
+        watchdog = growth_watch(raw, loading_s, most_bytes)
+        arguments = ["-b", "-n", "-r", str(raw), str(deck)]  # -n: a .spiceinit could switch the noise off
+        status, output = self.supervise(arguments, raw.parent, watchdog)
+        self.require_unharmed(status, raw.parent, output)
+        if status or _ABORTED.search(output):
+            raise SimulatorError(f"ngspice failed with exit code {status}{_quoted_cause(output)}. {_REMEDY}")
+        if not raw.is_file() or not raw.stat().st_size:
+            raise SimulatorError(f"ngspice ended without writing a waveform{_quoted_cause(output)}. {_REMEDY}")
 
 
-def ngspice_version() -> str:
-    watchdog = process.deadline(process.stall_limit_s() / 2, "it hangs even when asked for its version")
-    _, output = process.supervise([find_ngspice(), "-v"], None, watchdog, _INSTALL)
-    return found[1] if (found := re.search(r"ngspice-([\w.+]+)", output)) else "unknown"
-
-
-def has_klu() -> bool:
-    """Whether the installed version is one with the KLU solver. False if none runs."""
-    try:
-        release = re.match(r"\d+", ngspice_version())
-    except ThermocircuitError:
-        return False
-    return bool(release and int(release[0]) >= _FIRST_WITH_KLU)
-
-
-def run_ngspice(deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
-    """Run a deck to a raw file."""
-    watchdog = process.growth_watch(raw, loading_s, most_bytes)
-    command = [find_ngspice(), "-b", "-n", "-r", str(raw), str(deck)]  # -n: a .spiceinit could switch the noise off
-    status, output = process.supervise(command, raw.parent, watchdog, _INSTALL)
-    process.require_unharmed("ngspice", status, raw.parent, output)
-    if status or _ABORTED.search(output):
-        raise SimulatorError(f"ngspice failed with exit code {status}{_quoted_cause(output)}. {_REMEDY}")
-    if not raw.is_file() or not raw.stat().st_size:
-        raise SimulatorError(f"ngspice ended without writing a waveform{_quoted_cause(output)}. {_REMEDY}")
+NGSPICE = Ngspice()
+run_ngspice = NGSPICE.run
 
 
 def ngspice_table(cards: str, analysis: str, columns: str, subject: str, remedy: str) -> Array:
     """Run a short analysis, such as `ac dec 10 1 1k`. Each row holds the swept value and the columns."""
     slow = f"it hangs {subject}. If the machine is only slow, raise THERMOCIRCUIT_STALL_SECONDS"
-    watchdog = process.deadline(3 * process.stall_limit_s(), slow)
+    watchdog = deadline(3 * stall_limit_s(), slow)
     printing = f".width out=256\n.print {analysis.split()[0]} {columns}"
     with scratch_folder() as folder:
         with writing(deck := folder / "bench.cir"):
             deck.write_text(f"thermocircuit bench\n{cards}\n.{analysis}\n{printing}\n.end\n", encoding="utf-8")
-        status, output = process.supervise([find_ngspice(), "-b", "-n", str(deck)], folder, watchdog, _INSTALL)
+        status, output = NGSPICE.supervise(["-b", "-n", str(deck)], folder, watchdog)
     rows = [line.split()[1:] for line in output.splitlines() if re.fullmatch(r"\d+\t[-+.e\d\s]+", line)]
     if ignored := {name.upper() for name in _IGNORED_PARAMETER.findall(output) if not _INERT_PARAMETER.fullmatch(name)}:
         raise InputError(
-            f"ngspice would ignore the .model parameters {printable(', '.join(sorted(ignored)))} {subject}. Remove "
-            "them from the file if the part does not depend on them."
+            f"ngspice would ignore the .model parameters {printable(', '.join(sorted(ignored)))} {subject}. "
+            "Remove them from the file if the part does not depend on them."
         )
     if status or _ABORTED.search(output) or {len(row) for row in rows} != {1 + len(columns.split())}:
         if _UNREADABLE.search(output):

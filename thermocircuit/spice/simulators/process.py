@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.variant import Variant
 
 _POLL_S = 0.2
 _STALL_S = 20.0
@@ -35,15 +36,6 @@ def stall_limit_s() -> float:
         if float(text) > 0:
             return float(text)
     raise InputError(f"THERMOCIRCUIT_STALL_SECONDS must be a positive number of seconds, not {text!r}.")
-
-
-def find_program(variable: str, names: list[str], remedy: str) -> str:
-    """The executable that an environment variable names, or else the first on the PATH. The last name is its own."""
-    named = os.environ.get(variable)
-    if found := next(filter(None, map(shutil.which, [named] if named else names)), None):
-        return str(Path(found).absolute())
-    where = f": {variable}={named!r} is not an executable" if named else " on the PATH"
-    raise SimulatorError(f"{names[-1]} was not found{where}. {remedy}")
 
 
 def deadline(seconds: float, reason: str) -> Watchdog:
@@ -71,59 +63,72 @@ def growth_watch(waveform: Path, loading_s: float, most_bytes: float) -> Watchdo
     return watchdog
 
 
-def supervise(
-    command: list[str],
-    folder: Path | None,
-    watchdog: Watchdog,
-    remedy: str,
-    name: str = "ngspice",
-    variables: dict[str, str] | None = None,
-    into: IO[bytes] | None = None,
-) -> tuple[int, str]:
-    """The exit status, and what it printed, unless that goes `into` a file."""
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "LC_ALL": "C", **(variables or {})}
-    environment.pop("SPICE_ASCIIRAWFILE", None)
-    try:
-        # With standard input open, a bad deck would wait at the prompt. Its own process group lets us end a wrapper
-        # script together with what it started.
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=into or subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=hasattr(os, "killpg"),
-        )
-    except OSError as error:
-        raise SimulatorError(f"Cannot start {command[0]}: {error.strerror}. {remedy}") from None
-    with process:
+class Program(Variant):
+    """An executable that we find and start."""
+
+    variable: str
+    """The environment variable that may name its executable."""
+    install: str
+    """What to do if it is missing."""
+
+    def executables(self) -> list[str]:
+        return [self.name]
+
+    def find(self) -> str:
+        """The executable that the variable names, or else the first on the PATH."""
+        named = os.environ.get(self.variable)
+        if found := next(filter(None, map(shutil.which, [named] if named else self.executables())), None):
+            return str(Path(found).absolute())
+        where = f": {self.variable}={named!r} is not an executable" if named else " on the PATH"
+        raise SimulatorError(f"{self.name} was not found{where}. {self.install}")
+
+    def supervise(
+        self, arguments: list[str], folder: Path | None, watchdog: Watchdog, into: IO[bytes] | None = None, **extra: str
+    ) -> tuple[int, str]:
+        """The exit status, and what it printed, unless that goes `into` a file. `extra` joins its environment."""
+        command = [self.find(), *arguments]
+        environment = {**os.environ, "OMP_NUM_THREADS": "1", "LC_ALL": "C", **extra}
+        environment.pop("SPICE_ASCIIRAWFILE", None)
         try:
-            while not (reason := watchdog()):
-                end_if_called_off()
-                with suppress(subprocess.TimeoutExpired):
-                    output = process.communicate(timeout=_POLL_S)[0] or b""
-                    return process.returncode, output.decode(errors="replace")
-            raise SimulatorError(f"Stopped {name}: {reason}.")
-        finally:
-            with suppress(ProcessLookupError, PermissionError):
-                if hasattr(os, "killpg"):
-                    os.killpg(process.pid, signal.SIGKILL)
-                else:
-                    process.kill()
+            # With standard input open, a bad deck would wait at the prompt. Its own process group lets us end a wrapper
+            # script together with what it started.
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=into or subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                start_new_session=hasattr(os, "killpg"),
+            )
+        except OSError as error:
+            raise SimulatorError(f"Cannot start {command[0]}: {error.strerror}. {self.install}") from None
+        with process:
+            try:
+                while not (reason := watchdog()):
+                    end_if_called_off()
+                    with suppress(subprocess.TimeoutExpired):
+                        output = process.communicate(timeout=_POLL_S)[0] or b""
+                        return process.returncode, output.decode(errors="replace")
+                raise SimulatorError(f"Stopped {self.name}: {reason}.")
+            finally:
+                with suppress(ProcessLookupError, PermissionError):
+                    if hasattr(os, "killpg"):
+                        os.killpg(process.pid, signal.SIGKILL)
+                    else:
+                        process.kill()
 
-
-def require_unharmed(name: str, status: int, scratch: Path, output: str = "") -> None:
-    """Name the failures that are the machine's, and not the deck's."""
-    is_full = shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or "No space left" in output
-    if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
-        raise SimulatorError(
-            f"The disk is full, or a limit on file size was reached, in {scratch.parent}. Free some space, or set "
-            "TMPDIR to another disk, and run the command again."
-        )
-    if status < 0:
-        called = next((f" ({known.name})" for known in signal.Signals if known == -status), "")
-        raise SimulatorError(
-            f"{name} was killed by signal {-status}{called}. If memory ran out, use fewer "
-            "--jobs; then run the command again."
-        )
+    def require_unharmed(self, status: int, scratch: Path, output: str = "") -> None:
+        """Name the failures that are the machine's, and not the deck's."""
+        is_full = shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or "No space left" in output
+        if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
+            raise SimulatorError(
+                f"The disk is full, or a limit on file size was reached, in {scratch.parent}. Free some space, or set "
+                "TMPDIR to another disk, and run the command again."
+            )
+        if status < 0:
+            called = next((f" ({known.name})" for known in signal.Signals if known == -status), "")
+            raise SimulatorError(
+                f"{self.name} was killed by signal {-status}{called}. If memory ran out, use fewer --jobs; then "
+                "run the command again."
+            )

@@ -1,22 +1,64 @@
-"""What a run needs to know about a simulator."""
+"""A simulator: the dialect in which it takes a design, and the program that runs it.
 
+Each imports its netlist's writer late, since PySpice is slow to load and a stored netlist does without it.
+"""
+
+import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from pathlib import Path
 
-from thermocircuit.common.variant import Variant
+from thermocircuit.circuit.parts import Circuit
+from thermocircuit.common.errors import RefusalError
+from thermocircuit.design.compiled import Compiled
+from thermocircuit.spice.netlist.deck import Deck
+from thermocircuit.spice.simulators.process import Program
 
 
-class Simulator(Variant):
-    """A program that runs decks in the dialect of the same name."""
+@dataclass(frozen=True, kw_only=True)
+class Stretch:
+    """What one segment's deck has to simulate."""
 
+    seed: int
+    start_lags: int
+    lags: float
+    saved: list[str]
+    initial_conditions: str
+    is_edited: bool
+
+
+class Simulator(Program):
     tried: tuple[str, ...]
     """The versions that the tests run on."""
     bytes_per_value: int
     """The size of one number in its waveform file."""
 
+    def forecast_steps(self, compiled: Compiled) -> int | None:
+        """The steps to the chip, if its waveforms can be checked against the forecast's way of stepping."""
+        return None
+
+    def require_able(self, compiled: Compiled) -> None:
+        """Refuse a design that it cannot express."""
+
     @abstractmethod
-    def find(self) -> str:
-        """The executable's path."""
+    def text(self, compiled: Compiled) -> str: ...
+
+    def subcircuit(self, compiled: Compiled, stem: str) -> str:
+        raise RefusalError(f"--subckt is not written for {self.name}. Leave it out, or use --dialect ngspice.")
+
+    @abstractmethod
+    def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
+        """Parse a netlist into a deck, none of whose cards can run a command."""
+
+    @abstractmethod
+    def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str: ...
+
+    def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
+        """How to ask for the voltages that it does not know by ngspice's names."""
+        return {}
+
+    def longest_segment_lags(self, circuit: Circuit, least_worthwhile_lags: float) -> float:
+        return math.inf
 
     @abstractmethod
     def version(self) -> str: ...
