@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from thermocircuit.circuit.nodal import chip_model, state_space
-from thermocircuit.model.statespace import discretise
+from thermocircuit.model.chips import Chips
 
 POINTS_PER_CHIP = 128
 
@@ -30,7 +30,7 @@ def period_of(compiled, circuit):
         starts.append(np.concatenate([state, source, [1]]))
         state = over_chip[sign] @ starts[-1]
     starts, signs = np.array(starts[settling:]), signs[settling:]
-    fine = maps(discretise(state_space(circuit), circuit.chips_per_lag * POINTS_PER_CHIP, False))
+    fine = maps(Chips(circuit.chips_per_lag * POINTS_PER_CHIP).discretise(state_space(circuit)))
     volts = np.zeros((chips, POINTS_PER_CHIP * circuit.cells))
     for sign, step in fine.items():
         step = np.vstack([step, np.eye(step.shape[1])[len(step) :]])

@@ -9,7 +9,6 @@ import thermocircuit
 from thermocircuit.circuit.nodal import state_space
 from thermocircuit.model.blocks import Blocks
 from thermocircuit.model.moments import Moments
-from thermocircuit.model.statespace import discretise
 from thermocircuit.run.engines.linear import _without_s_units
 
 NON_SYMMETRIC = np.array([[1.0, 0.6, 0], [-0.2, 1.5, 0.3], [0.4, 0, 0.7]])
@@ -29,5 +28,5 @@ def test_the_cells_move_alike_without_the_s_units_bank(options):
     whole = state_space(circuit)
     smaller = _without_s_units(whole)
     assert smaller.banks == ("q", "x")
-    moments = [Moments(discretise(space, circuit.chips_per_lag, circuit.source.ramps), 1) for space in (whole, smaller)]
+    moments = [Moments(circuit.chips.discretise(space), 1) for space in (whole, smaller)]
     assert moments[1].up_to(2) == pytest.approx(moments[0].up_to(2), abs=1e-4)

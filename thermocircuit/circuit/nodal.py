@@ -16,7 +16,7 @@ from thermocircuit.circuit.parts import GROUND, HIGH, READOUT, SOURCES, Circuit,
 from thermocircuit.circuit.profile import Amplifier
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.blocks import Blocks
-from thermocircuit.model.statespace import ChipModel, StateSpace, discretise
+from thermocircuit.model.statespace import ChipModel, StateSpace
 from thermocircuit.model.stepping import Stepping
 
 # With an output resistance, a capacitor may float, and a cell may lack a bank's part. These keep such nodes defined.
@@ -26,7 +26,7 @@ _ABSENT_SIEMENS = 1e-3
 
 def chip_model(circuit: Circuit, stepping: Stepping | None = None) -> ChipModel:
     """The circuit from one chip boundary to the next, from its parts alone."""
-    model = discretise(state_space(circuit), circuit.chips_per_lag, circuit.source.ramps, stepping)
+    model = circuit.chips.discretise(state_space(circuit), stepping)
     return _with_coded_mean(model, circuit.logic) if circuit.logic else model
 
 

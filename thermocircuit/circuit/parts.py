@@ -16,6 +16,7 @@ from thermocircuit.circuit.profile import Amplifier, Switch
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.stored import Name
+from thermocircuit.model.chips import Chips
 
 GROUND = "0"
 CONTROL = "s"
@@ -153,6 +154,10 @@ class Circuit:
     @property
     def cells(self) -> int:
         return len(next(self.parts).values)
+
+    @property
+    def chips(self) -> Chips:
+        return self.source.chips(self.chips_per_lag)
 
     @property
     def chip_s(self) -> float:

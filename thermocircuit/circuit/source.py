@@ -2,13 +2,14 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from thermocircuit.circuit.code import Code
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
+from thermocircuit.model.chips import Chips
 
 Define = Callable[..., Any]
 """Adds a subcircuit to the netlist, from its name, its ports, its comment and any parameters; gives it to be filled."""
@@ -41,8 +42,9 @@ class Source(Variant):
     description: str
     """What it gives, as the schematic says it."""
     subcircuit: str
-    ramps = False
-    """Whether it moves from one value to the next over a chip, and does not hold it."""
+    chips = Chips
+    finer_for_regression: Mapping[str, int] | None = {"steps_per_chip": 2}
+    """The planner's move against a regression's bias. While a value is held, only the simulator's steps cause any."""
     is_tabulated = False
     """Whether the netlist holds its values, for one seed and one length."""
     watched_nodes: tuple[str, ...] = ()

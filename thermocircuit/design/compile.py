@@ -159,8 +159,7 @@ def with_step_error(compiled: Compiled, steppings: list[Stepping]) -> Compiled:
 
 
 def _noise_target(nominal: NominalDesign) -> Array | None:
-    recipe = nominal.recipe
-    covariance = recipe.noise.integrator_covariance(nominal.equations.drive, recipe.chips_per_lag, recipe.source.ramps)
+    covariance = nominal.recipe.noise.integrator_covariance(nominal.equations.drive, nominal.recipe.chips)
     return None if covariance is None else nominal.circuits.q_volts**2 * covariance[:CORNER_CELLS, :CORNER_CELLS]
 
 

@@ -107,9 +107,7 @@ class Compiled:
         if recipe.is_balanced:
             steps.append("balancing: the circuit holds inv(D) A D for a diagonal D, which the readout undoes")
         steps += [*self.problem.digital_steps, *self.hardware.digital_steps(self.problem)]
-        if recipe.coupling == "capacitive":
-            steps.append("inverse: the capacitors of the OU array follow inv(A)")
-        steps.append(recipe.noise.digital_step)
+        steps += [recipe.coupling.digital_step, recipe.noise.digital_step]
         if self.settings.start == "equilibrium":
             steps.append(
                 "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance"

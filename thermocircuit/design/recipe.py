@@ -10,8 +10,10 @@ from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.stored import Count, NotNegative, Positive, PositiveCount
 from thermocircuit.common.times import with_the_lag
+from thermocircuit.design.couplings.coupling import Coupling
 from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.stages.stage import InputStage
+from thermocircuit.model.chips import Chips
 from thermocircuit.model.forecast import Forecast
 
 
@@ -20,7 +22,7 @@ class Recipe:
     estimator: Estimator
     noise: InputStage
     source: Source
-    coupling: str
+    coupling: Coupling
     balance: tuple[Positive, ...]
     margin: Positive = 0.5
     """The decay rate, per lag, that the shift leaves to the slowest mode."""
@@ -35,6 +37,10 @@ class Recipe:
     times: tuple[Positive, ...] = ()
     stride_lags: Count = 0
     """For a task that reads single samples: the time between them."""
+
+    @property
+    def chips(self) -> Chips:
+        return self.source.chips(self.chips_per_lag)
 
     @property
     def span_lags(self) -> float:

@@ -7,6 +7,8 @@ import numpy as np
 from thermocircuit.circuit.maxwell import CapacitorArray, capacitor_array
 from thermocircuit.circuit.parts import GROUND, Cell, Kind, Part, Section, capacitors, resistors
 from thermocircuit.common.numeric import Array
+from thermocircuit.design.couplings.capacitive import Capacitive
+from thermocircuit.design.couplings.coupling import Coupling
 from thermocircuit.hardware.builder import Builder, InputNames, source_section
 from thermocircuit.model.drive import FilteredNoise
 
@@ -56,8 +58,9 @@ class IdealBuilder(Builder):
         return self._chopped_link(cell)
 
     def array(self) -> Section:
-        maxwell = self.equations.maxwell
-        return self._resistive(self.equations.drift) if maxwell is None else self._capacitive(maxwell)
+        coupling = self.equations.coupling
+        build = {Coupling.name: self._resistive, Capacitive.name: self._capacitive}[coupling.name]
+        return build(coupling.held(self.equations.drift))
 
     def _resistive(self, drift: Array) -> Section:
         parts: tuple[Part, ...] = (capacitors("x", "x", GROUND, _FARADS * self.each, "OU capacitor"),)

@@ -24,7 +24,7 @@ Parts = dict[tuple[int, int], Array]
 class Blocks:
     size: int
     precision: type = np.float64
-    """That of `dot`'s products of blocks."""
+    """That of the products of blocks."""
 
     def span(self, index: int) -> slice:
         return slice(index * self.size, (index + 1) * self.size)
@@ -83,14 +83,13 @@ class Blocks:
     def solve(self, matrix: Array, right: Array) -> Array:
         return self.dot(self.inverse(matrix), right) if self.apply_to(matrix) else np.linalg.solve(matrix, right)
 
-    def expm(self, matrix: Array, precision: type = np.float64) -> Array:
+    def expm(self, matrix: Array) -> Array:
         """A narrower `precision` is used only while there are few squarings, since each doubles its rounding."""
         if not self.apply_to(matrix):
             return scipy.linalg.expm(matrix)
         # Scaling and squaring on a Taylor series, which needs only products: the first term left out is below 2e-10.
         squarings = max(0, math.ceil(math.log2(_norm_estimate(matrix))))
-        if squarings > _MOST_ROUGH_SQUARINGS:
-            precision = np.float64
+        precision = self.precision if squarings <= _MOST_ROUGH_SQUARINGS else np.float64
         identity: Parts = {(index, index): np.ones(self.size, precision) for index in range(len(matrix) // self.size)}
         first = {place: np.divide(block, 2**squarings, dtype=precision) for place, block in self.split(matrix).items()}
         second = _product(first, first)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thermocircuit.common.numeric import Array
-from thermocircuit.model.statespace import StateSpace, discretise
+from thermocircuit.model.chips import Chips
+from thermocircuit.model.statespace import StateSpace
 from thermocircuit.model.stationary import equilibrium
 
 
@@ -40,12 +41,12 @@ class FilteredNoise:
         inputs[:, :d] = self.sigma * identity
         return StateSpace(equations, inputs, np.zeros(inputs.shape[:2]), banks)
 
-    def output_covariance(self, chips_per_lag: int, ramps: bool) -> Array:
+    def output_covariance(self, chips: Chips) -> Array:
         """The covariance of q at a chip boundary. Each mode of the s-units is on its own, so a few lone ones tell."""
         times, modes = np.linalg.eigh(self.maxwell)
         grid = np.geomspace(times[0], 1.001 * times[-1], 24)
         lone = replace(self, maxwell=np.diag(grid), chopped=False)
-        model = discretise(lone.driving(np.eye(len(grid)), np.eye(len(grid))), chips_per_lag, ramps)
+        model = chips.discretise(lone.driving(np.eye(len(grid)), np.eye(len(grid))))
         covariance = equilibrium(model).covariance
         output = np.eye(len(covariance))[model.span("charge")]
         if self.leak_lags:

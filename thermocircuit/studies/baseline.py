@@ -14,7 +14,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.stages.stage import NoiseStage, ShapedNoise
-from thermocircuit.model.statespace import discretise
+from thermocircuit.model.chips import Chips
 from thermocircuit.run.engines.linear import LinearRunner
 from thermocircuit.spice.netlist.deck import Deck, ngspice_seed
 from thermocircuit.spice.simulators.ngspice import run_ngspice
@@ -52,7 +52,7 @@ class Baseline:
         pushes = None
         if self.current:  # what it adds to the state over a chip, for each cell that it may feed
             space = replace(state_space(circuit), inputs=self.current * np.eye(circuit.cells)[None])
-            pushes = discretise(space, circuit.chips_per_lag, ramps=False).mean.noise.T
+            pushes = Chips(circuit.chips_per_lag).discretise(space).mean.noise.T
         chains = min(repeats, _MOST_CHAINS)
         state = np.zeros((chains, len(sampler.mean.offset)), sampler.mean.offset.dtype)
         state = sampler.advance(state, self.compiled.plan.burn_in_lags * circuit.chips_per_lag, rng)[-1]

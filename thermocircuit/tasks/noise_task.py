@@ -82,15 +82,13 @@ class NoiseTask(Task):
         stage = self.stages[recipe.noise.name]
         shift = self.shift(stage.slowest_rate(rates), recipe)
         drift = self.drift(rates.values, shift, recipe)
-        maxwell = np.linalg.inv(drift) if recipe.coupling == "capacitive" else None
-        covariance = symmetric_part(drift if maxwell is None else maxwell)
+        covariance = symmetric_part(recipe.coupling.held(drift))
         demand = Demand(
             drift=drift,
             covariance=covariance,
-            lowest=recipe.margin / recipe.span_lags if maxwell is None else float(np.linalg.eigvalsh(covariance)[0]),
-            is_capacitive=maxwell is not None,
-            ramps=recipe.source.ramps,
-            chips_per_lag=recipe.chips_per_lag,
+            lowest=recipe.coupling.lowest(covariance, recipe.margin / recipe.span_lags),
+            coupling=recipe.coupling,
+            chips=recipe.chips,
             noise_speed=recipe.noise_speed,
             squarings=recipe.squarings,
             leak_ratio=recipe.leak_ratio,
@@ -102,7 +100,7 @@ class NoiseTask(Task):
             drive=stage.drive(demand),
             readout=self.readout(recipe, shift),
             rate_scale=self.rate_scale(shift, recipe),
-            maxwell=maxwell,
+            coupling=recipe.coupling,
         )
 
     def resized(self, built: Compiled, settings: Settings, lags: float, given: Collection[str]) -> Compiled:

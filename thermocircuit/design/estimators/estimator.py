@@ -1,6 +1,7 @@
 """What the planner and the stored files need to know about a way of reading the answer."""
 
 import math
+from collections.abc import Mapping
 
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.numeric import Array
@@ -26,7 +27,7 @@ class Estimator(Variant):
         """A factor on a recipe's cost, for a drawback that its error does not show."""
         return 1.0
 
-    def refinement(self, source: Source) -> dict[str, int] | None:
+    def refinement(self, source: Source) -> Mapping[str, int] | None:
         """The move of the planner's knobs that lowers the bias, if that is not a shorter chip."""
         return None
 

@@ -1,6 +1,7 @@
 """The least-squares fit of x(t + lag) to x(t): C(lag)·C(0)⁻¹."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -26,9 +27,8 @@ class Regression(Correlator):
     def formula(self, average: str) -> str:
         return f"{average} inv(<x(t) x(t)'>)"
 
-    def refinement(self, source: Source) -> dict[str, int] | None:
-        """Under noise that is held for each chip, only the simulator's steps bias it."""
-        return None if source.ramps else {"steps_per_chip": 2}
+    def refinement(self, source: Source) -> Mapping[str, int] | None:
+        return source.finer_for_regression
 
     def chopped_variance(self, gaussian: float, excess: ChopperExcess) -> float:
         return gaussian + gaussian * excess.share_after_regression

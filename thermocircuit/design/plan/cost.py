@@ -55,8 +55,7 @@ def ngspice_s_per_lag(recipe: Recipe, cells: int, couplings: int, parts: PartCos
     """
     factorisation = solver * cells**3 * min(1.0, 3 * couplings / cells**2) ** 2
     step_us = recipe.noise.ngspice_step_us(cells, couplings, factorisation)
-    if recipe.coupling == "capacitive":
-        step_us += 0.4 * cells + 0.2 * cells**2 + 0.005 * solver * cells**3
+    step_us += recipe.coupling.ngspice_step_us(cells, solver)
     step_us = parts.step_factor * step_us + parts.amplifier_factor * recipe.noise.amplifier_step_us * cells
     steps, step_us = recipe.source.ngspice_steps(recipe.steps_per_chip + 3, step_us, cells)
     return parts.model_factor * (1e-6 * step_us * steps * recipe.chips_per_lag)

@@ -36,8 +36,7 @@ class _StageModes:
         # The slowest s-units feed the fastest cells, unless rotation carries their noise into slower ones.
         rates = np.linalg.eigvalsh(symmetric_part(equations.drift))[picks]
         mixing = frobenius(equations.drift - equations.drift.T) / math.sqrt(cells)
-        fed_rates = rates - mixing if equations.maxwell is None else np.zeros_like(rates)
-        self.rates = np.maximum(rates[0], fed_rates) / chips_per_lag
+        self.rates = np.maximum(rates[0], equations.coupling.fed_rates(rates, mixing)) / chips_per_lag
         leaks = np.minimum(mixing / np.maximum(rates - rates[0], 1e-9), 1)
         self.leaks = np.where(self.rates > self.rates[0], leaks, 0)
         self.leak_chips = (noise.leak_lags or 0) * chips_per_lag

@@ -8,6 +8,8 @@ from functools import cache
 import numpy as np
 
 from thermocircuit.common.variant import by_name
+from thermocircuit.design.couplings import COUPLINGS
+from thermocircuit.design.couplings.coupling import RESISTIVE
 from thermocircuit.design.estimators.regression import Regression
 from thermocircuit.design.plan import cost
 from thermocircuit.design.plan.blind import Blind
@@ -84,7 +86,7 @@ class _Planner:
             estimator=family.estimator,
             noise=family.stage,
             source=problem.sources[self._settings.source],
-            coupling=self._settings.coupling,
+            coupling=COUPLINGS[self._settings.coupling],
             balance=method.balance,
             leak_ratio=goal.limits.leak_ratio,
         )
@@ -121,7 +123,7 @@ class _Planner:
 def least_wall_s(problem: Problem, settings: Settings, engine: cost.CostModel) -> float:
     """A floor under every recipe's cost: a regression with one chip to the lag, on the easiest matrix of this size."""
     cells = len(problem.rates)
-    recipe = Recipe(estimator=Regression(), noise=White(), source=TrRandom(), coupling="resistive", balance=())
+    recipe = Recipe(estimator=Regression(), noise=White(), source=TrRandom(), coupling=RESISTIVE, balance=())
     parts = cost.PartCosts()
     ngspice = cost.ngspice_s_per_lag(recipe, cells, int(np.count_nonzero(problem.rates)), parts)
     workload = cost.Workload(recipe, cells, parts, settlings=math.inf, is_one_chain=False, ngspice_s_per_lag=ngspice)

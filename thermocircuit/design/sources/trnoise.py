@@ -4,13 +4,15 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.sources.trrandom import TrRandom
+from thermocircuit.model.ramps import RampedChips
 
 _MOST_DRAWS = 6e5  # its generator drifts in variance beyond a million, and a last segment may be longer
 
 
 class TrNoise(TrRandom):
     name = "trnoise"
-    ramps = True
+    chips = RampedChips
+    finer_for_regression = None
     netlist_note = "No seed controls TRNOISE, and its level drifts after a million draws: prefer `simulate`."
     run_warning = "No seed controls TRNOISE, so this run cannot be repeated. --source trrandom can."
 

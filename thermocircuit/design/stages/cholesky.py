@@ -15,7 +15,7 @@ class Cholesky(ShapedNoise):
 
     def drive(self, demand: Demand) -> Drive:
         """The second term makes up for what holding the noise over a chip filters out."""
-        chip, drift, covariance = 1 / demand.chips_per_lag, demand.drift, demand.covariance
+        chip, drift, covariance = 1 / demand.chips.per_lag, demand.drift, demand.covariance
         corrected = covariance + chip**2 / 12 * symmetric_part(drift @ covariance @ drift.T)
         return MixedNoise(math.sqrt(2 / chip) * np.linalg.cholesky(corrected))
 

@@ -25,7 +25,7 @@ class Direct(TwoStage):
 
     def trimmed(self, rig: TrimRig, demand: Demand, mean: float) -> FilteredNoise:
         """The drive has the wrong shape, so all that can be set is its level, here for the mean mode."""
-        rig, offset = replace(rig, chopped=False), 0.5 / rig.chips_per_lag
+        rig, offset = replace(rig, chopped=False), 0.5 / rig.chips.per_lag
         return rig.stage(demand.covariance, offset, rounded(float(rig.levels(np.array([mean]), offset)[0]) ** -0.5, 4))
 
     def warning(self, floor: float) -> str:

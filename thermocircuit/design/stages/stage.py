@@ -7,7 +7,9 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
+from thermocircuit.design.couplings.coupling import Coupling
 from thermocircuit.design.rates import BalancedRates
+from thermocircuit.model.chips import Chips
 from thermocircuit.model.drive import Drive
 
 
@@ -19,9 +21,8 @@ class Demand:
     covariance: Array
     lowest: float
     """The smallest eigenvalue of the covariance."""
-    is_capacitive: bool
-    ramps: bool
-    chips_per_lag: int
+    coupling: Coupling
+    chips: Chips
     noise_speed: float
     squarings: int
     leak_ratio: float | None
@@ -55,7 +56,7 @@ class InputStage(Variant):
         """⟨x xᵀ⟩, if it is the same for every matrix."""
         return None
 
-    def integrator_covariance(self, drive: Drive, chips_per_lag: int, ramps: bool) -> Array | None:
+    def integrator_covariance(self, drive: Drive, chips: Chips) -> Array | None:
         """The covariance of q, if a run is to check it."""
         return None
 

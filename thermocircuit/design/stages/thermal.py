@@ -16,7 +16,7 @@ class Thermal(ShapedNoise):
 
     def drive(self, demand: Demand) -> Drive:
         """The factor only models the resistors' noise for the planner. No part follows it."""
-        return MixedNoise(math.sqrt(2 * demand.chips_per_lag) * np.linalg.cholesky(demand.covariance))
+        return MixedNoise(math.sqrt(2 * demand.chips.per_lag) * np.linalg.cholesky(demand.covariance))
 
     def ngspice_step_us(self, cells: int, couplings: int, factorisation: float) -> float:
         return 1.8 + 0.45 * cells + 0.1 * couplings + 0.004 * factorisation

@@ -8,8 +8,8 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.design.stages.stage import Demand, ShapedNoise
+from thermocircuit.model.chips import Chips
 from thermocircuit.model.drive import Drive, FilteredNoise
-from thermocircuit.model.statespace import discretise
 from thermocircuit.model.stationary import UnsettledError, equilibrium
 
 
@@ -26,19 +26,11 @@ class TwoStage(ShapedNoise):
     def drive(self, demand: Demand) -> Drive:
         """The s-units' Maxwell matrix is ratio·B + offset·I, so their charge has a covariance that follows B."""
         mean = float(np.trace(demand.covariance)) / len(demand.covariance)
-        chip = 1 / demand.chips_per_lag
+        chip = 1 / demand.chips.per_lag
         ratio = rounded(chip / (demand.noise_speed * demand.lowest), 3)
         leak_lags = demand.leak_ratio and rounded(demand.leak_ratio * (ratio * mean + chip / 2), 2)
-        # In a capacitive array B does not tell a mode's speed, so the stage is trimmed on slow cells.
-        cell_rate = 0.1 if demand.is_capacitive else None
-        rig = TrimRig(
-            chips_per_lag=demand.chips_per_lag,
-            ramps=demand.ramps,
-            cell_rate=cell_rate,
-            chopped=True,
-            ratio=ratio,
-            leak_lags=leak_lags,
-        )
+        cell_rate = demand.coupling.trimming_rate
+        rig = TrimRig(demand.chips, cell_rate=cell_rate, chopped=True, ratio=ratio, leak_lags=leak_lags)
         drive = self.trimmed(rig, demand, mean)
         if drive.maxwell.diagonal().min() <= 0:
             raise UnsettledError
@@ -47,12 +39,12 @@ class TwoStage(ShapedNoise):
     def trimmed(self, rig: "TrimRig", demand: Demand, mean: float) -> FilteredNoise:
         lowest = demand.lowest
         # The modes within a unit or two of the slowest carry nearly all of the exponential.
-        reach = rounded(min(max(2.5 * (mean - lowest), 0.05), 1.6 if rig.chips_per_lag == 1 else 1.2), 2)
+        reach = rounded(min(max(2.5 * (mean - lowest), 0.05), 1.6 if rig.chips.per_lag == 1 else 1.2), 2)
         return rig.stage(demand.covariance, *trim(rig, rounded(lowest + reach / 8, 3), rounded(lowest + reach, 3)))
 
-    def integrator_covariance(self, drive: Drive, chips_per_lag: int, ramps: bool) -> Array | None:
+    def integrator_covariance(self, drive: Drive, chips: Chips) -> Array | None:
         assert isinstance(drive, FilteredNoise)
-        return drive.output_covariance(chips_per_lag, ramps)
+        return drive.output_covariance(chips)
 
     def ngspice_step_us(self, cells: int, couplings: int, factorisation: float) -> float:
         return 3.0 + 1.1 * cells + 0.2 * couplings + 0.0095 * factorisation
@@ -62,8 +54,7 @@ class TwoStage(ShapedNoise):
 class TrimRig:
     """Lone cells, each with its own s-unit, on which the stage's two scalars are trimmed. They never see the matrix."""
 
-    chips_per_lag: int
-    ramps: bool
+    chips: Chips
     cell_rate: float | None
     """None if each cell's decay rate is its own entry of B."""
     chopped: bool
@@ -72,7 +63,7 @@ class TrimRig:
 
     def stage(self, covariance: Array, offset: float, gain: float) -> FilteredNoise:
         return FilteredNoise(
-            sigma=rounded(math.sqrt(2 * self.chips_per_lag / self.ratio), 4),
+            sigma=rounded(math.sqrt(2 * self.chips.per_lag / self.ratio), 4),
             maxwell=self.ratio * covariance + offset * np.eye(len(covariance)),
             gain=gain,
             chopped=self.chopped,
@@ -83,7 +74,7 @@ class TrimRig:
         """The cells' variances at unit gain, over what they should be."""
         rates = np.full_like(wanted, self.cell_rate) if self.cell_rate else wanted
         space = self.stage(np.diag(wanted), offset, 1.0).driving(np.diag(rates), np.eye(len(wanted)))
-        covariance = equilibrium(discretise(space, self.chips_per_lag, self.ramps)).covariance
+        covariance = equilibrium(self.chips.discretise(space)).covariance
         return covariance.diagonal()[-len(wanted) :] * rates / wanted
 
 
@@ -99,7 +90,7 @@ def trim(rig: TrimRig, slow: float, fast: float) -> tuple[float, float]:
         levels = rig.levels(wanted, math.exp(log_time) - edge)
         return math.log(levels[0] / levels[1]), float(levels[0])
 
-    previous = math.log(edge + 0.5 / rig.chips_per_lag)
+    previous = math.log(edge + 0.5 / rig.chips.per_lag)
     current, previous_tilt = previous - 0.1, tilt(previous)[0]
     for _ in range(12):  # the secant method, on the logarithm of the slow s-unit's time constant
         current_tilt, level = tilt(current)

@@ -12,4 +12,4 @@ class White(NoiseStage):
     name = "white"
 
     def drive(self, demand: Demand) -> Drive:
-        return MixedNoise(math.sqrt(2 * demand.chips_per_lag / 2**demand.squarings) * np.eye(len(demand.drift)))
+        return MixedNoise(math.sqrt(2 * demand.chips.per_lag / 2**demand.squarings) * np.eye(len(demand.drift)))

@@ -20,9 +20,11 @@ from thermocircuit.common.times import grid
 from thermocircuit.common.units import printable
 from thermocircuit.common.variant import Variant
 from thermocircuit.design.compiled import CORNER_CELLS, Compiled
+from thermocircuit.design.couplings import COUPLINGS
+from thermocircuit.design.couplings.coupling import Coupling
 from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.recipe import Plan
-from thermocircuit.design.settings import CHOICES, Settings, require_known
+from thermocircuit.design.settings import Settings, require_known
 from thermocircuit.design.stages.stage import InputStage
 from thermocircuit.export.manifest.writing import FORMAT, manifest_path, readout_document
 from thermocircuit.hardware import hardware_of
@@ -35,6 +37,7 @@ _VARIANTS: dict[type, Mapping[str, Variant]] = {
     Estimator: {name: each for task in TASKS.values() for name, each in task.estimators.items()},
     InputStage: {name: each for task in TASKS.values() for name, each in task.stages.items()},
     Source: {name: each for task in TASKS.values() for name, each in task.sources.items()},
+    Coupling: COUPLINGS,
 }
 
 
@@ -127,7 +130,6 @@ def _compiled(manifest: _Manifest, document: Mapping[str, object]) -> Compiled:
     problem.require_plan(design.plan, settings)
     cells, hardware = len(problem.rates), hardware_of(stored_profile(design.profile), settings)
     require(len(recipe.balance) == cells, f"`balance` does not have one factor for each of {cells} cells")
-    require(recipe.coupling in CHOICES["coupling"], "`design.plan.recipe.coupling` is not a kind of coupling")
     doublings, rest = divmod(recipe.chips_per_lag, grid(recipe.times))
     require(doublings.bit_count() == 1 and not rest, "`design.plan.recipe.chips_per_lag` does not fit the samples")
     require(recipe.source.name == settings.source, "`settings.source` is not the design's")

@@ -11,8 +11,7 @@ from thermocircuit.circuit.nodal import state_space
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.common.numeric import Array
 from thermocircuit.measure.captures.trace import Trace
-from thermocircuit.model.statespace import discretise
-from thermocircuit.model.stationary import equilibrium
+from thermocircuit.model.chips import Chips
 
 USUAL_REACH_CHIPS = 0.19
 _WINDOW_CHIPS = 256  # two clocks 0.1% apart slip by a quarter of a chip in one window
@@ -29,10 +28,10 @@ class CornerSearch:
     def __init__(self, circuit: Circuit, cells: Sequence[int], reach_chips: float = USUAL_REACH_CHIPS) -> None:
         self._circuit, self._cells, self._reach_chips = circuit, np.array(cells), reach_chips
         self._space, self._covariance, self._weights = state_space(circuit), None, np.ones(len(cells))
-        if not circuit.source.ramps:
-            with suppress(ArithmeticError):  # a design that does not settle is refused later
-                self._covariance = equilibrium(discretise(self._space, circuit.chips_per_lag, False)).covariance
-                self._weights = self._covariance.diagonal()[-circuit.cells :][self._cells] ** -0.5
+        with suppress(ArithmeticError):  # a design that does not settle is refused later
+            self._covariance = circuit.chips.covariance_at_jumps(self._space)
+        if self._covariance is not None:
+            self._weights = self._covariance.diagonal()[-circuit.cells :][self._cells] ** -0.5
 
     def rate(self, trace: Trace) -> float:
         """That of the corners at the start of the record, over the design's. It is 1 if they show none."""
@@ -82,7 +81,7 @@ class CornerSearch:
             return 0.0
         circuit, steps = self._circuit, 2 * round(_STEPS_PER_REACH / reach_chips / 2)
         variances, modes = np.linalg.eigh(self._covariance)
-        model = discretise(self._space, circuit.chips_per_lag * steps, False)
+        model = Chips(circuit.chips_per_lag * steps).discretise(self._space)
         # Each column is one independent cause: a mode of the first state, or a source in one of the two chips.
         causes, corners = np.eye(len(modes) + 2 * circuit.cells), np.zeros(steps)
         for signs in product((1, -1) if model.chopped else (1,), repeat=2):

@@ -25,23 +25,16 @@ class Follower(NoiseStage):
         return TwoStage().ngspice_step_us(cells, couplings, factorisation)
 
     def array_drift(self, demand: Demand) -> Array:
-        return demand.noise_speed * demand.chips_per_lag * np.eye(len(demand.drift))
+        return demand.noise_speed * demand.chips.per_lag * np.eye(len(demand.drift))
 
     def drive(self, demand: Demand) -> Drive:
-        rate, slowest_lags = demand.noise_speed * demand.chips_per_lag, _SLOWEST_OVER_MARGIN / demand.lowest
+        rate, slowest_lags = demand.noise_speed * demand.chips.per_lag, _SLOWEST_OVER_MARGIN / demand.lowest
         covariance = rate * demand.covariance
         lowest, highest = np.linalg.eigvalsh(covariance)[[0, -1]]
         highest = rounded(highest, 3)
         ratio = rounded(slowest_lags / highest, 3)
         leak_lags = demand.leak_ratio and _WEAKER_LEAK * demand.leak_ratio * slowest_lags
-        rig = TrimRig(
-            chips_per_lag=demand.chips_per_lag,
-            ramps=demand.ramps,
-            cell_rate=rate,
-            chopped=False,
-            ratio=ratio,
-            leak_lags=leak_lags,
-        )
+        rig = TrimRig(demand.chips, cell_rate=rate, chopped=False, ratio=ratio, leak_lags=leak_lags)
         # Trimming on the strong modes gives the least error overall, but its offset is a floor under every variance.
         offset, gain = trim(rig, highest / 5, 0.85 * highest)
         is_settled = ratio * lowest + offset > 0

@@ -1,0 +1,7 @@
+"""The ways of coupling the cells of the OU array."""
+
+from thermocircuit.common.variant import by_name
+from thermocircuit.design.couplings.capacitive import Capacitive
+from thermocircuit.design.couplings.coupling import RESISTIVE
+
+COUPLINGS = by_name(RESISTIVE, Capacitive())

@@ -1,0 +1,29 @@
+"""An OU array that is coupled by capacitors."""
+
+import numpy as np
+
+from thermocircuit.common.numeric import Array
+from thermocircuit.design.couplings.coupling import Coupling
+
+
+class Capacitive(Coupling):
+    """Capacitors hold the inverse of the drift:  inv(F)·dx/dt = −x + drive."""
+
+    name = "capacitive"
+    digital_step = "inverse: the capacitors of the OU array follow inv(A)"
+    trimming_rate = 0.1
+
+    def held(self, drift: Array) -> Array:
+        return np.linalg.inv(drift)
+
+    def injection(self, drift: Array) -> Array:
+        return drift
+
+    def lowest(self, covariance: Array, margin: float) -> float:
+        return float(np.linalg.eigvalsh(covariance)[0])
+
+    def fed_rates(self, rates: Array, mixing: float) -> Array:
+        return np.zeros_like(rates)
+
+    def ngspice_step_us(self, cells: int, solver: float) -> float:
+        return 0.4 * cells + 0.2 * cells**2 + 0.005 * solver * cells**3
