@@ -1,19 +1,27 @@
 """A hardware profile: the amplifier, the switch, and the values and tolerances that can be bought."""
 
 from dataclasses import dataclass, field, replace
+from typing import Annotated, NamedTuple
+
+
+class Range(NamedTuple):
+    """What a profile may give for a field."""
+
+    lowest: float
+    highest: float
 
 
 @dataclass(frozen=True)
 class Amplifier:
-    gain: float = 1e6
-    gain_bandwidth_hz: float = 10e6
-    slew_rate_v_per_s: float = 10e6
-    offset_v: float = 50e-6
-    rail_v: float = 4.8
-    supply_current_a: float = 1e-3
-    output_resistance_ohm: float = 0.0
-    second_pole_hz: float = 0.0
-    input_capacitance_f: float = 0.0
+    gain: Annotated[float, Range(10, 1e12)] = 1e6
+    gain_bandwidth_hz: Annotated[float, Range(1, 1e12)] = 10e6
+    slew_rate_v_per_s: Annotated[float, Range(1, 1e15)] = 10e6
+    offset_v: Annotated[float, Range(-1, 1)] = 50e-6
+    rail_v: Annotated[float, Range(1e-3, 1e3)] = 4.8
+    supply_current_a: Annotated[float, Range(0, 10)] = 1e-3
+    output_resistance_ohm: Annotated[float, Range(0, 1e12)] = 0.0
+    second_pole_hz: Annotated[float, Range(0, 1e15)] = 0.0
+    input_capacitance_f: Annotated[float, Range(0, 1e-6)] = 0.0
     """These three decide whether it oscillates. Zero stands for none."""
 
     @property
@@ -34,35 +42,35 @@ class VendorModel:
 
 @dataclass(frozen=True)
 class Switch:
-    on_resistance_ohm: float = 10.0
-    off_resistance_ohm: float = 1e10
+    on_resistance_ohm: Annotated[float, Range(1e-3, 1e6)] = 10.0
+    off_resistance_ohm: Annotated[float, Range(1e6, 1e15)] = 1e10
 
 
 @dataclass(frozen=True)
 class Scaling:
     """`None` leaves the choice to the planner."""
 
-    lag_s: float | None = None
-    impedance_ohm: float | None = None
-    volts_per_unit: float | None = None
-    leak_ratio: float = 20.0
+    lag_s: Annotated[float | None, Range(1e-9, 100)] = None
+    impedance_ohm: Annotated[float | None, Range(1, 1e9)] = None
+    volts_per_unit: Annotated[float | None, Range(1e-12, 1e3)] = None
+    leak_ratio: Annotated[float, Range(5, 1e4)] = 20.0
 
 
 @dataclass(frozen=True)
 class Stock:
-    min_resistance_ohm: float = 1e3
-    max_resistance_ohm: float = 10e6
-    min_capacitance_f: float = 1e-12
-    max_capacitance_f: float = 10e-6
+    min_resistance_ohm: Annotated[float, Range(1e-3, 1e12)] = 1e3
+    max_resistance_ohm: Annotated[float, Range(1e-3, 1e12)] = 10e6
+    min_capacitance_f: Annotated[float, Range(1e-18, 1)] = 1e-12
+    max_capacitance_f: Annotated[float, Range(1e-18, 1)] = 10e-6
     series: str | None = None
-    mismatch: float = 0.0
-    coupling_bits: int | None = None
-    adc_bits: int | None = None
+    mismatch: Annotated[float, Range(0, 0.5)] = 0.0
+    coupling_bits: Annotated[int | None, Range(1, 32)] = None
+    adc_bits: Annotated[int | None, Range(2, 32)] = None
     capacitor_series: str | None = None
-    resistor_tolerance: float | None = None
-    capacitor_tolerance: float | None = None
+    resistor_tolerance: Annotated[float | None, Range(0, 0.5)] = None
+    capacitor_tolerance: Annotated[float | None, Range(0, 0.5)] = None
     """These three take the place of `series` and `mismatch` for one kind of part."""
-    parts_per_value: int = 1
+    parts_per_value: Annotated[int, Range(1, 2)] = 1
 
     @property
     def is_rounded(self) -> bool:
@@ -90,11 +98,11 @@ class BoardParts:
     """A quad with the standard 14-pin pinout."""
     switch: str = "74HCT4053"
     """A triple changeover with the 4053's pinout."""
-    supply_v: float = 5.0
+    supply_v: Annotated[float, Range(1e-3, 1e3)] = 5.0
     """Each rail. The amplifiers and the switches run from both."""
-    logic_v: float = 3.3
+    logic_v: Annotated[float, Range(0.5, 20)] = 3.3
     """The generator's high level. Nothing on the board is supplied from it."""
-    logic_tolerance: float = 0.03
+    logic_tolerance: Annotated[float, Range(0, 1.5)] = 0.03
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -25,36 +25,7 @@ _VENDOR_KEYS = ["file", "subcircuit", "pins", "supply_v"]
 _FIELDS = {name: [field.name for field in fields(kind)] for name, kind in _TABLES.items()} | {"vendor": _VENDOR_KEYS}
 _OVERRULES = {"series": ["capacitor_series"], "mismatch": ["resistor_tolerance", "capacitor_tolerance"], "adc_bits": []}
 _SERIES = {"series": CHOICES["series"], "capacitor_series": ("E12", *CHOICES["series"])}
-_LIMITS = {
-    "gain": (10, 1e12),
-    "gain_bandwidth_hz": (1, 1e12),
-    "slew_rate_v_per_s": (1, 1e15),
-    "offset_v": (-1, 1),
-    "rail_v": (1e-3, 1e3),
-    "supply_v": (1e-3, 1e3),
-    "supply_current_a": (0, 10),
-    "output_resistance_ohm": (0, 1e12),
-    "second_pole_hz": (0, 1e15),
-    "input_capacitance_f": (0, 1e-6),
-    "on_resistance_ohm": (1e-3, 1e6),
-    "off_resistance_ohm": (1e6, 1e15),
-    "lag_s": (1e-9, 100),
-    "impedance_ohm": (1, 1e9),
-    "volts_per_unit": (1e-12, 1e3),
-    "leak_ratio": (5, 1e4),
-    "min_resistance_ohm": (1e-3, 1e12),
-    "max_resistance_ohm": (1e-3, 1e12),
-    "min_capacitance_f": (1e-18, 1),
-    "max_capacitance_f": (1e-18, 1),
-    "mismatch": (0, 0.5),
-    "coupling_bits": (1, 32),
-    "adc_bits": (2, 32),
-    "resistor_tolerance": (0, 0.5),
-    "capacitor_tolerance": (0, 0.5),
-    "parts_per_value": (1, 2),
-    "logic_v": (0.5, 20),
-    "logic_tolerance": (0, 1.5),
-}
+_HINTS = {key: hint for kind in _TABLES.values() for key, hint in kind.__annotations__.items()}
 KEYS = [f"{table}.{key}" for table, keys in _FIELDS.items() for key in keys if key != "pins"]
 """Every `table.key` that holds a single value."""
 
@@ -180,8 +151,8 @@ def _value(path: Path, table: str, key: str, value: Any) -> Any:
             return value
         valid = 'a part\'s name in letters and digits, such as "OPA4197"'
     else:
-        lowest, highest = _LIMITS[key]
-        is_whole = key.endswith(("_bits", "_per_value"))
+        kind, (lowest, highest) = get_args(_HINTS[key])
+        is_whole = issubclass(int, kind)
         if type(value) in ((int,) if is_whole else (int, float)) and lowest <= value <= highest:
             return value if is_whole else float(value)
         valid = f"a {'whole ' if is_whole else ''}number from {lowest:g} to {highest:g}"
