@@ -108,10 +108,6 @@ class _Layout:
         return cls(states, tuple(node for node in unknown if node not in stores), buffers, frozenset(poles))
 
 
-def _siemens(resistors: Part) -> Array:
-    return np.divide(1, resistors.values, np.zeros_like(resistors.values), where=resistors.values != 0)
-
-
 class _Stamps:
     def __init__(self, circuit: Circuit, layout: _Layout) -> None:
         self._circuit, self._layout, self._blocks = circuit, layout, Blocks(circuit.cells)
@@ -132,7 +128,7 @@ class _Stamps:
         values = part.values
         match part.kind:
             case Kind.RESISTOR:
-                self._passive(self._conductance, part, _siemens(part))
+                self._passive(self._conductance, part, part.strengths)
             case Kind.CAPACITOR:
                 self._passive(self._capacitance, part, values)
             case Kind.CONDUCTANCE:
@@ -160,7 +156,7 @@ class _Stamps:
         """
         covariance, cells = np.zeros_like(self._conductance), self._spans[READOUT]
         for part in self._circuit.of_kind(Kind.RESISTOR):
-            self._passive(covariance, part, self._circuit.thermal_w * _siemens(part))
+            self._passive(covariance, part, self._circuit.thermal_w * part.strengths)
         self._conductance[cells, self._spans[SOURCES]] = np.linalg.cholesky(covariance[cells, cells])
 
     def _amplifier(self, out: str, plus: str, minus: str, each: Array) -> None:

@@ -67,6 +67,11 @@ class Part:
         return self.values.ndim == 2
 
     @property
+    def strengths(self) -> Array:
+        """Its values, with siemens in place of ohms. Parts in parallel add in these."""
+        return reciprocal(self.values) if self.kind is Kind.RESISTOR else self.values
+
+    @property
     def node_count(self) -> int:
         if self.is_coupling:
             return 2 if self.kind is Kind.CONDUCTANCE else 3
@@ -183,9 +188,9 @@ class Circuit:
     @property
     def total_siemens(self) -> float:
         """The summed conductance of its resistors and controlled conductances."""
-        resistors = (np.abs(part.values[part.values != 0]) for part in self.of_kind(Kind.RESISTOR))
+        resistors = (np.abs(part.strengths[part.values != 0]) for part in self.of_kind(Kind.RESISTOR))
         controlled = (np.abs(part.values) for part in self.of_kind(Kind.CONDUCTANCE, Kind.MULTIPLIER))
-        return sum(float(np.sum(1 / ohms)) for ohms in resistors) + sum(float(each.sum()) for each in controlled)
+        return sum(float(each.sum()) for each in resistors) + sum(float(each.sum()) for each in controlled)
 
     def of_kind(self, *kinds: Kind) -> list[Part]:
         return [part for part in self.parts if part.kind in kinds]

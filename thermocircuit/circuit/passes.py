@@ -38,7 +38,7 @@ def as_bought(part: Part, stock: Stock) -> list[Part]:
     if not (series and part.toleranced):
         return [part]
     if part.kind is Kind.CONDUCTANCE:  # rounded as the resistor that would set it
-        return [replace(part, values=_reciprocal(_nearest(_reciprocal(part.values), series)))]
+        return [replace(part, values=reciprocal(_nearest(reciprocal(part.values), series)))]
     if stock.parts_per_value == 1 or part.kind not in _ranges(stock) or part.role in (ISOLATION, COMPENSATION):
         return [replace(part, values=_nearest(part.values, series))]
     main, second = _in_parallel(part, series, stock)
@@ -50,10 +50,9 @@ def _quantised(part: Part, bits: int) -> Part:
     """Each coupling becomes a whole number of its bank's unit, the strongest one being 2^bits − 1 units."""
     if not part.values.any():
         return part
-    strengths = _reciprocal(part.values) if part.kind is Kind.RESISTOR else part.values
-    unit = np.abs(strengths).max() / (2**bits - 1)
-    strengths = np.round(strengths / unit) * unit
-    return replace(part, values=_reciprocal(strengths) if part.kind is Kind.RESISTOR else strengths)
+    unit = np.abs(part.strengths).max() / (2**bits - 1)
+    strengths = np.round(part.strengths / unit) * unit
+    return replace(part, values=reciprocal(strengths) if part.kind is Kind.RESISTOR else strengths)
 
 
 def _in_parallel(part: Part, series: str, stock: Stock) -> tuple[Array, Array]:
@@ -111,7 +110,7 @@ def dropped_couplings(exact: Circuit, bought: Circuit) -> list[str]:
     for before in exact.parts:
         lost = (before.values != 0) & (after[before.label] == 0)
         if lost.any():
-            strengths = np.abs(_reciprocal(before.values) if before.kind is Kind.RESISTOR else before.values)
+            strengths = np.abs(before.strengths)
             index = np.unravel_index((strengths * lost).argmax(), lost.shape)
             sentences.append(
                 f"Dropped {lost.sum()} of {np.count_nonzero(before.values)} {before.role}s as too weak to build. The "
@@ -143,10 +142,6 @@ def _ranges(stock: Stock) -> dict[Kind, tuple[float, float]]:
         Kind.RESISTOR: (stock.min_resistance_ohm, stock.max_resistance_ohm),
         Kind.CAPACITOR: (stock.min_capacitance_f, stock.max_capacitance_f),
     }
-
-
-def _reciprocal(values: Array) -> Array:
-    return np.divide(1, values, out=np.zeros_like(values), where=np.abs(values) > 1e-300)
 
 
 def _nearest(values: Array, series: str) -> Array:

@@ -32,6 +32,11 @@ def symmetric_part(matrix: Array) -> Array:
     return matrix / 2 + matrix.conj().T / 2
 
 
+def reciprocal(values: Array) -> Array:
+    """Between ohms and siemens. Zero stands for no part in both, and stays zero."""
+    return np.divide(1, values, out=np.zeros_like(values), where=np.abs(values) > 1e-300)
+
+
 def significant(values: Array, digits: int) -> Array:
     """Round every entry to a number of significant digits."""
     magnitude = np.where(np.abs(values) > 1e-280, np.abs(values), 1.0)

@@ -102,5 +102,4 @@ class OneStageBuilder(BoardBuilder):
 
 def _siemens(banks: list[Part]) -> Array:
     """Of all these resistors in each cell, in parallel."""
-    ohms = np.abs(np.column_stack([bank.values for bank in banks]))
-    return np.divide(1, ohms, np.zeros_like(ohms), where=ohms != 0).sum(axis=1)
+    return np.abs(np.column_stack([bank.strengths for bank in banks])).sum(axis=1)
