@@ -9,6 +9,7 @@ import thermocircuit
 from thermocircuit.api.design import netlist_of
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.passes import add_mismatch
+from thermocircuit.circuit.profile import Profile, Stock
 from thermocircuit.measure.captures.diagnosis import diagnose
 from thermocircuit.measure.captures.measured import Capture
 from thermocircuit.measure.captures.survey import survey, waveform
@@ -44,7 +45,8 @@ def surveyed(compiled, factors):
                 changed[index] *= factor
         return changed
 
-    model = chip_model(add_mismatch(compiled.nominal.revalued(values), 0.01, int(rng.integers(2**30))))
+    profile = Profile(parts=Stock(mismatch=0.01))
+    model = chip_model(add_mismatch(compiled.nominal.revalued(values), profile, int(rng.integers(2**30))))
     signals, chips = compiled.signals, round(compiled.plan.duration_lags * model.chips_per_lag)
     given = compiled.circuit.source.values(signals, 0, chips + 1000)
     sources = given[0] / signals.rms_v if given else rng.standard_normal((chips + 1000, signals.cells))

@@ -11,6 +11,7 @@ from support import NON_NORMAL, SIGMAS, TRIANGULAR, run_alone
 
 import thermocircuit
 from thermocircuit.circuit.passes import add_mismatch
+from thermocircuit.circuit.profile import Profile, Stock
 from thermocircuit.common.units import parse_spice_number
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.measure.captures.diagnosis import diagnose
@@ -39,7 +40,9 @@ def board(compiled, **factors):
             changed[index] *= factors.get(part.reference(index), 1)
         return changed
 
-    return replace(compiled, circuit=add_mismatch(compiled.nominal.revalued(values), 0.005, seed=0))
+    return replace(
+        compiled, circuit=add_mismatch(compiled.nominal.revalued(values), Profile(parts=Stock(mismatch=0.005)), seed=0)
+    )
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import numpy as np
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.profile import Amplifier, Switch
 from thermocircuit.circuit.source import Source
-from thermocircuit.common.numeric import Array
+from thermocircuit.common.numeric import Array, reciprocal
 from thermocircuit.common.stored import Name
 from thermocircuit.model.chips import Chips
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from thermocircuit.circuit.parts import COMPENSATION, ISOLATION, UNITS, Circuit, Kind, Part
 from thermocircuit.circuit.profile import Profile, Stock
-from thermocircuit.common.numeric import Array, significant
+from thermocircuit.common.numeric import Array, reciprocal
 from thermocircuit.common.units import percent, quantity
 
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
@@ -21,13 +21,13 @@ def series_values(series: str) -> Array:
     return np.where(values == 9.19, 9.2, values)  # the one place where E192 departs from its formula
 
 
-def pruned(part: Part, stock: Stock) -> Array:
-    """The part's values, without the couplings that are too weak to build."""
+def pruned(part: Part, stock: Stock) -> Part:
+    """The bank without the couplings that are too weak to build."""
     if part.is_coupling and part.kind is Kind.RESISTOR:
-        return np.where(np.abs(part.values) > stock.max_resistance_ohm, 0, part.values)
+        return replace(part, values=np.where(np.abs(part.values) > stock.max_resistance_ohm, 0, part.values))
     if part.is_coupling and part.kind is Kind.CAPACITOR:
-        return np.where(np.abs(part.values) < stock.min_capacitance_f, 0, part.values)
-    return part.values
+        return replace(part, values=np.where(np.abs(part.values) < stock.min_capacitance_f, 0, part.values))
+    return part
 
 
 def as_bought(part: Part, stock: Stock) -> list[Part]:
@@ -75,15 +75,15 @@ def _in_parallel(part: Part, series: str, stock: Stock) -> tuple[Array, Array]:
     return np.sign(part.values) * main, np.sign(part.values) * second
 
 
-def add_mismatch(circuit: Circuit, sigma: float | Profile, seed: int, trial: int = 0) -> Circuit:
+def add_mismatch(circuit: Circuit, profile: Profile, seed: int, trial: int = 0) -> Circuit:
     """One draw per part, and one for all of a generator's pins. It is log-normal, so that no part turns negative."""
     rng = np.random.default_rng([seed, trial, 0x6D69736D])
 
     def values(part: Part) -> Array:
-        own = sigma.mismatch_of(part.kind) if isinstance(sigma, Profile) else (sigma if part.toleranced else 0.0)
-        if not (own and (part.toleranced or part.kind is Kind.NOISE)):
+        sigma = profile.mismatch_of(part.kind)
+        if not (sigma and (part.toleranced or part.kind is Kind.NOISE)):
             return part.values
-        return part.values * np.exp(own * rng.standard_normal(part.values.shape if part.toleranced else 1))
+        return part.values * np.exp(sigma * rng.standard_normal(part.values.shape if part.toleranced else 1))
 
     return circuit.revalued(values)
 
@@ -97,11 +97,6 @@ def uncompensated(circuit: Circuit) -> Circuit:
         return [] if part.role in (ISOLATION, COMPENSATION) else [replace(part, nodes=nodes)]
 
     return circuit.rebuilt(banks)
-
-
-def round_as_written(circuit: Circuit, digits: int) -> Circuit:
-    """Round every value to the digits that the netlist shows, so that both engines see the same circuit."""
-    return circuit.revalued(lambda part: significant(part.values, digits))
 
 
 def dropped_couplings(exact: Circuit, bought: Circuit) -> list[str]:

@@ -6,8 +6,6 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Circuit
 from thermocircuit.common.numeric import Array, rounded
@@ -26,6 +24,7 @@ from thermocircuit.design.request import Request
 from thermocircuit.model.converter import ADC_SIGMAS, Converter
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.statespace import ChipModel
+from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping
 
 _MOST_CELLS_ON_ONE_THREAD = 300
@@ -67,10 +66,8 @@ def nominal_design(request: Request, planner: Callable[..., Candidate | None] = 
     circuits, bits = hardware.realise(blueprint), goal.limits.adc_bits
     converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None
     return NominalDesign(
-        problem=problem,
-        settings=settings,
-        hardware=hardware,
-        engine=request.engine,
+        **vars(request),
+        mode=mode,
         choice=choice,
         recipe=recipe,
         balanced=balanced,
@@ -102,7 +99,7 @@ def finish(nominal: NominalDesign) -> Compiled:
 
 def _forecast_as_built(nominal: NominalDesign, circuit: Circuit) -> Forecast:
     forecast: Forecast | None = nominal.choice.forecast
-    if not nominal.is_as_planned or circuit.cells <= PLANNING_MODES[nominal.settings.plan].most_cells_rechecked:
+    if not nominal.is_as_planned or circuit.cells <= nominal.mode.most_cells_rechecked:
         forecast = nominal.forecast(circuit)
     if forecast is None:
         raise UnstableError(f"The circuit is unstable: {nominal.instability()}")
@@ -112,7 +109,7 @@ def _forecast_as_built(nominal: NominalDesign, circuit: Circuit) -> Forecast:
 
 def _plan(nominal: NominalDesign, as_built: Forecast) -> Plan:
     settings, choice, recipe = nominal.settings, nominal.choice, nominal.recipe
-    sizing, lags = PLANNING_MODES[settings.plan].sizing(choice.forecast, as_built), choice.lags
+    sizing, lags = nominal.mode.sizing(choice.forecast, as_built), choice.lags
     if (needed := sizing.lags_for(nominal.tolerance)) <= _MOST_LENGTHENING * lags:
         lags = max(lags, needed)
     if not (burn_in_lags := choice.burn_in_lags):
@@ -133,17 +130,14 @@ def _plan(nominal: NominalDesign, as_built: Forecast) -> Plan:
 def _stepped(forecast: Forecast, problem: Problem, readout: Readout, models: Iterator[ChipModel]) -> Forecast:
     """The forecast, with the worst floor of the real circuit and of each way in which the engine integrates it."""
     floors, distances = [forecast.bias], [forecast.covariance_bias]
-    try:
-        with np.errstate(all="ignore"):
-            for moments in map(readout.moments, models):
-                floors.append(readout.floor(moments, problem.ideals))
-                if forecast.covariance_bias:
-                    distances.append(moments.distance_from_identity)
-    except (ArithmeticError, ValueError):
-        floors = [math.inf]
-    if not math.isfinite(sum(floors)):
-        raise UnstableError("The circuit is too near instability for ngspice's steps. Use better parts.")
-    return replace(forecast, bias=max(floors), covariance_bias=max(distances))
+    with if_it_settles():
+        for moments in map(readout.moments, models):
+            floors.append(readout.floor(moments, problem.ideals))
+            if forecast.covariance_bias:
+                distances.append(moments.distance_from_identity)
+        if math.isfinite(sum(floors)):
+            return replace(forecast, bias=max(floors), covariance_bias=max(distances))
+    raise UnstableError("The circuit is too near instability for ngspice's steps. Use better parts.")
 
 
 def with_step_error(compiled: Compiled, steppings: list[Stepping]) -> Compiled:
@@ -175,7 +169,7 @@ def _warnings(nominal: NominalDesign, forecast: Forecast, shares: dict[str, floa
     if flaw := recipe.noise.warning(forecast.bias):
         yield flaw
     elif forecast.irreducible >= nominal.problem.highest_floor(tolerance):
-        planning_remedy = PLANNING_MODES[nominal.settings.plan].remedy() if nominal.is_as_planned else None
+        planning_remedy = nominal.mode.remedy() if nominal.is_as_planned else None
         yield f"With these parts {shortfall(forecast, tolerance)} {planning_remedy or floor_advice(shares)}"
     if recipe.source.build_warning and nominal.settings.written_for == "ngspice":
         yield recipe.source.build_warning

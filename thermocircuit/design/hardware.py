@@ -141,7 +141,13 @@ class Hardware(Variant):
         self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float
     ) -> Circuit:
         """The circuit made of these sections, as just built or as a manifest stores them."""
-        return Circuit(sections, lag_s, recipe.chips_per_lag, recipe.source, volts_per_unit)
+        return self.equipped(
+            Circuit(sections, lag_s, recipe.chips_per_lag, recipe.source, volts_per_unit), recipe, code
+        )
+
+    def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
+        """The circuit, with what its parts' values do not tell: the amplifier, the pins' code or the temperature."""
+        return circuit
 
     def spice_models(self, circuit: Circuit) -> list[Any]:
         """The PySpice subcircuits of the parts that are bought whole."""

@@ -7,19 +7,19 @@ import numpy as np
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Circuit
-from thermocircuit.common.numeric import Array
+from thermocircuit.common.numeric import Array, significant
 from thermocircuit.common.units import percent
 from thermocircuit.design.equations import Equations
-from thermocircuit.design.hardware import Hardware, Realisation
-from thermocircuit.design.plan.cost import CostModel
+from thermocircuit.design.hardware import Realisation
+from thermocircuit.design.plan.mode import PlanningMode
 from thermocircuit.design.plan.search import LARGE_CELLS, Candidate
-from thermocircuit.design.problem import Problem
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Recipe
-from thermocircuit.design.settings import Settings
+from thermocircuit.design.request import Request
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.statespace import ChipModel
+from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping
 
 _FEW_DIGITS_LARGEST_RATE = 30
@@ -27,11 +27,8 @@ _FEW_DIGITS_LEAST_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NominalDesign:
-    problem: Problem
-    settings: Settings
-    hardware: Hardware
-    engine: CostModel
+class NominalDesign(Request):
+    mode: PlanningMode
     choice: Candidate
     recipe: Recipe
     balanced: BalancedRates
@@ -49,10 +46,12 @@ class NominalDesign:
         return self.hardware.is_exact and not (self.readout.converter or self.recipe.noise.flaw)
 
     def built(self, trial: int = 0) -> Circuit:
+        """With its mismatch, and only the digits that the netlist shows, so that both engines see the same circuit."""
         circuit = passes.add_mismatch(self.circuits.bought, self.hardware.profile, self.settings.seed, trial)
         is_stiff = np.abs(self.equations.drift).max() > _FEW_DIGITS_LARGEST_RATE
         needs_every_digit = is_stiff or self.tolerance < _FEW_DIGITS_LEAST_TOLERANCE
-        return passes.round_as_written(circuit, 15 if needs_every_digit else self.recipe.estimator.written_digits)
+        digits = 15 if needs_every_digit else self.recipe.estimator.written_digits
+        return circuit.revalued(lambda part: significant(part.values, digits))
 
     def stepped_model(self, stepping: Stepping) -> ChipModel:
         """The circuit as built, under these steps. A large one's equations have fewer states than its parts."""
@@ -62,13 +61,11 @@ class NominalDesign:
 
     def forecast(self, circuit: Circuit) -> Forecast | None:
         """The forecast for this circuit; None if it has no equilibrium."""
-        try:
-            with np.errstate(all="ignore"):
-                forecast = self.readout.forecast(self.readout.moments(chip_model(circuit)), self.problem.ideals)
-                bias = forecast.bias + self.uncertain_bias(circuit)
-                return replace(forecast, bias=bias, leftover=self.choice.forecast.leftover)
-        except (ArithmeticError, ValueError):
-            return None
+        with if_it_settles():
+            forecast = self.readout.forecast(self.readout.moments(chip_model(circuit)), self.problem.ideals)
+            bias = forecast.bias + self.uncertain_bias(circuit)
+            return replace(forecast, bias=bias, leftover=self.choice.forecast.leftover)
+        return None
 
     def uncertain_bias(self, circuit: Circuit) -> float:
         return self.hardware.uncertain_bias(circuit, self.choice.code, self.readout, self.problem)
@@ -76,12 +73,10 @@ class NominalDesign:
     def answer(self, model: ChipModel, readout: Readout | None = None) -> Array | None:
         """What an endless run would report; None if the circuit has no equilibrium."""
         readout = readout or self.readout
-        try:
-            with np.errstate(all="ignore"):
-                answer = self.problem.user_form(readout.expected(readout.moments(model)))
-        except (ArithmeticError, ValueError):
-            return None
-        return answer if np.isfinite(answer).all() else None
+        with if_it_settles():
+            answer = self.problem.user_form(readout.expected(readout.moments(model)))
+            return answer if np.isfinite(answer).all() else None
+        return None
 
     def instability(self) -> str:
         """The first step from exact values to real parts that leaves the circuit without an equilibrium."""

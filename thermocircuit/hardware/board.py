@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from thermocircuit.circuit.code import Code
-from thermocircuit.circuit.parts import Circuit, Kind, Part, Section
+from thermocircuit.circuit.parts import Circuit, Kind, Part
 from thermocircuit.circuit.passes import series_values
 from thermocircuit.circuit.profile import BoardParts, Stock, Supply
 from thermocircuit.common.errors import InputError
@@ -80,10 +80,8 @@ class Board(OpAmps):
             kind, levels = BoardBuilder, _with_stock_integrator(levels, noise, self.profile.parts)
         return kind(blueprint.equations, levels, self.profile, blueprint.code, self.parts.logic_v)
 
-    def circuit(
-        self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float
-    ) -> Circuit:
-        return replace(super().circuit(sections, recipe, code, lag_s=lag_s, volts_per_unit=volts_per_unit), logic=code)
+    def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
+        return replace(super().equipped(circuit, recipe, code), logic=code)
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
         if circuit.has_chopper:

@@ -42,7 +42,7 @@ class BoardBuilder(OpAmpBuilder):
         noise, stock = self.equations.drive, self.profile.parts
         assert isinstance(noise, FilteredNoise)
         banks = [bank for stage in self.noise_stage(noise) for bank in stage.parts if bank.label in ("Cs", "Cc")]
-        kept = (replace(bank, values=passes.pruned(bank, stock)) for bank in banks)
+        kept = (passes.pruned(bank, stock) for bank in banks)
         farads = np.column_stack([each.values for bank in kept for each in passes.as_bought(bank, stock)])
         surplus = np.abs(farads).sum(axis=1) / (noise.maxwell.diagonal() * self.farads)
         return super().bought(replace(part, values=part.values / surplus))
@@ -93,7 +93,7 @@ class OneStageBuilder(BoardBuilder):
             return [upper]
         if part.label != lower.label:
             return super().bought(part)
-        couplings = replace(self._couplings, values=passes.pruned(self._couplings, stock))
+        couplings = passes.pruned(self._couplings, stock)
         pin, array = (_siemens(passes.as_bought(bank, stock)) for bank in (pins, couplings))
         ratio = self.code.on_a_pin[0] * pin / (pin + array)
         wanted = replace(lower, values=ratio / (1 - ratio) / _siemens([upper]))

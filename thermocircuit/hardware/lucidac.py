@@ -169,10 +169,8 @@ class Lucidac(Hardware):
         converter = Converter(self._adc_bits, _ADC_RANGE / volts)
         return Realisation(exact=exact, pruned=exact, bought=bought, q_volts=volts, converter=converter)
 
-    def circuit(
-        self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float
-    ) -> Circuit:
-        return replace(super().circuit(sections, recipe, code, lag_s=lag_s, volts_per_unit=volts_per_unit), logic=code)
+    def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
+        return replace(circuit, logic=code)
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
         return "a driven filter that is identified by regression, not the paper's machine"

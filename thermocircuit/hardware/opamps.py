@@ -9,8 +9,8 @@ from thermocircuit.circuit import passes
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.margin import SOUND_MARGIN_DEG, least_margin
 from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.circuit.parts import Circuit, Kind, Part, Section
 from thermocircuit.circuit.profile import Amplifier, Supply
+from thermocircuit.circuit.parts import Circuit, Kind, Part
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.units import quantity
 from thermocircuit.design.correlation import as_correlation
@@ -84,14 +84,11 @@ class OpAmps(Hardware):
         exact = self.circuit(
             builder.sections(), blueprint.recipe, blueprint.code, lag_s=levels.lag_s, volts_per_unit=levels.x_volts
         )
-        pruned = exact.revalued(lambda part: passes.pruned(part, self.profile.parts))
+        pruned = exact.rebuilt(lambda part: [passes.pruned(part, self.profile.parts)])
         return Realisation(exact=exact, pruned=pruned, bought=pruned.rebuilt(builder.bought), q_volts=levels.q_volts)
 
-    def circuit(
-        self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float
-    ) -> Circuit:
-        plain = super().circuit(sections, recipe, code, lag_s=lag_s, volts_per_unit=volts_per_unit)
-        return replace(plain, amplifier=self.amplifier, switch=self.profile.switch)
+    def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
+        return replace(circuit, amplifier=self.amplifier, switch=self.profile.switch)
 
     @property
     def switch_threshold_v(self) -> float:

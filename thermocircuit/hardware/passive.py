@@ -105,11 +105,8 @@ class Passive(Ideal):
         bought = exact.rebuilt(lambda part: passes.as_bought(part, self.profile.parts))
         return Realisation(exact=exact, pruned=exact, bought=bought, q_volts=volts)
 
-    def circuit(
-        self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float
-    ) -> Circuit:
-        plain = super().circuit(sections, recipe, code, lag_s=lag_s, volts_per_unit=volts_per_unit)
-        return replace(plain, temperature_k=_TEMPERATURE_K) if recipe.noise.name == "thermal" else plain
+    def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
+        return replace(circuit, temperature_k=_TEMPERATURE_K) if recipe.noise.name == "thermal" else circuit
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
         return _readout_note(circuit) if circuit.temperature_k else None

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,13 @@ _SETTLED_SHARE = 0.97
 
 class UnsettledError(ArithmeticError):
     """The model has no equilibrium, or none that float64 can resolve."""
+
+
+@contextmanager
+def if_it_settles() -> Iterator[None]:
+    """Leave the block quietly if its model overflows, is singular or has no equilibrium."""
+    with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+        yield
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,11 +46,11 @@ class Blind(PlanningMode):
     def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
         return []  # only the answer could tell whether one does more harm than good
 
-    def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
         # With few cells, much depends on how the rotation happens to lie against the decay rates.
         scatter = min(1.0, 6 / tuner.cells) * (0.4 if np.array_equal(problem.rates, problem.rates.T) else 1.0)
         caution = Caution(bias=1.6 + 1.4 * scatter, variance=1.4 + 0.6 * scatter)
-        return tune_on(self.surrogate(tuner.balanced), replace(tuner, caution=caution), problem, start, knobs)
+        return tune_on(self.surrogate(tuner.balanced), replace(tuner, caution=caution), problem, start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -148,14 +148,15 @@ class CodedTuner(Tuner):
         slower = "noise_speed" in recipe.noise.knobs and not is_fast and recipe.chips_per_lag >= 8
         return moved(recipe, chips_per_lag=1, noise_speed=-1 if slower else 0) or moved(recipe, chips_per_lag=1)
 
-    def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
-        free = tuple(knob for knob in knobs if knob != "steps_per_chip")
-        rivals = super()._neighbours(replace(recipe, steps_per_chip=Recipe.steps_per_chip), free)
+    def _neighbours(self, recipe: Recipe) -> Iterator[Recipe]:
+        """The steps are left out, since each candidate finds its own best."""
+        plain = replace(recipe, steps_per_chip=Recipe.steps_per_chip)
+        rivals = (rival for rival in super()._neighbours(plain) if rival.steps_per_chip == plain.steps_per_chip)
         return (rival for rival in rivals if rival.margin <= self.goal.limits.widest_margin)
 
-    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+    def _starts(self, start: Recipe) -> Iterator[Recipe]:
         """Wide margins are cheap here, since they have no noise to multiply, and they shorten the memory."""
-        speeds = {1.5: GRIDS["noise_speed"][-1], 4.0: GRIDS["noise_speed"][-1]} if "noise_speed" in knobs else {}
+        speeds = {1.5: GRIDS["noise_speed"][-1], 4.0: GRIDS["noise_speed"][-1]} if "noise_speed" in self.knobs else {}
         for margin, speed in (speeds | dict.fromkeys(start.estimator.coded_margins, start.noise_speed)).items():
-            margin = min(margin, self.goal.limits.widest_margin) if "margin" in knobs else start.margin
-            yield from self._squarings(replace(start, margin=margin, noise_speed=speed), knobs)
+            margin = min(margin, self.goal.limits.widest_margin) if "margin" in self.knobs else start.margin
+            yield from self._squarings(replace(start, margin=margin, noise_speed=speed))

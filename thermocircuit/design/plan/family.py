@@ -1,4 +1,4 @@
-"""A pair of estimator and input stage, whose scalars the planner tunes."""
+"""A method: an estimator and an input stage, whose scalars the planner tunes."""
 
 from dataclasses import dataclass
 
@@ -14,3 +14,5 @@ class Family:
     """The fields of the recipe that may be tuned."""
     handicap: float = 1.0
     """By how much it has to shorten the run, to be taken over the paper's method."""
+    balance: tuple[float, ...] = ()
+    """The planner tries each family under a few balancings."""

@@ -39,15 +39,15 @@ class Fitted(PlanningMode):
         found = [b for b in balancings(problem.rates) if frobenius(BalancedRates.of(couplings, b).values) < most]
         return found if len(couplings) <= _MOST_CELLS_FOR_EVERY_BALANCING else found[:1]
 
-    def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None:
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
         """A large matrix is tuned on a small surrogate, and the choice is checked at full size."""
         tuner = replace(tuner, ideals=problem.ideals)
         if tuner.cells <= tuner.most_cells_tuned:
-            return tuner.tune(start, knobs)
+            return tuner.tune(start)
         picks = np.linspace(0, tuner.cells - 1, SURROGATE_CELLS).round().astype(int)
         decay_rates = np.linalg.eigvalsh(symmetric_part(tuner.balanced.values))[picks]
         small = surrogate_matrix(decay_rates - problem.shifted_out(decay_rates[0]), tuner.balanced.values)
-        guess = tune_on(BalancedRates(small), tuner, problem, start, knobs)
+        guess = tune_on(BalancedRates(small), tuner, problem, start)
         checked = guess and tuner.assess(guess.recipe)
         if guess and not guess.feasible and not (checked and checked.feasible):
             return checked
@@ -55,4 +55,4 @@ class Fitted(PlanningMode):
             is_as_guessed = checked.score < tuner.surrogate_slack * guess.score
             if is_as_guessed or tuner.cells > LARGE_CELLS:
                 return checked
-        return tuner.tune(checked.recipe if checked else start, knobs, is_near=bool(checked))
+        return tuner.tune(checked.recipe if checked else start, is_near=bool(checked))

@@ -50,7 +50,7 @@ class PlanningMode(Variant):
     def balancings(self, problem: Problem) -> list[tuple[float, ...]]: ...
 
     @abstractmethod
-    def tune(self, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]) -> Candidate | None: ...
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None: ...
 
 
 def surrogate_matrix(decay_rates: Array, rates: Array) -> Array:
@@ -61,12 +61,10 @@ def surrogate_matrix(decay_rates: Array, rates: Array) -> Array:
     return np.diag(decay_rates) + rotation - rotation.T
 
 
-def tune_on(
-    small: BalancedRates, tuner: Tuner, problem: Problem, start: Recipe, knobs: tuple[str, ...]
-) -> Candidate | None:
+def tune_on(small: BalancedRates, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
     """The best recipe for a small surrogate, priced for the real circuit."""
     with np.errstate(all="ignore"):
         ideals = {time: problem.function(time * small.values) for time in with_the_lag(start.times)}
     on_surrogate = replace(tuner, balanced=small, ideals=ideals)
-    found = on_surrogate.tune(replace(start, balance=(1.0,) * len(small.values)), knobs)
+    found = on_surrogate.tune(replace(start, balance=(1.0,) * len(small.values)))
     return found and replace(found, recipe=replace(found.recipe, balance=start.balance))

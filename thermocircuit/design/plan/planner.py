@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -52,45 +52,39 @@ def choose(problem: Problem, settings: Settings, goal: Goal, mode: PlanningMode)
     return rival if is_better else found
 
 
-@dataclass(frozen=True)
-class _Method:
-    family: Family
-    balance: tuple[float, ...]
-    handicap: float
-
-
 class _Planner:
     def __init__(self, problem: Problem, settings: Settings, mode: PlanningMode) -> None:
         self._problem, self._settings, self._mode = problem, settings, mode
-        self._rates, self._balancings = cache(self._mode.rates), cache(self._mode.balancings)
+        self._rates, self._balancings = cache(mode.rates), cache(partial(mode.balancings, problem))
         self.tuner, self.tuned = problem.tuner(settings), cache(self._tuned)
         self.looks_easy = self.tuner.looks_easy(problem.rates)
 
-    def methods(self, could_win: Callable[[float], bool]) -> Iterator[_Method]:
+    def methods(self, could_win: Callable[[float], bool]) -> Iterator[Family]:
         for family in self._problem.families(self._settings):
             if could_win(family.handicap):
-                yield _Method(family, self._mode.first_balance(self._problem), family.handicap)
+                yield replace(family, balance=self._mode.first_balance(self._problem))
             if could_win(handicap := family.handicap * _BALANCE_HANDICAP):
-                yield from (_Method(family, balance, handicap) for balance in self._balancings(self._problem))
+                yield from (replace(family, balance=each, handicap=handicap) for each in self._balancings())
 
-    def _tuned(self, method: _Method, goal: Goal) -> Candidate | None:
-        problem, family = self._problem, method.family
+    def _tuned(self, method: Family, goal: Goal) -> Candidate | None:
+        problem = self._problem
         tuner = self.tuner(
             balanced=self._rates(problem, method.balance),
             equations_for=problem.equations,
             goal=goal,
+            knobs=method.knobs,
             cells=len(problem.rates),
             couplings=int(np.count_nonzero(problem.rates)),
         )
         start = Recipe(
-            estimator=family.estimator,
-            noise=family.stage,
+            estimator=method.estimator,
+            noise=method.stage,
             source=problem.sources[self._settings.source],
             coupling=COUPLINGS[self._settings.coupling],
             balance=method.balance,
             leak_ratio=goal.limits.leak_ratio,
         )
-        return self._mode.tune(tuner, problem, problem.first_recipe(start), family.knobs)
+        return self._mode.tune(tuner, problem, problem.first_recipe(start))
 
     def standing(self, candidate: Candidate, budget_s: float) -> int:
         if not candidate.feasible:
@@ -98,8 +92,8 @@ class _Planner:
         wall_s = cost.wall_s(candidate.s_per_lag, self._settings.duration or candidate.lags)
         return _OVER_BUDGET if wall_s > budget_s else _WITHIN_BUDGET
 
-    def best(self, goal: Goal, budget_s: float) -> tuple[_Method, Candidate] | None:
-        tried: dict[tuple[int, float, int], tuple[_Method, Candidate]] = {}
+    def best(self, goal: Goal, budget_s: float) -> tuple[Family, Candidate] | None:
+        tried: dict[tuple[int, float, int], tuple[Family, Candidate]] = {}
         least_s = least_wall_s(self._problem, replace(self._settings, tolerance=goal.tolerance), goal.engine)
 
         def could_win(handicap: float) -> bool:

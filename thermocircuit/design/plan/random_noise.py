@@ -55,8 +55,8 @@ class RandomTuner(Tuner):
             score *= 100 * (forecast.bias / most_bias) ** 2
         return replace(costed, feasible=feasible, score=score)
 
-    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+    def _starts(self, start: Recipe) -> Iterator[Recipe]:
         for margin in start.noise.first_margins(self.balanced, start.margin):
-            yield from self._squarings(replace(start, margin=margin), knobs)
-        if "noise_speed" in knobs:  # a fast stage's convex response offsets the droop of a chip as long as the lag
+            yield from self._squarings(replace(start, margin=margin))
+        if "noise_speed" in self.knobs:  # a fast stage's convex response offsets the droop of a chip as long as the lag
             yield replace(start, noise_speed=GRIDS["noise_speed"][-1])

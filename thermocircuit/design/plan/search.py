@@ -17,6 +17,7 @@ from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.moments import Moments
+from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import steppings
 
 LARGE_CELLS = 128
@@ -106,6 +107,8 @@ class Tuner(ABC):
     balanced: BalancedRates
     equations_for: Callable[[BalancedRates, Recipe], Equations]
     goal: Goal
+    knobs: tuple[str, ...]
+    """The fields of the recipe that may be tuned."""
     cells: int
     couplings: int
     """The counts are the real circuit's, even where the matrix is a small surrogate."""
@@ -144,12 +147,10 @@ class Tuner(ABC):
 
     def assess(self, recipe: Recipe) -> Candidate | None:
         """The forecast and the cost of a recipe; None if its circuit has no equilibrium that float64 can resolve."""
-        try:
-            with np.errstate(all="ignore"):
-                found = self._candidate(recipe)
-        except (ArithmeticError, ValueError):
-            return None
-        return found if math.isfinite(found.score) else None
+        with if_it_settles():
+            found = self._candidate(recipe)
+            return found if math.isfinite(found.score) else None
+        return None
 
     @abstractmethod
     def _candidate(self, recipe: Recipe) -> Candidate:
@@ -195,7 +196,7 @@ class Tuner(ABC):
             code=code,
         )
 
-    def tune(self, start: Recipe, knobs: tuple[str, ...], is_near: bool = False) -> Candidate | None:
+    def tune(self, start: Recipe, is_near: bool = False) -> Candidate | None:
         """The cheapest recipe. A small circuit is searched at the round tolerances just below its own.
 
         Between two round tolerances the choice is then the same, and past one it only gains a rival. So a looser
@@ -205,12 +206,12 @@ class Tuner(ABC):
         if not is_near and self.cells <= _MOST_CELLS_AT_ROUND_TOLERANCES:
             tighter = [value for value in reversed(_ROUND_TOLERANCES) if value <= self.goal.tolerance * (1 + 1e-9)]
             for tolerance in tighter[: self.tolerances_tried]:
-                best = replace(self, goal=replace(self.goal, tolerance=tolerance))._search(start, knobs)
+                best = replace(self, goal=replace(self.goal, tolerance=tolerance))._search(start)
                 if best and (rival := self.assess(best.recipe)) and rival.feasible:
                     rivals.append(rival)
-        return min(rivals, key=lambda rival: rival.wall_s) if rivals else self._search(start, knobs, is_near)
+        return min(rivals, key=lambda rival: rival.wall_s) if rivals else self._search(start, is_near)
 
-    def _search(self, start: Recipe, knobs: tuple[str, ...], is_near: bool = False) -> Candidate | None:
+    def _search(self, start: Recipe, is_near: bool = False) -> Candidate | None:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time.
 
         A start that `is_near` the best is the only one tried.
@@ -231,30 +232,30 @@ class Tuner(ABC):
                 recipe = self._finer(recipe)
 
         def descend(best: Candidate) -> Candidate:
-            rivals = map(visit, self._neighbours(best.recipe, knobs))
+            rivals = map(visit, self._neighbours(best.recipe))
             return next((descend(rival) for rival in rivals if rival and _beats(rival, best)), best)
 
-        starts = [start] if is_near else self._starts(start, knobs)
+        starts = [start] if is_near else self._starts(start)
         refined = [_best(map(visit, refinements(first))) for first in starts]
         most_promising = sorted(filter(None, refined), key=rank)[: self.descents]
         return _best(map(descend, most_promising))
 
     @abstractmethod
-    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]: ...
+    def _starts(self, start: Recipe) -> Iterator[Recipe]: ...
 
     def _finer(self, recipe: Recipe) -> Recipe | None:
         if move := recipe.estimator.refinement(recipe.source):
             return moved(recipe, **move)
         return moved(recipe, chips_per_lag=1, noise_speed=-1) or moved(recipe, chips_per_lag=1)
 
-    def _squarings(self, start: Recipe, knobs: tuple[str, ...]) -> list[Recipe]:
+    def _squarings(self, start: Recipe) -> list[Recipe]:
         most = int(np.clip(math.log2(1 + np.abs(self.balanced.values).sum(axis=1).max()), 1, GRIDS["squarings"][-1]))
-        counts = sorted({most, max(1, most - 3), max(1, most // 2)}) if "squarings" in knobs else [0]
+        counts = sorted({most, max(1, most - 3), max(1, most // 2)}) if "squarings" in self.knobs else [0]
         return [replace(start, squarings=count) for count in counts]
 
-    def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
-        moves = [{knob: direction} for knob in knobs for direction in (-1, 1)]
-        pairs = [(a, b, sense) for a, b, sense in self.paired_moves if a in knobs and b in knobs]
+    def _neighbours(self, recipe: Recipe) -> Iterator[Recipe]:
+        moves = [{knob: direction} for knob in self.knobs for direction in (-1, 1)]
+        pairs = [(a, b, sense) for a, b, sense in self.paired_moves if a in self.knobs and b in self.knobs]
         moves += [{a: way, b: way * sense} for a, b, sense in pairs for way in (-1, 1)]
         least_margin = max(self.goal.limits.narrowest_margin, 0 if recipe.squarings else recipe.noise.narrowest_margin)
         for move in moves:

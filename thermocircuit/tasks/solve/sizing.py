@@ -45,14 +45,14 @@ class SteadyTuner(Tuner):
         score = costed.score if feasible else math.log1p(exact.bias)
         return replace(costed, feasible=feasible, score=score, burn_in_lags=recipe.stride_lags - 1)
 
-    def _starts(self, start: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+    def _starts(self, start: Recipe) -> Iterator[Recipe]:
         if not start.is_balanced:  # the system has its own scaling
             yield start
 
     def _finer(self, recipe: Recipe) -> Recipe | None:
         return replace(recipe, stride_lags=2 * recipe.stride_lags) if recipe.stride_lags < _LONGEST_STRIDE else None
 
-    def _neighbours(self, recipe: Recipe, knobs: tuple[str, ...]) -> Iterator[Recipe]:
+    def _neighbours(self, recipe: Recipe) -> Iterator[Recipe]:
         return iter(())
 
 
