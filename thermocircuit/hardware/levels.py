@@ -7,7 +7,8 @@ import numpy as np
 
 from thermocircuit.circuit.maxwell import buffer_gain
 from thermocircuit.circuit.profile import Profile
-from thermocircuit.common.numeric import round_up, rounded
+from thermocircuit.common.numeric import Array, round_up, rounded
+from thermocircuit.design.equations import Equations
 from thermocircuit.design.hardware import Blueprint
 from thermocircuit.model.drive import FilteredNoise
 
@@ -21,6 +22,7 @@ _IN_EVERY_SERIES = (1, 1.5, 2, 3, 7.5)  # to 0.4%, so that the capacitors that s
 _IN_E12 = (1, 1.5, 2.2, 3.3, 4.7, 6.8)
 _WIDEST_STEP = 1.5  # by which rounding up to those may raise a capacitor
 _PREFERRED_OHM = 10e3
+_MOST_INPUT_OHMS = 10  # times the impedance level
 _SWITCH_SHARE = 0.005  # of the resistor behind it on a board, since a real switch's resistance is loosely held
 _ISOLATION_SHARE = 0.02  # of the impedance level, at most
 _BANDWIDTH_SHARE = 0.05  # of the tolerance
@@ -50,59 +52,96 @@ def _compensation(profile: Profile) -> tuple[float, float]:
     return ohms and round_up(2 * ohms, _IN_EVERY_SERIES), farads and round_up(least_f, _IN_E12)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Inputs:
+    """The signal levels, and what the cells' inputs then ask of the parts."""
+
+    source_volts: float
+    q_volts: float
+    x_volts: float
+    drive_rms: float
+    strongest_weight: float
+    """The largest conductance into a cell, times the impedance level."""
+    stage_rate: float = 0.0
+    """The fastest rate that the noise stage's amplifiers carry, per lag."""
+    largest_capacitor: float = 1.0
+    """Over an OU capacitor."""
+    least_ohm: float = 0.0
+
+
 def choose_levels(blueprint: Blueprint, profile: Profile, pin_rms_v: float | None = None) -> Levels:
     """`pin_rms_v` is the sources' level, where a pattern generator fixes it."""
-    equations, peak_rms, tolerance = blueprint.equations, blueprint.peak_rms, blueprint.tolerance
-    surrogate, chips_per_lag = blueprint.surrogate(), blueprint.recipe.chips_per_lag
-    amplifier, scaling, noise = profile.opamp, profile.scaling, equations.drive
-    assert amplifier
-    swing = amplifier.rail_v / _HEADROOM_SIGMAS
-    x_volts = scaling.volts_per_unit or rounded(amplifier.rail_v / _CELL_HEADROOM_SIGMAS / peak_rms, 2)
-    if isinstance(noise, FilteredNoise):
-        assert isinstance(surrogate.drive, FilteredNoise)
-        # A held source of unit variance gives a mode with time constant τ the variance tanh(h/2τ).
-        times, modes = np.linalg.eigh(surrogate.drive.maxwell)
-        variances = np.tanh(0.5 / chips_per_lag / times)
-        n_rms, q_rms = (math.sqrt((modes**2 @ v).max()) for v in (variances, noise.sigma**2 * times**2 * variances))
-        gain = buffer_gain(noise.maxwell)
-        source_volts, q_headroom = rounded(swing / max(1.0, gain * n_rms), 2), _INTEGRATOR_HEADROOM_SIGMAS
-        if pin_rms_v:
-            source_volts = rounded(min(swing / (gain * (n_rms + _PIN_MEAN / _HEADROOM_SIGMAS)), pin_rms_v / 2), 2)
-            # Two levels bound q. A larger q allows a larger x, which an oscilloscope reads better.
-            q_headroom = min(q_headroom, _PIN_HEADROOM / n_rms)
-        q_volts = rounded(amplifier.rail_v / q_headroom / q_rms, 2)
-        if pin_rms_v and not scaling.volts_per_unit:  # a smaller x has a larger drive resistor
-            least_drive_ohm = profile.switch.on_resistance_ohm / _SWITCH_SHARE
-            x_volts = min(x_volts, rounded(_PREFERRED_OHM / least_drive_ohm * q_volts / noise.gain, 2))
-        drive = noise.gain * q_rms
-        strongest_input = noise.gain * x_volts / q_volts
-        noise_stage_rate = (gain + 2) / times[0]
-        largest = max(1.0, float(noise.maxwell.max()), source_volts / noise.sigma / q_volts)  # over an OU capacitor
+    assert profile.opamp
+    rail_v, drive, surrogate = profile.opamp.rail_v, blueprint.equations.drive, blueprint.surrogate()
+    x_volts = profile.scaling.volts_per_unit or rounded(rail_v / _CELL_HEADROOM_SIGMAS / blueprint.peak_rms, 2)
+    if isinstance(drive, FilteredNoise):
+        inputs = _stage_inputs(blueprint, surrogate, profile, x_volts, pin_rms_v)
     else:
-        drive = float(np.linalg.norm(noise.weights, axis=1).max())
-        # As large as the rails allow, but not so large that its resistor would be out of range.
-        source_volts = q_volts = pin_rms_v or rounded(min(swing, 10 * drive * x_volts), 2)
-        strongest_input = float(np.abs(noise.weights).max()) * x_volts / source_volts
-        noise_stage_rate, largest = 0.0, 1.0
+        inputs = _weighted_inputs(drive.weights, rail_v, x_volts, pin_rms_v)
+    lag_s, ohms = _lag_and_impedance(blueprint, surrogate, profile, inputs)
+    return Levels(lag_s, ohms, inputs.source_volts, inputs.q_volts, inputs.x_volts, *_compensation(profile))
 
-    stock, (isolation_ohm, compensation_f) = profile.parts, _compensation(profile)
-    strongest = max(1.0, float(np.abs(equations.drift).max()), strongest_input)
-    least_ohm = max(_PREFERRED_OHM, _ABOVE_LEAST_OHM * stock.min_resistance_ohm * strongest)
-    if isinstance(noise, FilteredNoise):
-        least_ohm = max(least_ohm, isolation_ohm / _ISOLATION_SHARE)
 
+def _weighted_inputs(weights: Array, rail_v: float, x_volts: float, pin_rms_v: float | None) -> _Inputs:
+    """The sources are as large as the rails allow, but not so large that their resistors would be out of range."""
+    drive_rms = float(np.linalg.norm(weights, axis=1).max())
+    volts = pin_rms_v or rounded(min(rail_v / _HEADROOM_SIGMAS, _MOST_INPUT_OHMS * drive_rms * x_volts), 2)
+    weight = float(np.abs(weights).max()) * x_volts / volts
+    return _Inputs(source_volts=volts, q_volts=volts, x_volts=x_volts, drive_rms=drive_rms, strongest_weight=weight)
+
+
+def _stage_inputs(
+    blueprint: Blueprint, surrogate: Equations, profile: Profile, x_volts: float, pin_rms_v: float | None
+) -> _Inputs:
+    noise = blueprint.equations.drive
+    assert profile.opamp and isinstance(noise, FilteredNoise) and isinstance(surrogate.drive, FilteredNoise)
+    # A held source of unit variance gives a mode with time constant τ the variance tanh(h/2τ).
+    times, modes = np.linalg.eigh(surrogate.drive.maxwell)
+    variances = np.tanh(0.5 / blueprint.recipe.chips_per_lag / times)
+    n_rms, q_rms = (math.sqrt((modes**2 @ v).max()) for v in (variances, noise.sigma**2 * times**2 * variances))
+    gain, swing = buffer_gain(noise.maxwell), profile.opamp.rail_v / _HEADROOM_SIGMAS
+    source_volts, q_headroom = rounded(swing / max(1.0, gain * n_rms), 2), _INTEGRATOR_HEADROOM_SIGMAS
+    if pin_rms_v:
+        source_volts = rounded(min(swing / (gain * (n_rms + _PIN_MEAN / _HEADROOM_SIGMAS)), pin_rms_v / 2), 2)
+        # Two levels bound q. A larger q allows a larger x, which an oscilloscope reads better.
+        q_headroom = min(q_headroom, _PIN_HEADROOM / n_rms)
+    q_volts = rounded(profile.opamp.rail_v / q_headroom / q_rms, 2)
+    if pin_rms_v and not profile.scaling.volts_per_unit:  # a smaller x has a larger drive resistor
+        least_drive_ohm = profile.switch.on_resistance_ohm / _SWITCH_SHARE
+        x_volts = min(x_volts, rounded(_PREFERRED_OHM / least_drive_ohm * q_volts / noise.gain, 2))
+    return _Inputs(
+        source_volts=source_volts,
+        q_volts=q_volts,
+        x_volts=x_volts,
+        drive_rms=noise.gain * q_rms,
+        strongest_weight=noise.gain * x_volts / q_volts,
+        stage_rate=(gain + 2) / times[0],
+        largest_capacitor=max(1.0, float(noise.maxwell.max()), source_volts / noise.sigma / q_volts),
+        least_ohm=_compensation(profile)[0] / _ISOLATION_SHARE,
+    )
+
+
+def _lag_and_impedance(
+    blueprint: Blueprint, surrogate: Equations, profile: Profile, inputs: _Inputs
+) -> tuple[float, float]:
+    """The shortest lag that the amplifiers can follow, at the lowest impedance that keeps every part in stock."""
+    amplifier, scaling, stock = profile.opamp, profile.scaling, profile.parts
+    assert amplifier
+    power, allowed = 2**blueprint.recipe.squarings, _BANDWIDTH_SHARE * blueprint.tolerance
+    strongest = max(1.0, float(np.abs(blueprint.equations.drift).max()), inputs.strongest_weight)
+    least_ohm = max(_PREFERRED_OHM, _ABOVE_LEAST_OHM * stock.min_resistance_ohm * strongest, inputs.least_ohm)
     # An amplifier delays its signal by (noise gain)/(2π·GBW), which matters in proportion to the rate that it carries.
-    rate = float(np.linalg.norm(surrogate.drift, 2)) + strongest_input
-    needed_lags = 2**blueprint.recipe.squarings * (rate + 2) * rate + noise_stage_rate
-    for_bandwidth = needed_lags / (2 * math.pi * amplifier.gain_bandwidth_hz * _BANDWIDTH_SHARE * tolerance)
-    steepest = max((drive + rate * peak_rms) * x_volts, noise_stage_rate * source_volts)
-    for_slew = 2 * _HEADROOM_SIGMAS * steepest / amplifier.slew_rate_v_per_s
-    least_s, most_f = max(for_bandwidth, for_slew), stock.max_capacitance_f / largest / _WIDEST_STEP
+    rate = float(np.linalg.norm(surrogate.drift, 2)) + inputs.strongest_weight
+    needed_lags = power * (rate + 2) * rate + inputs.stage_rate
+    for_bandwidth = needed_lags / (2 * math.pi * amplifier.gain_bandwidth_hz * allowed)
+    cell_slope = (inputs.drive_rms + rate * blueprint.peak_rms) * inputs.x_volts
+    steepest = max(cell_slope, inputs.stage_rate * inputs.source_volts)
+    least_s = max(for_bandwidth, 2 * _HEADROOM_SIGMAS * steepest / amplifier.slew_rate_v_per_s)
+    most_f = stock.max_capacitance_f / inputs.largest_capacitor / _WIDEST_STEP
     ohms = scaling.impedance_ohm or round_up(max(least_ohm, (scaling.lag_s or least_s) / most_f))
-
     # A compensation capacitor's delay grows with the impedance as the lag does, so only larger capacitors outweigh it.
-    outweighing = (2**blueprint.recipe.squarings * rate + noise_stage_rate) / (_BANDWIDTH_SHARE * tolerance)
-    least_s = max(least_s, ohms * min(outweighing * compensation_f, most_f))
+    outweighing_f = (power * rate + inputs.stage_rate) / allowed * _compensation(profile)[1]
+    least_s = max(least_s, ohms * min(outweighing_f, most_f))
     is_e12 = stock.capacitor_series == "E12"
     lag_s = rounded(ohms * round_up(least_s / ohms, _IN_E12), 6) if is_e12 else round_up(least_s, _IN_EVERY_SERIES)
-    return Levels(scaling.lag_s or lag_s, ohms, source_volts, q_volts, x_volts, isolation_ohm, compensation_f)
+    return scaling.lag_s or lag_s, ohms
