@@ -9,8 +9,8 @@ from thermocircuit.circuit import passes
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.margin import SOUND_MARGIN_DEG, least_margin
 from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.circuit.profile import Amplifier, Supply
 from thermocircuit.circuit.parts import Circuit, Kind, Part
+from thermocircuit.circuit.profile import Amplifier, Supply
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.units import quantity
 from thermocircuit.design.correlation import as_correlation

@@ -24,7 +24,8 @@ class RampedChips(Chips):
     def _step(self, chip_map: Array, space: StateSpace) -> Step:
         """The slope is the new knot less the last one."""
         held, (value, slope) = super()._step(chip_map, space), _value_and_slope(space)
-        into_state, into_knot = chip_map[: value.start, slope], chip_map[value, slope]
+        into_state = chip_map[: value.start, slope]
+        into_knot = chip_map[value, slope].round()  # I, or 0 in the part that the chopper's sign multiplies
         return Step(
             np.block([[np.zeros((space.cells, value.stop))], [held.noise - into_state, held.transition]]),
             np.vstack([into_knot, into_state]),
