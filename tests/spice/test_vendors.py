@@ -21,7 +21,7 @@ from thermocircuit.design.settings import Settings
 from thermocircuit.export.netlist import load_netlist
 from thermocircuit.hardware import load_hardware
 from thermocircuit.hardware.data_sheet import FIGURES
-from thermocircuit.spice.cards.convergence import eased
+from thermocircuit.spice.cards.convergence import with_convergence_aids
 from thermocircuit.spice.cards.pspice import in_ngspice_dialect
 from thermocircuit.spice.cards.vendor import model_cards
 from thermocircuit.spice.simulators.ngspice import NGSPICE, ngspice_table
@@ -47,7 +47,7 @@ def figures(*arguments, **keywords):
 
 
 def translated(cards):
-    return "\n".join(card.text for card in in_ngspice_dialect(eased(model_cards(cards, "the model"))))
+    return "\n".join(card.text for card in in_ngspice_dialect(with_convergence_aids(model_cards(cards, "the model"))))
 
 
 SWITCH = "Vs s 0 1\nS1 s y x 0 M\nVy y 0 0\nHo o 0 Vy 1\n.MODEL M VSWITCH RON=1 ROFF=100 VON=2 VOFF=-2"

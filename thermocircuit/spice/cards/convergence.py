@@ -14,8 +14,8 @@ _TABLE_OF_MAGNITUDE = re.compile(r"^(g\S* \S+ \S+ table ?)\{ ?(abs\(v\([^()]*\)\
 _MAGNITUDE = re.compile(r"\babs\(v\(([^()]*)\)\)", re.IGNORECASE)
 
 
-def eased(cards: list[Card]) -> list[Card]:
-    """The cards with all convergence aids applied. They must still be in the vendor's dialect."""
+def with_convergence_aids(cards: list[Card]) -> list[Card]:
+    """The cards must still be in the vendor's dialect."""
     return _with_nodesets(_without_dead_time([_with_quantised_table(card) for card in cards]))
 
 

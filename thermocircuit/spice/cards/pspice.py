@@ -72,7 +72,7 @@ def _without_inner_braces(card: Card) -> Card:
 class _Translator:
     def __init__(self, scoped: list[tuple[Card, Scope]]) -> None:
         self.names = Names(parameters=set(), functions=set())
-        self._subcircuits = Hierarchy([card for card, _ in scoped]).subcircuits
+        self._hierarchy = Hierarchy([card for card, _ in scoped])
         self._models: dict[tuple[Scope, str], Model] = {}
         self._sensed: set[str] = set()
         self._scopes_with_gnd_pin: set[Scope] = set()
@@ -101,7 +101,7 @@ class _Translator:
             card = replace(card, text=_GND.sub("gnd_pin", card.text))
         if keyword in ("e", "f", "g", "h") and (source := _SOURCE.fullmatch(card.text)):
             return _source(card, source, self.names, is_sensed=source[1].lower() in self._sensed)
-        if keyword == "x" and not look_up(self._subcircuits, scope, ["", *names_on(card)][-1]):
+        if keyword == "x" and not self._hierarchy.called_by(card, scope):
             raise card.refusal("calls a subcircuit that is not defined. Add it, or .include its file.")
         if keyword == ".subckt" and re.search(r" (optional|text):", card.text, re.IGNORECASE):
             raise card.refusal("has OPTIONAL: pins or TEXT: parameters, which ngspice lacks. Remove them.")

@@ -55,7 +55,8 @@ class Hierarchy:
         self.subcircuits: dict[tuple[Scope, str], Scope] = {}
         self.sizes: dict[Scope, int] = {}
         """Of the subcircuits that `size` has reached."""
-        self._bodies: dict[Scope, list[Card]] = defaultdict(list)
+        self.bodies: dict[Scope, list[Card]] = defaultdict(list)
+        """Each subcircuit's own cards, from its .subckt card on, without comments."""
         self._functions: dict[str, list[Card]] = defaultdict(list)
         self._function_costs: dict[str, tuple[int, int]] = {}
         for card, scope in scoped_cards(cards):
@@ -64,7 +65,7 @@ class Hierarchy:
             elif card.keyword == ".func" and (name := re.match(r"\S+ (\w+)", card.text.lower())):
                 self._functions[name[1]].append(card)
             if card.keyword != "*":
-                self._bodies[scope].append(card)
+                self.bodies[scope].append(card)
         parameters = [card for card in cards if card.keyword == ".param"]
         if any("temper" in card.text.lower() for card in parameters):  # ngspice expands those like functions
             for card in parameters:
@@ -72,16 +73,20 @@ class Hierarchy:
                 for word, value in zip(pairs[::2], pairs[1::2], strict=True):
                     self._functions[word].append(replace(card, text=f".func {word}() {value}"))
 
+    def called_by(self, card: "Card", scope: Scope) -> Scope | None:
+        """The subcircuit that an X card places, if it is defined."""
+        return look_up(self.subcircuits, scope, names[-1]) if (names := names_on(card)) else None
+
     def size(self, scope: Scope, limit: int, depth: int = 0) -> int:
         """The expanded size of a subcircuit, in characters. The card that takes it past the limit is refused."""
         if scope not in self.sizes:
             total = 0
-            for card in self._bodies[scope]:
+            for card in self.bodies[scope]:
                 _require_shallow(card, depth)
                 words = re.findall(r"\b[a-z_]\w*", card.text.lower()) if self._functions else []
                 has_calls = card.keyword != ".func" and not self._functions.keys().isdisjoint(words)
                 total += _CARD_OVERHEAD + (self._tokens(card, card.text, 0).total() if has_calls else len(card.text))
-                if card.keyword == "x" and (called := look_up(self.subcircuits, scope, ["", *names_on(card)][-1])):
+                if card.keyword == "x" and (called := self.called_by(card, scope)):
                     total += self.size(called, limit, depth + 1)
                 if total > limit:
                     raise card.refusal(

@@ -8,13 +8,14 @@ from pathlib import Path
 from thermocircuit.circuit.profile import VendorModel
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.units import printable, spice_number
-from thermocircuit.spice.cards.convergence import eased
+from thermocircuit.spice.cards.convergence import with_convergence_aids
 from thermocircuit.spice.cards.harmless import DEFINITIONS, SETTINGS
 from thermocircuit.spice.cards.pspice import in_ngspice_dialect
 from thermocircuit.spice.cards.reader import Card, read_cards, read_library
 from thermocircuit.spice.cards.subcircuits import Hierarchy, Scope, names_on, scoped_cards
 
-_PINS = ("plus", "minus", "out", "vcc", "vee", "ground", "open")
+_SIGNAL_PINS = ("plus", "minus", "out")
+_PINS = (*_SIGNAL_PINS, "vcc", "vee", "ground", "open")
 _GLOBAL_NODE = re.compile(r"\bdollar_([gd]_\w{1,40})", re.IGNORECASE)
 _LARGEST_EXPANDED_MODEL = 2_000_000
 
@@ -35,11 +36,11 @@ def translated_model(path: Path, subcircuit: str, pins: list[str], profile: Path
 
 
 def _require_connected(cards: list[Card], subcircuit: str, pins: list[str]) -> None:
-    own_scope = Hierarchy(cards).subcircuits[(), subcircuit.lower()]
-    header, *body = (card for card, scope in scoped_cards(cards) if scope == own_scope and card.keyword != "*")
+    hierarchy = Hierarchy(cards)
+    header, *body = hierarchy.bodies[hierarchy.subcircuits[(), subcircuit.lower()]]
     words = {word for card in body for word in re.split(r"[\s(),={}\[\]]", card.text.lower())}
     for pin, node in zip(pins, names_on(header)[1:], strict=True):
-        if pin in _PINS[:3] and node not in words:
+        if pin in _SIGNAL_PINS and node not in words:
             raise header.refusal(
                 f"joins nothing to node {node}, which [vendor] gives as {pin}. Mend whichever is wrong."
             )
@@ -65,7 +66,7 @@ def _translated(cards: list[Card]) -> list[Card]:
     for card in cards:
         if card.keyword != "*" and (node := _GLOBAL_NODE.search(card.text)):
             raise card.refusal(f"uses the global node ${node[1]}. Make it a pin of the subcircuit, or a local node.")
-    return in_ngspice_dialect(eased(cards))
+    return in_ngspice_dialect(with_convergence_aids(cards))
 
 
 def model_cards(text: str, origin: Path | str) -> list[Card]:
@@ -98,7 +99,7 @@ def require_subcircuit(cards: list[Card], name: str, pins: object, profile: Path
     if not (
         isinstance(pins, list | tuple)
         and all(pin in _PINS for pin in pins)
-        and all(pins.count(pin) == 1 for pin in _PINS[:3])
+        and all(pins.count(pin) == 1 for pin in _SIGNAL_PINS)
     ):
         raise InputError(
             f"{profile}: [vendor] pins must list the subcircuit's pins in order, each one of {', '.join(_PINS)}, "
