@@ -1,5 +1,7 @@
 """doctor: which simulators are there."""
 
+import sys
+
 import pytest
 
 from thermocircuit.studies.doctor import examine
@@ -8,6 +10,19 @@ from thermocircuit.studies.doctor import examine
 def test_doctor_finds_ngspice_and_runs_it(cli, ngspice):
     assert f"{ngspice}, version " in (report := cli("doctor").stdout)
     assert "works" in report
+
+
+def test_doctor_plots_a_board_with_kicad_and_finds_pybrid():
+    found = dict(examine())
+    assert found["KiCad"].startswith("works") and found["pybrid"] == "installed"
+
+
+def test_doctor_says_what_kicad_and_pybrid_are_for_and_succeeds_without_them(cli, monkeypatch):
+    monkeypatch.setenv("THERMOCIRCUIT_KICAD", "nowhere")
+    monkeypatch.setitem(sys.modules, "pybrid", None)
+    report = " ".join(cli("doctor").stdout.split())
+    assert "KiCad only needed for --fab." in report and "Install KiCad 6 or later" in report
+    assert "pybrid not installed; only needed for --hardware lucidac" in report
 
 
 @pytest.mark.parametrize(

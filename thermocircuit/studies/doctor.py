@@ -1,4 +1,4 @@
-"""`doctor`: find the simulators, and put a small real job through each."""
+"""`doctor`: find the simulators and KiCad, and put a small real job through each."""
 
 import re
 from collections.abc import Iterator
@@ -9,13 +9,19 @@ import numpy as np
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.units import percent
 from thermocircuit.common.version import VERSION
+from thermocircuit.design.compile import compile_design
+from thermocircuit.export.kicad.project import fab_files
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.requests import read_request
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.spice.simulators.programs import SIMULATORS, Simulator
 
-_EXTRAS = {"h5py": "MATLAB v7.3 files", "distributed": "--scheduler"}
+_EXTRAS = {
+    "h5py": "MATLAB v7.3 files",
+    "distributed": "--scheduler",
+    "pybrid": "--hardware lucidac, to write the machine's configuration. Its package is pybrid-computing",
+}
 _TEST_MATRIX = [[1, 1], [0, 1]]
 _MOST_BIAS, _MOST_STANDARD_ERRORS = 0.02, 4  # of a test run's error
 
@@ -35,6 +41,7 @@ def examine() -> Iterator[tuple[str, str]]:
         except SimulatorError as error:
             found = f"only needed for --simulator {other.name}. {error}"
         yield other.name, found
+    yield "KiCad", _test_plot()
     for package, purpose in _EXTRAS.items():
         yield package, "installed" if find_spec(package) else f"not installed; only needed for {purpose}"
 
@@ -44,6 +51,14 @@ def _described(simulator: Simulator) -> str:
     is_tried = any(re.match(rf"{re.escape(tried)}\b", version) for tried in simulator.tried)
     verdict = "a tried one" if is_tried else f"not a tried one: the tests run on {' and '.join(simulator.tried)}"
     return f"{simulator.find()}, version {version} ({verdict})"
+
+
+def _test_plot() -> str:
+    try:
+        fab_files(compile_design(read_request(_TEST_MATRIX, {"hardware": "board"})), "test")
+    except SimulatorError as error:
+        return f"only needed for --fab. {error}"
+    return "works: it plots the Gerber files of a 2x2 board"
 
 
 def _test_run(simulator: Simulator) -> Measurement:
