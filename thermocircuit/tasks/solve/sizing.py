@@ -11,8 +11,8 @@ from thermocircuit.design.plan.search import GRIDS, Candidate, Tuner
 from thermocircuit.design.problem import MAX_CELLS
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.model.stepping import steppings
-from thermocircuit.tasks.solve.own_errors import own_errors
 from thermocircuit.tasks.solve.readout import as_settling
+from thermocircuit.tasks.solve.solution import own_errors
 from thermocircuit.tasks.solve.sources import RESTARTED_STEPS
 
 _MOST_BIAS_SHARE = 0.02  # settling is cheap

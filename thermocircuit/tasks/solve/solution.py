@@ -14,10 +14,23 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.entries import entry_floors
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.totals import Totals
-from thermocircuit.tasks.solve.own_errors import own_errors
 from thermocircuit.tasks.solve.readout import STRIDES_PER_SIDE, as_settling
 
 _LONGEST_NAME = 30
+_ZERO = 1e-9  # of the largest unknown
+
+
+def own_errors(estimate: Array, ideal: Array, rounding: Array | float = 0.0) -> Array:
+    """The error of each unknown on its own scale, so that a large unknown cannot hide a wrong small one.
+
+    Each error is over its unknown; or, where that is zero, over the largest unknown of the same right-hand side.
+    All are in the circuit's units. `rounding` is what float64 leaves open, in the ideal too, and does not count.
+    """
+    sizes = np.abs(ideal)
+    largest = sizes.max(axis=0)
+    largest = np.where(largest > rounding, largest, largest.max())
+    scales = np.where(sizes > np.maximum(_ZERO * largest, rounding), sizes, largest)
+    return np.maximum(np.abs(estimate - ideal) - rounding, 0) / scales
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

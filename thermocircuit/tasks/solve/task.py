@@ -43,12 +43,11 @@ from thermocircuit.model.drive import SteadyInputs
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.tasks.solve.advice import WORST_CONDITION, DependenceError, better_parts
 from thermocircuit.tasks.solve.forms import Form, best_form
-from thermocircuit.tasks.solve.own_errors import own_errors
 from thermocircuit.tasks.solve.readout import STRIDES_PER_SIDE, Settled, Settling, as_settling
 from thermocircuit.tasks.solve.refinement import refine, refining
 from thermocircuit.tasks.solve.scaling import as_powers
 from thermocircuit.tasks.solve.sizing import SteadyTuner
-from thermocircuit.tasks.solve.solution import Solution, from_settling
+from thermocircuit.tasks.solve.solution import Solution, from_settling, own_errors
 from thermocircuit.tasks.solve.sources import Steady
 from thermocircuit.tasks.solve.stored import restored_system, stored_system
 from thermocircuit.tasks.solve.wires import Wires
