@@ -12,6 +12,7 @@ from thermocircuit.model.drive import Drive
 
 _SLOWEST_OVER_MARGIN = 0.75  # the longest time constant, times the margin
 _MOST_QUIET_ERROR = 0.25
+_STRONG_SPAN, _FAST_SHARE = 5, 0.85  # place the two trimmed modes below the largest variance
 _WEAKER_LEAK = 4  # a leak anticorrelates the draws by the time constant over its own
 
 
@@ -36,9 +37,10 @@ class Follower(NoiseStage):
         leak_lags = demand.leak_ratio and _WEAKER_LEAK * demand.leak_ratio * slowest_lags
         rig = TrimRig(demand.chips, cell_rate=rate, chopped=False, ratio=ratio, leak_lags=leak_lags)
         # Trimming on the strong modes gives the least error overall, but its offset is a floor under every variance.
-        offset, gain = trim(rig, highest / 5, 0.85 * highest)
+        slow, fast = highest / _STRONG_SPAN, _FAST_SHARE * highest
+        offset, gain = trim(rig, slow, fast)
         is_settled = ratio * lowest + offset > 0
         if not (is_settled and abs(gain**2 * rig.levels(np.array([lowest]), offset)[0] - 1) < _MOST_QUIET_ERROR):
-            offset, gain = trim(rig, rounded(min(lowest, highest / 5), 4), 0.85 * highest)
+            offset, gain = trim(rig, rounded(min(lowest, slow), 4), fast)
         drive = rig.stage(covariance, offset, gain)
         return replace(drive, follows="A", unchopped_note="each cell copies its integrator")
