@@ -12,8 +12,7 @@ from thermocircuit.circuit.passes import add_mismatch
 from thermocircuit.circuit.profile import Profile, Stock
 from thermocircuit.measure.captures.diagnosis import diagnose
 from thermocircuit.measure.captures.measured import Capture
-from thermocircuit.measure.captures.survey import survey, waveform
-from thermocircuit.measure.sums import even_edges
+from thermocircuit.measure.captures.survey import Survey, waveform
 from thermocircuit.spice.waveforms.recording import Recording
 
 MATRIX = np.array([[0.9, 1.1, -0.4], [-0.3, 0.6, 0.8], [0.2, 0.0, 1.3]])
@@ -58,7 +57,7 @@ def surveyed(compiled, factors):
     volts = (x + 0.01 * rng.standard_normal(x.shape)) * compiled.circuit.volts_per_unit
     rows = np.column_stack([compiled.sample_period_s * np.arange(len(x)), volts])
     recording = Recording("the board", ("time", *compiled.readout_nodes), lambda: iter([rows]))
-    return survey(Capture(recording, 0.0, even_edges(len(x), 32), True, ()), compiled)
+    return Survey(Capture(recording, first_s=0.0, pairs=len(x), has_probes=True), compiled)
 
 
 def outcome(finding, factors):
@@ -76,6 +75,6 @@ if __name__ == "__main__":
             while counts.total() < BOARDS:
                 if seen := surveyed(compiled, factors := fault(kind, compiled.nominal)):
                     started = time.process_time()
-                    counts[outcome(" ".join(diagnose(compiled, seen)), factors)] += 1
+                    counts[outcome(" ".join(diagnose(seen)), factors)] += 1
                     longest_s = max(longest_s, time.process_time() - started)
             print(f"{source:9} {kind:12} at most {longest_s:.1f} s  {dict(counts)}", flush=True)

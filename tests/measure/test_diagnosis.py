@@ -14,8 +14,6 @@ from thermocircuit.circuit.passes import add_mismatch
 from thermocircuit.circuit.profile import Profile, Stock
 from thermocircuit.common.units import parse_spice_number
 from thermocircuit.export.netlist import Netlist, load_netlist
-from thermocircuit.measure.captures.diagnosis import diagnose
-from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.spice.waveforms.raw import read_raw
 
 CODED_OPAMP = {"hardware": "opamp", "source": "prbs"}
@@ -111,12 +109,10 @@ def test_parts_that_act_alike_are_all_given(findings):
 
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "regression"}])
-def test_a_runs_own_measurement_is_enough(options):
-    compiled = design(NON_NORMAL, engine="linear", duration=50_000, **options)
+def test_a_coupling_is_named_under_either_estimator(options, findings):
+    compiled = design(NON_NORMAL, duration=2000, **options)
     for factors in ({}, {"Ga0_1": 1.5}):
-        built = board(compiled, **factors)
-        measurement = simulate_netlist(Netlist(built), built, RunOptions(jobs=1)).measurement
-        assert named(said(diagnose(compiled, measurement))) == list(factors)
+        assert named(findings(board(compiled, **factors))) == list(factors)
 
 
 def test_more_than_eight_cells_are_left_alone(findings):

@@ -35,7 +35,7 @@ def bias_fault(compiled: Compiled, offsets: Array) -> BiasFault | None:
 
     def means(factors: Array) -> Array:
         changed = circuit.revalued(lambda bank: bank.values * factors if bank is upper else bank.values)
-        return implied(compiled, changed, 1, white=True)[0]
+        return implied(compiled, changed, white=True)[0]
 
     signatures = np.array([means(1 + _NUDGE * row) for row in np.eye(circuit.cells)]) - means(np.ones(circuit.cells))
     direction = offsets / np.linalg.norm(offsets)

@@ -13,10 +13,8 @@ from thermocircuit.circuit.parts import READOUT, UNITS
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.units import percent, quantity
-from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.captures.misfit import Misfit, Place
 from thermocircuit.measure.captures.survey import Survey
-from thermocircuit.measure.measurement import Measurement
 
 MOST_CELLS = 8
 # In units of χ². By chance, the best of 250 parts lowers it by 20 once in 500 sound records.
@@ -47,19 +45,17 @@ class _Explanation:
         return max(1.0, self.squares / len(self.residuals))
 
 
-def diagnose(compiled: Compiled, measurement: Measurement | Survey) -> list[str]:
-    """Warnings that say where the circuit departs from the design. A survey of the waveforms is the sharper input."""
-    if compiled.circuit.cells > MOST_CELLS:
-        return []
-    # Waveforms that are too alike to regress on, or a design that does not settle, leave nothing to compare.
-    with one_blas_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
-        seen = measurement if isinstance(measurement, Survey) else Survey.of(compiled, measurement)
-        if seen and np.isfinite(seen.lagged).all():
-            return [f"Diagnosis: {finding}" for finding in _findings(compiled, Misfit(compiled, seen), seen.has_probes)]
+def diagnose(survey: Survey) -> list[str]:
+    """Warnings that say where the circuit departs from the design."""
+    if survey.compiled.circuit.cells <= MOST_CELLS and np.isfinite(survey.lagged).all():
+        # Waveforms that are too alike to regress on, or a design that does not settle, leave nothing to compare.
+        with one_blas_thread(), np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
+            return [f"Diagnosis: {finding}" for finding in _findings(survey)]
     return []
 
 
-def _findings(compiled: Compiled, misfit: Misfit, has_probes: bool) -> Iterator[str]:
+def _findings(survey: Survey) -> Iterator[str]:
+    compiled, has_probes, misfit = survey.compiled, survey.capture.has_probes, Misfit(survey)
     cells, terms = compiled.circuit.cells, misfit.drift_terms
     residuals = misfit.of_channels(np.eye(cells))
     # If it looks sound even without the parts' tolerances, they need not be modelled, which is slow.

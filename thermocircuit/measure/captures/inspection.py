@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from thermocircuit.common.units import listed, quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.captures.bias import bias_fault
-from thermocircuit.measure.captures.calibration import Calibration
+from thermocircuit.measure.captures.calibration import Calibration, levelled
 from thermocircuit.measure.captures.diagnosis import MOST_CELLS, diagnose
 from thermocircuit.measure.captures.measured import Capture
-from thermocircuit.measure.captures.survey import survey
+from thermocircuit.measure.captures.survey import Survey
 from thermocircuit.measure.checks import Probes, reduce_recording
 from thermocircuit.measure.sums import Sums
 
@@ -35,29 +36,32 @@ def reduce_capture(capture: Capture, compiled: Compiled) -> Sums:
 
 def inspect_noise(capture: Capture, compiled: Compiled, calibrate: bool) -> Inspection:
     """For a circuit that is driven by noise, whose levels and correlations are known from its parts."""
-    has_levels = capture.has_probes or calibrate
-    if not has_levels and compiled.circuit.cells > MOST_CELLS:
-        return Inspection(reduce_capture(capture, compiled), compiled)
-    seen = survey(capture, compiled)
-    if not has_levels:
-        return Inspection(reduce_capture(capture, compiled), compiled, diagnose(compiled, seen))
-    levels = Calibration.of(compiled, seen, capture)
-    fault, findings = None, []
+    if not (capture.has_probes or calibrate):
+        sums, is_small = reduce_capture(capture, compiled), compiled.circuit.cells <= MOST_CELLS
+        return Inspection(sums, compiled, diagnose(Survey(capture, compiled)) if is_small else ())
+    levels = Calibration(survey := Survey(capture, compiled))
+    offsets, findings = levels.offsets, []
     if not capture.is_distorted:
-        if fault := bias_fault(compiled, levels.offsets):
-            findings = [fault.warning]
+        if fault := bias_fault(compiled, offsets):
+            findings, offsets = [fault.warning], np.zeros_like(offsets) if fault.is_sure else offsets
         elif not (calibrate or capture.period):
             findings = levels.offset_warning()
         # A part that is off moves the RMS too, and is then the better explanation.
-        findings += diagnose(compiled, seen) or ([] if calibrate else levels.gain_warning())
-    if fault and fault.is_sure:
-        levels = replace(levels, offsets=np.zeros(compiled.circuit.cells))
+        findings += diagnose(survey) or ([] if calibrate else levels.gain_warning())
+    if not (calibrate or capture.period):
+        return Inspection(reduce_capture(capture, compiled), compiled, findings)
 
-    steps = list(capture.period.digital_steps) if capture.period else []
-    if calibrate:
-        sums = reduce_capture(capture.corrected(compiled, levels.offsets, levels.gains_taken_out), compiled)
-        return Inspection(sums, levels.scoring(sums), findings, [*steps, levels.digital_step])
-    if capture.period:
-        capture = capture.corrected(compiled, levels.offsets, np.ones(compiled.circuit.cells))
-        steps.append(f"offsets: {levels.offsets_text} are taken out")
-    return Inspection(reduce_capture(capture, compiled), compiled, findings, steps)
+    # The inverse is read from the variances. To set them to the design's would put the answer in by hand.
+    sets_gains = calibrate and compiled.readout.lag_samples > 0
+    sums = reduce_capture(capture.corrected(compiled, offsets, levels.gains if sets_gains else 1.0), compiled)
+    volts = listed([quantity(each, "V", 2) for each in offsets * compiled.circuit.cell_volts])
+    step = f"calibration: the channels' offsets, {volts}, are taken out"
+    if sets_gains:
+        gains = listed([f"{gain:.3f}" for gain in levels.gains])
+        step += f"; and each RMS is set to that of the design's stationary covariance, by dividing by {gains}"
+    elif calibrate:
+        step += "; the gains are left, since the variances are the answer"
+    else:
+        step = f"offsets: {volts} are taken out"
+    steps = [*capture.period.digital_steps, step] if capture.period else [step]
+    return Inspection(sums, levelled(compiled, sums) if sets_gains else compiled, findings, steps)

@@ -32,15 +32,19 @@ _MOST_FOLDED_CHIPS = 2**17
 class Capture:
     recording: Recording
     first_s: float
-    block_edges: list[int]
-    has_probes: bool
-    notes: tuple[str, ...]
+    pairs: int
+    has_probes: bool = False
+    notes: tuple[str, ...] = ()
     period: Period | None = None
     """If the records were folded into one period of a code. The recording then plays that."""
     is_distorted: bool = False
     """By clipping or by another pattern, which would be blamed on the probes or the parts."""
 
-    def corrected(self, compiled: Compiled, offsets: Array, gains: Array) -> "Capture":
+    @property
+    def block_edges(self) -> list[int]:
+        return even_edges(self.pairs, min(BUCKETS, self.pairs))
+
+    def corrected(self, compiled: Compiled, offsets: Array, gains: Array | float) -> "Capture":
         """With each cell's offset, in units, and its gain taken out."""
         recording = self.recording
         columns = [recording.names.index(node) for node in compiled.readout_nodes]
@@ -117,7 +121,7 @@ def _folded(records: list[Record], compiled: Compiled, clipping: list[str]) -> C
     played = np.arange(chips + compiled.readout.tail_samples + 1)
     rows = np.column_stack([played * circuit.chip_s, period.earlier[played % chips] * circuit.cell_volts])
     recording = Recording(records[0].trace.label, ("time", *compiled.readout_nodes), lambda: iter([rows]))
-    return Capture(recording, 0.0, even_edges(chips, min(BUCKETS, chips)), True, period.notes, period)
+    return Capture(recording, first_s=0.0, pairs=chips, has_probes=True, notes=period.notes, period=period)
 
 
 def _capture(recording: Recording, compiled: Compiled) -> Capture:
@@ -140,11 +144,11 @@ def _capture(recording: Recording, compiled: Compiled) -> Capture:
             f"{recording.label} is too short: it spans {quantity(stop_s - start_s, 's')}, and the design asks for "
             f"{quantity(plan.total_lags * lag_s, 's')}. Record for longer, with time in seconds."
         )
-    return Capture(recording, first_s, even_edges(pairs, min(BUCKETS, pairs)), has_probes=False, notes=())
+    return Capture(recording, first_s, pairs)
 
 
 def _with_length_note(captures: list[Capture], compiled: Compiled) -> list[Capture]:
-    lags = sum(capture.block_edges[-1] for capture in captures) / compiled.readout.samples_per_lag
+    lags = sum(capture.pairs for capture in captures) / compiled.readout.samples_per_lag
     if lags >= 0.99 * compiled.plan.duration_lags:
         return captures
     note = (

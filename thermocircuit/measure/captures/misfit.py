@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermocircuit.circuit.parts import UNITS, Circuit, Kind, Part
+from thermocircuit.circuit.parts import UNITS, Kind, Part
 from thermocircuit.common.numeric import Array
-from thermocircuit.design.compiled import Compiled
+from thermocircuit.measure.captures.chips import END
 from thermocircuit.measure.captures.survey import Survey, implied
-from thermocircuit.model.stepping import Stepping, steppings
+from thermocircuit.model.stepping import steppings
 
 _NUDGE = 1e-3
 _BOARDS = 16
@@ -49,26 +49,26 @@ class Place:
 
 
 class Misfit:
-    def __init__(self, compiled: Compiled, seen: Survey) -> None:
-        self._compiled, self._seen, self._order = compiled, seen, len(seen.lagged) - 1
-        rms = np.sqrt(seen.lagged[0].diagonal())
+    def __init__(self, survey: Survey) -> None:
+        compiled, capture = survey.compiled, survey.capture
+        self._compiled, self._capture, self._order = compiled, capture, len(survey.lagged) - 1
+        rms = np.sqrt(survey.lagged[0].diagonal())
         self._scale, self._upper = np.outer(rms, rms), np.triu_indices(len(rms))
-        self._coefficients, drive, regressors = self._regress(seen.lagged)
+        self._coefficients, drive, regressors = self._regress(survey.lagged)
         self._left, self._right = _of_symmetric(drive, lambda value: value**-0.5), np.linalg.cholesky(regressors)
         self.drift_terms = self._coefficients.size
         banks = [bank for bank in compiled.nominal.parts if bank.kind in UNITS]
         self.places = [Place(bank, index) for bank in banks for index, _ in bank.instances()]
-        self.design, self._white = self._implied(compiled.nominal), self._implied(compiled.nominal, white=True)
+        self.design, self._white = survey.expected[1], implied(compiled, compiled.nominal, white=True)[1]
 
         # A chopped drive's strength wanders, which about doubles the coefficients' variance. Under a code there is no
         # sampling error, only the instrument's noise.
-        steps_per_lag = compiled.circuit.chips_per_lag / seen.step_chips
-        memory = max(2.0, compiled.plan.forecast.settling_lags * steps_per_lag / 2)
+        memory = max(2.0, compiled.plan.forecast.settling_lags * compiled.readout.samples_per_lag / 2)
         shares = (_USUAL_NOISE, _USUAL_NOISE) if compiled.plan.code else (2.0, memory)
-        if seen.noise is not None:
-            noise = float(np.mean(np.linalg.inv(drive).diagonal() * seen.noise / rms**2))
+        if capture.period:
+            noise = float(np.mean(np.linalg.inv(drive).diagonal() * capture.period.variances[END] / rms**2))
             shares = (noise, 2 * noise)
-        variances = np.repeat(shares, [self.drift_terms, len(self._upper[0])]) / seen.steps + _FLOOR**2
+        variances = np.repeat(shares, [self.drift_terms, len(self._upper[0])]) / capture.pairs + _FLOOR**2
         self._covariance = np.diag(variances)
         self._allow(np.array(list(self._bench_effects())))
 
@@ -80,7 +80,7 @@ class Misfit:
     def allow_for_tolerances(self) -> Array:
         """From now on every part may be off as on a sound board. Gives each part's signature, per unit of strength."""
         unmoved = self._gaps(self._white)
-        nudged = (self._implied(self._with({place: 1 + _NUDGE}), white=True) for place in self.places)
+        nudged = (self._implied_with({place: 1 + _NUDGE}, white=True) for place in self.places)
         signatures = np.array([self._gaps(lagged) - unmoved for lagged in nudged]) / _NUDGE
         sigmas = np.array([self._sigma(place.bank.kind) for place in self.places])
         self._allow(signatures * sigmas[:, None])
@@ -113,34 +113,32 @@ class Misfit:
         code = self._compiled.plan.code
         white = bool(code and code.period_chips > _LONGEST_CODE_REFITTED)
         with suppress(ArithmeticError, ValueError):
-            gaps = self._gaps(self._implied(self._with(strengths), white=white))
+            gaps = self._gaps(self._implied_with(strengths, white=white))
             if white:  # too slow to step through each time, so its echoes are taken to be the design's
                 gaps += self._gaps(self.design) - self._gaps(self._white)
             return gaps
         return np.full(len(self._whitening), np.nan)
 
-    def _with(self, strengths: dict[Place, float]) -> Circuit:
+    def _implied_with(self, strengths: dict[Place, float], *, white: bool) -> Array:
         values = {place.bank: place.bank.values.copy() for place in strengths}
         for place, strength in strengths.items():
             values[place.bank][place.index] *= strength**place.power
-        return self._compiled.nominal.revalued(lambda bank: values.get(bank, bank.values))
-
-    def _implied(self, circuit: Circuit, stepping: Stepping | None = None, white: bool = False) -> Array:
-        mean, lagged = implied(self._compiled, circuit, self._seen.step_chips, stepping, white)
-        return lagged + np.outer(mean, mean) if self._seen.mean is None else lagged
+        circuit = self._compiled.nominal.revalued(lambda bank: values.get(bank, bank.values))
+        return implied(self._compiled, circuit, white=white)[1]
 
     def _bench_effects(self) -> Iterator[Array]:
         """One standard deviation of each thing that is no fault of the board."""
         compiled, design, unmoved = self._compiled, self.design, self._gaps(self.design)
         stepping = steppings(compiled.plan.recipe.steps_per_chip)[0]
-        yield self._gaps(self._implied(compiled.nominal, stepping, white=True)) - self._gaps(self._white)
-        if not (self._seen.has_probes or compiled.readout.converter):
+        yield self._gaps(implied(compiled, compiled.nominal, stepping, white=True)[1]) - self._gaps(self._white)
+        if not (self._capture.has_probes or compiled.readout.converter):
             return
         # Sampling beside the boundaries, or too little bandwidth, mixes each sample with its neighbours.
         padded = np.array([design[1].T, *design, design[-1]])
         changes = [_BLUR_SIGMA * np.diff(padded, 2, axis=0)]
         changes.append(2 * compiled.hardware.profile.mismatch_of(Kind.NOISE) * design)  # the logic level
-        noise_sigma = _NOISE_SIGMA if self._seen.noise is None else np.diag(self._seen.noise / design[0].diagonal())
+        period = self._capture.period
+        noise_sigma = np.diag(period.variances[END] / design[0].diagonal()) if period else _NOISE_SIGMA
         for channel in map(np.diag, np.eye(design.shape[1])):
             noise = np.zeros(design.shape)
             noise[0] = noise_sigma * channel * design[0]

@@ -47,7 +47,7 @@ class Period:
     notes: tuple[str, ...] = ()
     digital_steps: tuple[str, ...] = ()
 
-    def corrected(self, offsets: Array, gains: Array) -> "Period":
+    def corrected(self, offsets: Array, gains: Array | float) -> "Period":
         return replace(self, earlier=(self.earlier - offsets) / gains, later=(self.later - offsets) / gains)
 
     def moments(self, lags: Sequence[int]) -> Array:
