@@ -73,6 +73,9 @@ class Correlation(Readout):
         others = {lag for time in self.times for lag in self.at(time).own_lags}
         return (*self.own_lags, *sorted(others - set(self.own_lags)))
 
+    def fewest_blocks(self, edges: list[int]) -> list[int]:
+        return [edges[0], edges[-1]] if self.is_periodic else edges
+
     @property
     def precision(self) -> type:
         return self.estimator.precision

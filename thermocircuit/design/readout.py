@@ -50,6 +50,10 @@ class Readout(ABC):
         """How far the last product reaches beyond the averaging."""
         return max(self.summed_lags, default=0)
 
+    def fewest_blocks(self, edges: list[int]) -> list[int]:
+        """Those of a segment's block edges that the error bar needs."""
+        return edges
+
     def kept(self, samples: Array, first: int) -> Array:
         """The samples to keep singly, out of consecutive ones that start at the index `first`."""
         return samples[:0]

@@ -6,7 +6,6 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import CORNER_CELLS
-from thermocircuit.design.correlation import Correlation
 from thermocircuit.design.plan.search import LARGE_CELLS
 from thermocircuit.design.readout import Readout
 
@@ -39,26 +38,20 @@ class Sums:
     """Single samples, if the readout keeps any: one chain's after another's."""
 
 
-@dataclass
 class Accumulator:
     """Takes samples in pieces of shape (time, chains, cells), in units. Chains are independent runs."""
 
-    readout: Readout
-    block_edges: list[int]
-    """The time index at which each block starts, and that at which the last one ends."""
-    _time: int = 0
-    _carried: Array | None = None
-    _products: Array | None = None
-    _ends: dict[int, Array] = field(default_factory=dict)
-    _draws: list[Array] = field(default_factory=list)
-    _head: list[Array] = field(default_factory=list)
-    _noise_head: list[Array] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        """Under a code, blocks only add points to the report's curve, which is not worth d² numbers apiece."""
-        readout = self.readout
-        if isinstance(readout, Correlation) and readout.is_periodic and len(readout.balance) > LARGE_CELLS:
-            self.block_edges = [self.block_edges[0], self.block_edges[-1]]
+    def __init__(self, readout: Readout, block_edges: list[int]) -> None:
+        """`block_edges` are the time index at which each block starts, and that at which the last one ends."""
+        if len(readout.balance) > LARGE_CELLS:  # further points on the report's curve are not worth d² numbers apiece
+            block_edges = readout.fewest_blocks(block_edges)
+        self.readout, self.block_edges, self._time = readout, block_edges, 0
+        self._carried: Array | None = None
+        self._products: Array | None = None
+        self._ends: dict[int, Array] = {}
+        self._draws: list[Array] = []
+        self._head: list[Array] = []
+        self._noise_head: list[Array] = []
 
     @property
     def is_full(self) -> bool:
