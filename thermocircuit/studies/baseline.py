@@ -17,7 +17,7 @@ from thermocircuit.design.stages.stage import NoiseStage, ShapedNoise
 from thermocircuit.model.chips import Chips
 from thermocircuit.run.engines.linear import LinearRunner
 from thermocircuit.spice.netlist.deck import Deck, ngspice_seed
-from thermocircuit.spice.simulators.ngspice import run_ngspice
+from thermocircuit.spice.simulators.ngspice import NGSPICE
 from thermocircuit.spice.simulators.scratch import scratch_folder
 from thermocircuit.spice.waveforms.raw import read_raw
 from thermocircuit.spice.waveforms.recording import Grid
@@ -88,7 +88,7 @@ class Baseline:
             path, raw = folder / "baseline.cir", folder / "baseline.raw"
             length_s = (skipped + repeats) * period_s
             path.write_text(deck.segment(seed, 0, length_s, compiled.readout_nodes, extra="\n".join(cards)))
-            run_ngspice(path, raw, loading_s=10, most_bytes=math.inf)
+            NGSPICE.run(path, raw, loading_s=10, most_bytes=math.inf)
             recording, grid = read_raw(raw, "ngspice's raw file"), Grid((skipped + 1) * period_s, period_s)
             nodes = [recording.names.index(node) for node in compiled.readout_nodes]
             return np.concatenate([grid.sample(rows, nodes) for rows in recording.pieces()]) / circuit.volts_per_unit

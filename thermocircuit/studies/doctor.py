@@ -15,7 +15,8 @@ from thermocircuit.measure.measurement import Measurement
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.requests import read_request
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
-from thermocircuit.spice.simulators.programs import SIMULATORS, Simulator
+from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators.simulator import Simulator
 
 _EXTRAS = {
     "h5py": "MATLAB v7.3 files",

@@ -109,7 +109,6 @@ class Ngspice(Simulator):
 
 
 NGSPICE = Ngspice()
-run_ngspice = NGSPICE.run
 
 
 def ngspice_table(cards: str, analysis: str, columns: str, subject: str, remedy: str) -> Array:

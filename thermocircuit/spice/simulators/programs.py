@@ -5,6 +5,4 @@ from thermocircuit.spice.simulators.gnucap import Gnucap
 from thermocircuit.spice.simulators.ngspice import NGSPICE
 from thermocircuit.spice.simulators.simulator import Simulator
 
-__all__ = ["SIMULATORS", "Simulator"]
-
 SIMULATORS: dict[str, Simulator] = by_name(NGSPICE, Gnucap())
