@@ -13,6 +13,7 @@ from support import TRIANGULAR, edit
 import thermocircuit
 from thermocircuit import InputError
 from thermocircuit.circuit.profile import Amplifier, VendorModel
+from thermocircuit.design.sources.trrandom import TrRandom
 from thermocircuit.hardware.amplifier_model import MakersModel
 from thermocircuit.spice.cards.reader import read_cards
 from thermocircuit.spice.netlist.deck import parse_deck
@@ -36,7 +37,7 @@ def bench(cards):
 
 
 def deck(cards):
-    return parse_deck(bench(cards), Path("A.cir"), 1.0, False, False)
+    return parse_deck(bench(cards), Path("A.cir"), 1.0, TrRandom().table)
 
 
 def texts(cards):

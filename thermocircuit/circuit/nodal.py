@@ -44,8 +44,8 @@ def state_space(circuit: Circuit) -> StateSpace:
     for part in circuit.parts:
         if part not in switched:
             fixed.stamp(part, 0)
-    if circuit.temperature_k:
-        fixed.stamp_thermal_noise()
+    if thermal_w := circuit.source.thermal_w(circuit.chip_s):
+        fixed.stamp_thermal_noise(thermal_w)
     positions = []
     for sign in (1, -1) if switched else (1,):
         stamps = fixed.fork()
@@ -149,14 +149,14 @@ class _Stamps:
             case _:
                 assert_never(part.kind)
 
-    def stamp_thermal_noise(self) -> None:
+    def stamp_thermal_noise(self, thermal_w: float) -> None:
         """Each resistor's noise current leaves one end and enters the other, so its variance stamps as a conductance.
 
         The currents are Gaussian, so a factor of their covariance at the nodes stands for all of them exactly.
         """
         covariance, cells = np.zeros_like(self._conductance), self._spans[READOUT]
         for part in self._circuit.of_kind(Kind.RESISTOR):
-            self._passive(covariance, part, self._circuit.thermal_w * part.strengths)
+            self._passive(covariance, part, thermal_w * part.strengths)
         self._conductance[cells, self._spans[SOURCES]] = np.linalg.cholesky(covariance[cells, cells])
 
     def _amplifier(self, out: str, plus: str, minus: str, each: Array) -> None:

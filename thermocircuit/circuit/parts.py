@@ -25,7 +25,6 @@ HIGH = "hi"
 SINGLE_NODES = (GROUND, CONTROL, HIGH)
 SOURCES = "u"
 READOUT = "x"
-BOLTZMANN_J_PER_K = 1.380649e-23
 ISOLATION, COMPENSATION = "isolation resistor", "compensation capacitor"
 """The roles of the parts that only keep an amplifier from oscillating."""
 
@@ -136,8 +135,6 @@ class Circuit:
     switch: Switch | None = None
     logic: Code | None = None
     """On a board, the code on the sources' pins. Their values are then the high level, and not an RMS."""
-    temperature_k: float | None = None
-    """If given, it has no bank of sources, and each resistor makes its own Johnson noise."""
     cell_scales: tuple[float, ...] = ()
     """Factors on `volts_per_unit`, if it differs from cell to cell."""
 
@@ -145,11 +142,6 @@ class Circuit:
     def cell_volts(self) -> Array:
         """The voltage of one unit in each cell."""
         return self.volts_per_unit * np.array(self.cell_scales or (1.0,) * self.cells)
-
-    @property
-    def thermal_w(self) -> float:
-        """R times the mean square of a noise current that, held for a chip, has a one-sided density of 4kT/R."""
-        return 2 * BOLTZMANN_J_PER_K * (self.temperature_k or 0.0) / self.chip_s
 
     @property
     def parts(self) -> Iterator[Part]:
@@ -177,9 +169,7 @@ class Circuit:
         """A sentence on where its noise comes from, and the levels of the chopper's control."""
         if self.logic:
             return "Each source is a pin of the pattern generator, at its value or at 0 V.", "0 or 1"
-        if self.temperature_k:
-            return f"It has no sources. Each resistor makes its own Johnson noise, at {self.temperature_k:g} K.", "±1"
-        return f"Each source gives {self.source.description}.", "±1"
+        return self.source.description, "±1"
 
     @property
     def has_high_pin(self) -> bool:

@@ -4,16 +4,22 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from thermocircuit.circuit.code import Code
+from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
 from thermocircuit.model.chips import Chips
 
 Define = Callable[..., Any]
 """Adds a subcircuit to the netlist, from its name, its ports, its comment and any parameters; gives it to be filled."""
-Waveform = Callable[[int, int], tuple[Array, Array] | None]
+Place = Callable[[Any, str, tuple[str, ...], str], object]
+"""Puts a part into a subcircuit, from its name, its nodes and its value."""
+Table = Callable[[float, float], str]
+"""Gives a source's card for one segment, from the times in seconds at which that starts and stops."""
+Waveform = Callable[[int, int], tuple[Array, Array]]
 """From a first chip and a number of chips, the sources' values and the chopper's signs."""
 
 CONTROL_COMMENT = "The chopper's control: +1 V or -1 V, redrawn every chip."
@@ -40,13 +46,14 @@ class Signals:
 
 class Source(Variant):
     description: str
-    """What it gives, as the schematic says it."""
+    """A sentence on what it gives, for the schematic."""
     subcircuit: str
     chips = Chips
     finer_for_regression: Mapping[str, int] | None = {"steps_per_chip": 2}
     """The planner's move against a regression's bias. While a value is held, only the simulator's steps cause any."""
-    is_tabulated = False
-    """Whether the netlist holds its values, for one seed and one length."""
+    banks: tuple[str, ...] = ("u",)
+    """The node banks that it drives."""
+    solver_options = ""
     watched_nodes: tuple[str, ...] = ()
     """The nodes, besides its outputs, that have to keep changing."""
     disclosure: str | None = None
@@ -63,9 +70,28 @@ class Source(Variant):
     def refusal(self, machine: str, cause: str) -> str:
         """What to tell a user who asks for it on a machine that lacks it."""
 
-    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array] | None:
-        """The sources' volts, as (chips, cells), and the chopper's signs; None if the simulator draws them."""
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
+        """The sources' volts, as (chips, cells), and the chopper's signs. Refused if only ngspice can draw them."""
+        raise RefusalError(f"Only ngspice can draw the noise of --source {self.name}. Build with --source pwl.")
+
+    def define_resistor(self, define: Define, chip_s: float) -> Place | None:
+        """If the resistors make the noise: define such a resistor, and give the way to place it."""
         return None
+
+    def thermal_w(self, chip_s: float) -> float:
+        """R times the mean square of each resistor's noise current, if that is held for a chip."""
+        return 0.0
+
+    def table(self, card: str, origin: Path) -> Table | None:
+        """The table on a card of the netlist, if the source keeps its values in such cards."""
+        return None
+
+    def regular_steps(self, steps_per_chip: int) -> int | None:
+        """The steps in which ngspice crosses a chip, unless the source upsets them."""
+        return steps_per_chip
+
+    def require_endless(self) -> None:
+        """Refuse another seed or a longer run than the netlist was built for, if it cannot give them."""
 
     def fixed_waveform(self, signals: Signals) -> Waveform | None:
         """What every engine has to play, at an RMS of 1. None if any draw of Gaussian noise will do."""
@@ -95,7 +121,7 @@ class Source(Variant):
 class Noise(Source):
     """Noise for the cells, and a sign for the chopper."""
 
-    description = "Gaussian noise, whose RMS is its value"
+    description = "Each source gives Gaussian noise, whose RMS is its value."
     subcircuit = "white_sources"
 
     @abstractmethod

@@ -42,9 +42,7 @@ def _period(compiled: Compiled) -> tuple[dict[str, Array], Array]:
     """One period of each source's volts, by its pin, and one of the chopper's signs."""
     signals, code = compiled.signals, compiled.plan.code
     assert code
-    values = compiled.circuit.source.values(signals, 0, max(code.source_chips, code.chopper_chips))
-    assert values
-    volts, signs = values
+    volts, signs = compiled.circuit.source.values(signals, 0, max(code.source_chips, code.chopper_chips))
     return dict(zip(signals.nodes, volts[: code.source_chips].T, strict=True)), signs[: code.chopper_chips]
 
 

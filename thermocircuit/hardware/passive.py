@@ -7,18 +7,7 @@ import numpy as np
 
 from thermocircuit.circuit import passes
 from thermocircuit.circuit.code import Code
-from thermocircuit.circuit.parts import (
-    BOLTZMANN_J_PER_K,
-    GROUND,
-    SOURCES,
-    Cell,
-    Circuit,
-    Kind,
-    Part,
-    Section,
-    capacitors,
-    resistors,
-)
+from thermocircuit.circuit.parts import GROUND, SOURCES, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.common.units import quantity
@@ -27,14 +16,14 @@ from thermocircuit.design.plan.mode import PlanningMode
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.settings import Settings
+from thermocircuit.design.sources.johnson import BOLTZMANN_J_PER_K, TEMPERATURE_K, JohnsonNoise
 from thermocircuit.hardware.builder import source_section
 from thermocircuit.hardware.ideal import Ideal
 from thermocircuit.hardware.network import Network, NetworkPlanning, network_of
 from thermocircuit.model.drive import MixedNoise
 
-_TEMPERATURE_K = 300.15  # 27 °C, which SPICE assumes
 _FARADS, _LAG_S = 1e-12, 1e-6
-_THERMAL_VOLTS = rounded(math.sqrt(BOLTZMANN_J_PER_K * _TEMPERATURE_K / _FARADS), 6)
+_THERMAL_VOLTS = rounded(math.sqrt(BOLTZMANN_J_PER_K * TEMPERATURE_K / _FARADS), 6)
 _DRIVEN_VOLTS = 0.1  # far above the Johnson noise, which a driven netlist leaves out
 _READOUT_SHARE = 0.1  # of a cell's RMS, for its amplifier's noise. That adds 1% to the variance
 _READOUT_SUPPLY_V = 1.0
@@ -106,16 +95,16 @@ class Passive(Ideal):
         return Realisation(exact=exact, pruned=exact, bought=bought, q_volts=volts)
 
     def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
-        return replace(circuit, temperature_k=_TEMPERATURE_K) if recipe.noise.name == "thermal" else circuit
+        return replace(circuit, source=JohnsonNoise()) if recipe.noise.name == "thermal" else circuit
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
-        return _readout_note(circuit) if circuit.temperature_k else None
+        return _readout_note(circuit) if isinstance(circuit.source, JohnsonNoise) else None
 
     def power(self, circuit: Circuit, peak_rms: float) -> Power:
         """A transistor that draws I has at best a noise of kT·√(2/qI) per √Hz."""
-        if not circuit.temperature_k:
+        if not isinstance(circuit.source, JohnsonNoise):
             return super().power(circuit, peak_rms)
-        amps = 2 * (BOLTZMANN_J_PER_K * circuit.temperature_k / _readout_densities(circuit)) ** 2 / _ELECTRON_C
+        amps = 2 * (BOLTZMANN_J_PER_K * TEMPERATURE_K / _readout_densities(circuit)) ** 2 / _ELECTRON_C
         least = f"The figure is the least for one input transistor on each cell, at {_READOUT_SUPPLY_V:g} V."
         return Power(_READOUT_SUPPLY_V * float(amps.sum()), f"{_readout_note(circuit)} {least}")
 
@@ -140,7 +129,7 @@ def _readout_densities(circuit: Circuit) -> Array:
 def _readout_note(circuit: Circuit) -> str:
     density, bandwidth = quantity(_readout_densities(circuit).min(), "V", 2), quantity(1 / circuit.chip_s, "Hz")
     return (
-        f"At {circuit.temperature_k:g} K the quietest cell has {quantity(circuit.cell_volts.min(), 'V')} RMS, which is "
+        f"At {TEMPERATURE_K:g} K the quietest cell has {quantity(circuit.cell_volts.min(), 'V')} RMS, which is "
         "the root of kT/C. The network draws no power: the energy goes into the readout, whose amplifiers need under "
         f"{density} per root hertz over {bandwidth}."
     )

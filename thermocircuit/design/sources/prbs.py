@@ -26,7 +26,7 @@ _EARLY = 0.01  # of the maximum step. A chip's last point lies on its boundary, 
 
 class Prbs(NoiseSource):
     name = "prbs"
-    description = "a two-level code, whose RMS is its value"
+    description = "Each source gives a two-level code, whose RMS is its value."
     tuner = CodedTuner
     watched_nodes = ("v(xwhite_sources.clock)",)
     disclosure = (

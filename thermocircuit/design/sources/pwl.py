@@ -6,15 +6,16 @@ from thermocircuit.circuit.source import CONTROL_COMMENT, Define, Signals
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.sources.noise_source import NoiseSource
+from thermocircuit.design.sources.tables import Tabulated, held_values
 
-_EDGE_SHARE = 1e-3
 _MOST_VALUES = 5 * 10**6
 _MOST_CHIPS_PER_SEGMENT = 1000  # ngspice searches a table from its start at every step
 
 
-class Pwl(NoiseSource):
+class Pwl(Tabulated, NoiseSource):
     name = "pwl"
-    is_tabulated = True
+    comment = "Seeded Gaussian noise as data: one value per chip and cell, held between edges."
+    digits = 4
     build_warning = "ngspice alone is very slow on long PWL tables. `thermocircuit simulate` runs them in pieces."
 
     def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
@@ -28,25 +29,16 @@ class Pwl(NoiseSource):
         return signals.rms_v * draws[first_chip:], signs[first_chip:]
 
     def define(self, define: Define, signals: Signals) -> None:
-        comment = "Seeded Gaussian noise as data: one value per chip and cell, held between edges."
-        array, (volts, _) = define("white_sources", signals.nodes, comment), self.values(signals, 0, signals.chips)
+        array, (volts, _) = define(self.subcircuit, signals.nodes, self.comment), self.values(signals, 0, signals.chips)
         for index, node in enumerate(signals.nodes):
-            array.V(f"n{index}", node, 0, _table(volts[:, index], signals.chip_s))
+            array.V(f"n{index}", node, 0, held_values(volts[:, index], signals.chip_s, self.digits))
 
     def define_control(self, define: Define, signals: Signals) -> None:
         _, signs = self.values(signals, 0, signals.chips)
-        define("prbs", ["s"], CONTROL_COMMENT).V("s", "s", 0, _table(signs, signals.chip_s))
+        define("prbs", ["s"], CONTROL_COMMENT).V("s", "s", 0, held_values(signs, signals.chip_s, self.digits))
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
         return steps + 11, step_us + 1.5 * cells  # the edges add steps, and ngspice searches its table at each
 
     def longest_segment_lags(self, cells: int, chips_per_lag: int, least_worthwhile_lags: float) -> float:
         return max(_MOST_CHIPS_PER_SEGMENT / chips_per_lag, least_worthwhile_lags)
-
-
-def _table(values: Array, chip_s: float) -> str:
-    held = (
-        f"{(chip + _EDGE_SHARE) * chip_s:.12g} {value:.4g} {(chip + 1) * chip_s:.12g} {value:.4g}"
-        for chip, value in enumerate(values.tolist())
-    )
-    return f"PWL(0 0 {' '.join(held)})"

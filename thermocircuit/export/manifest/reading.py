@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from thermocircuit.circuit import wiring
-from thermocircuit.circuit.parts import READOUT, SOURCES, Circuit, Kind, Section
+from thermocircuit.circuit.parts import READOUT, Circuit, Kind, Section
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import read_text
@@ -175,7 +175,7 @@ def _wired(circuit: Circuit, cells: int) -> Circuit:
             require(part.values.shape == shape, f"part {part.label} does not have the values of {cells} cells")
             require(len(part.nodes) == part.node_count, f"part {part.label} has the wrong number of nodes")
     require(len(circuit.cell_volts) == cells, "`readout.cell_scales` does not have one factor for each cell")
-    sources = [] if circuit.temperature_k else [SOURCES]
+    sources = circuit.source.banks
     require(len(circuit.of_kind(Kind.NOISE)) == len(sources), "the design does not have one bank of sources")
     require(circuit.amplifier or not circuit.of_kind(Kind.AMPLIFIER), "`design.profile` lacks the amplifier")
     require({*sources, READOUT} <= set(wiring.banks(circuit.parts)), "the design lacks its sources or its cells")

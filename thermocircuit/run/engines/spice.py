@@ -57,9 +57,8 @@ class Spice(Engine):
                 f"{printable(netlist.timed_edit)} depends on the time, so the run cannot be cut into segments, which "
                 f"--source {source.name} needs. Build with --source trrandom, and edit that netlist."
             )
-        is_longer = run.plan.duration_lags > built.plan.duration_lags
-        if source.is_tabulated and (run.settings.seed != built.settings.seed or is_longer):
-            raise RefusalError("This netlist holds its noise as data. For another seed or a longer run, build again.")
+        if run.settings.seed != built.settings.seed or run.plan.duration_lags > built.plan.duration_lags:
+            source.require_endless()
 
     def warnings(self, netlist: Netlist, run: Compiled) -> Iterator[str]:
         yield from netlist.deck.notes

@@ -3,14 +3,13 @@
 import hashlib
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
+from thermocircuit.circuit.source import Table
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import parse_spice_number, printable, quantity
 from thermocircuit.spice.cards.reader import Notes, read_cards
 from thermocircuit.spice.netlist.text import continued
@@ -18,27 +17,12 @@ from thermocircuit.spice.netlist.text import continued
 _SEEDS = 2**31 - 1
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
 _ABSTOL_OPTION = re.compile(r"\.opt.*\babstol\b", re.IGNORECASE | re.DOTALL)
-_TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
 _TIMED = re.compile(r"a|.*\btime\b|[vi].*\b(pulse|sine?|pwl|exp|sffm|am)\b", re.IGNORECASE | re.DOTALL)
 
 
 def ngspice_seed(seed: int) -> int:
     """A seed in ngspice's range, 1 to 2³¹ − 1. It only warns about anything else."""
     return seed % _SEEDS + 1
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A source whose waveform is data. Each segment gets its own stretch of it."""
-
-    element: str
-    points: Array
-
-    def card(self, start_s: float, stop_s: float) -> str:
-        times, values = self.points.T
-        inside = self.points[slice(*np.searchsorted(times, [start_s * (1 + 1e-11), stop_s * (1 + 1e-11)], "right"))]
-        pairs = [(0.0, float(np.interp(start_s, times, values))), *(inside - [start_s, 0]).tolist()]
-        return continued(f"{self.element} PWL({' '.join(f'{time:.10g} {value:.9g}' for time, value in pairs)})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +47,33 @@ class Deck:
     def sets_abstol(self) -> bool:
         return any(isinstance(card, str) and _ABSTOL_OPTION.match(card) for card in self.cards)
 
+    def circuit_text(self, start_s: float, length_s: float) -> str:
+        """A segment's title and cards, with the tables cut to its stretch of time."""
+        cards = (card if isinstance(card, str) else continued(card(start_s, start_s + length_s)) for card in self.cards)
+        return "\n".join(["thermocircuit segment", *cards, ""])
+
     def segment(self, seed: int, start_s: float, length_s: float, saved: list[str], extra: str = "") -> str:
-        cards = (card if isinstance(card, str) else card.card(start_s, start_s + length_s) for card in self.cards)
         transient = f".tran {self.step_s:.15g} {length_s:.15g} 0"
         transient += f" {self.max_step_s:.15g}" if self.max_step_s else ""
         transient += " uic" if self.uses_initial_conditions else ""
         # These two hold the names of nodes, which come from a manifest.
         added = (continued(card.text) for card in read_cards(extra, "the segment's start", {}))
         save = continued(" ".join([".save", *(printable(node, len(node)) for node in saved)]))
-        analysis = [*added, f".options seed={seed}", save, transient, ".end"]
-        return "\n".join(["thermocircuit segment", *cards, *analysis]) + "\n"
+        analysis = [*added, f".options seed={seed}", save, transient, ".end\n"]
+        return self.circuit_text(start_s, length_s) + "\n".join(analysis)
 
 
-def parse_deck(text: str, origin: Path, chip_s: float, tabulated: bool, redraws_start: bool, implied: str = "") -> Deck:
+def parse_deck(
+    text: str,
+    origin: Path,
+    chip_s: float,
+    table: Callable[[str, Path], Table | None],
+    redraws_start: bool = False,
+    implied: str = "",
+) -> Deck:
     """`origin` is the file's path, for messages and for finding what it includes.
 
+    `table` reads the cards that are cut for each segment.
     `implied` is a card that segments get anyway. It is left out, so the fingerprint is the same with or without it.
     """
     cards: list[str | Table] = []
@@ -98,8 +94,7 @@ def parse_deck(text: str, origin: Path, chip_s: float, tabulated: bool, redraws_
             if len(card.split()) == 1:
                 continue
         digest.update(" ".join(signed.lower().split()).encode() + b"\n")
-        table = _TABLE.fullmatch(card) if tabulated else None
-        cards.append(Table(table[1], _points(table, origin)) if table else continued(card))
+        cards.append(table(card, origin) or continued(card))
     if len(transients) != 1:
         raise InputError(f"{origin} needs exactly one .tran card, and has {len(transients)}. Edit it, or build again.")
     step_s, stop_s, max_step_s, uses_initial_conditions = _transient(transients[0], origin)
@@ -128,17 +123,6 @@ def _dividing_step(longest_s: float, chip_s: float, notes: Notes) -> float | Non
     reason = "it has to divide the chip, or the noise can freeze"
     notes[f"Shortened the maximum step to {quantity(step_s, 's')}: {reason}."] = None
     return step_s
-
-
-def _points(table: re.Match[str], origin: Path) -> Array:
-    words = table[2].replace(",", " ").split()
-    try:
-        try:
-            return np.array(words, dtype=float).reshape(-1, 2)
-        except ValueError:
-            return np.array([parse_spice_number(word) for word in words]).reshape(-1, 2)
-    except ValueError:
-        raise InputError(f"{origin}: the PWL data of {table[1].split()[0]} is not pairs of numbers. Mend it.") from None
 
 
 def _transient(card: str, origin: Path) -> tuple[float, float, float | None, bool]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from PySpice.Spice.Netlist import Circuit as SpiceCircuit
@@ -9,12 +10,14 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit.parts import CONTROL, GROUND, Kind
 from thermocircuit.circuit.profile import Amplifier, Switch
-from thermocircuit.circuit.source import CONTROL_COMMENT, Define, Noise, Signals, Source
+from thermocircuit.circuit.source import Signals, Source
+from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import quantity, spice_number
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.spice.netlist.gnucap_deck import analysis, noise_columns, noise_elements, waveform
+from thermocircuit.design.sources.pwl import Pwl
+from thermocircuit.spice.netlist.gnucap_deck import TABLE_DIGITS, analysis
 from thermocircuit.spice.netlist.header import header, title
-from thermocircuit.spice.netlist.hierarchy import ELEMENTS, Spelling, populate
+from thermocircuit.spice.netlist.hierarchy import populate
 from thermocircuit.spice.netlist.text import comment, laid_out
 
 _INPUT_SIEMENS = 1e-3
@@ -29,35 +32,29 @@ def netlist_text(compiled: Compiled) -> str:
     circuit, plan = compiled.circuit, compiled.plan
     models = [_opamp(circuit.amplifier)] if circuit.amplifier else []
     models += [_changeover(circuit.switch)] if circuit.switch and circuit.of_kind(Kind.CHANGEOVER) else []
-    top = SpiceCircuit(title(compiled))
-    top.raw_spice = header(compiled).replace(circuit.source.starting_at(0), "")  # a table needs no placing
-    spelling = Spelling(models, _AsTables(circuit.source), ELEMENTS | {Kind.MULTIPLIER: _multiplier})
-    populate(top, compiled, as_text=True, spelling=spelling)
+    tabulated = replace(compiled, circuit=replace(circuit, source=_AsTables(circuit.source)))
+    top = SpiceCircuit(title(tabulated))
+    top.raw_spice = header(tabulated)
+    populate(top, tabulated, models, as_text=True, special={Kind.MULTIPLIER: _multiplier})
 
     # A subcircuit's defaults go on a card of their own.
     text = re.sub(r"(?m)^(\.subckt [^=\n]*) (\w+=.*)", r"\1\n.param \2", str(top))
-    longest_s = circuit.chip_s / (plan.recipe.steps_per_chip + _EXTRA_STEPS)
-    times_s = (circuit.chip_s, plan.total_lags * circuit.lag_s, longest_s)
-    cards = analysis(compiled.readout_nodes, times_s, circuit.chip_s, " uic")
+    stop_s, step_s = plan.total_lags * circuit.lag_s, circuit.chip_s / (plan.recipe.steps_per_chip + _EXTRA_STEPS)
+    cards = analysis(compiled.readout_nodes, chip_s=circuit.chip_s, stop_s=stop_s, max_step_s=step_s, switches=" uic")
     return f"{laid_out(text)}{comment(_NOTES)}.options trtol=1G\n{cards}"
 
 
-class _AsTables(Noise):
-    """A source written as PWL tables of its values."""
+class _AsTables(Pwl):
+    """Any source, written as PWL tables of its values."""
+
+    comment = "The noise as data: one value per chip and cell."
+    digits = TABLE_DIGITS
 
     def __init__(self, source: Source) -> None:
-        self.name, self._source = source.name, source
+        self._source, self.subcircuit, self.disclosure = source, source.subcircuit, source.disclosure
 
-    def define(self, define: Define, signals: Signals) -> None:
-        array = define(self._source.subcircuit, signals.nodes, "The noise as data: one value per chip and cell.")
-        array.raw_spice += "".join(self._card(signals, cell) for cell in range(signals.cells))
-
-    def define_control(self, define: Define, signals: Signals) -> None:
-        define("prbs", [CONTROL], CONTROL_COMMENT).raw_spice += self._card(signals, signals.cells)
-
-    def _card(self, signals: Signals, column: int) -> str:
-        volts = noise_columns(self._source, signals, 0, signals.chips)[column]
-        return f"{noise_elements(signals)[column]} {waveform(volts, signals.chip_s)}\n"
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
+        return self._source.values(signals, first_chip, chips)
 
 
 def _multiplier(into: Any, name: str, nodes: tuple[str, ...], value: str) -> None:

@@ -1,42 +1,31 @@
 """The circuit as PySpice subcircuits: one for each kind of cell, one for each section."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from typing import Any
 
 from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, SINGLE_NODES, Cell, Circuit, Kind, Part, Section
-from thermocircuit.circuit.source import Define, Noise, Source
+from thermocircuit.circuit.source import Noise, Place
 from thermocircuit.common.units import spice_number
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.text import comment
 
 _MOST_CELLS_AS_OBJECTS = 48
 
-Place = Callable[[Any, str, tuple[str, ...], str], object]
-"""Puts a part into a subcircuit, from its name, its nodes and its value."""
 
+def populate(
+    top: Any, compiled: Compiled, models: list[SubCircuit], *, as_text: bool, special: dict[Kind, Place] | None = None
+) -> None:
+    """Define the subcircuits in a PySpice netlist, and place the sections in it.
 
-@dataclass(frozen=True)
-class Spelling:
-    """What simulators write differently."""
-
-    models: list[SubCircuit]
-    source: Source
-    elements: dict[Kind, Place]
-
-
-def populate(top: Any, compiled: Compiled, as_text: bool, spelling: Spelling | None = None) -> None:
-    """Define the subcircuits in a PySpice netlist, and place the sections in it. The default spelling is ngspice's.
-
+    `special` places the kinds of part that are not written as ngspice's plain elements.
     If only the text is wanted, a large array's couplings go in as finished cards. PySpice would take ten times as long
     to write the same ones from objects.
     """
-    circuit = compiled.circuit
-    spelling = spelling or Spelling(compiled.hardware.spice_models(circuit), circuit.source, ELEMENTS)
-    for model in spelling.models:
+    circuit, source, special = compiled.circuit, compiled.circuit.source, special or {}
+    for model in models:
         top.subcircuit(model)
 
     def define(name: str, ports: list[str], text: str, **parameters: str) -> SubCircuit:
@@ -50,39 +39,27 @@ def populate(top: Any, compiled: Compiled, as_text: bool, spelling: Spelling | N
         top.subcircuit(subcircuit)
         return subcircuit
 
-    if circuit.temperature_k:
-        _define_noisy_resistor(define, circuit)
-        spelling = replace(spelling, elements=spelling.elements | {Kind.RESISTOR: _noisy_resistor})
+    if resistor := source.define_resistor(define, circuit.chip_s):
+        special = special | {Kind.RESISTOR: resistor}
     for section in circuit.sections:
         nodes = _nodes(wiring.ports(circuit, section), range(circuit.cells))
         if any(part.kind is Kind.NOISE for part in section.parts):
-            spelling.source.define(define, compiled.signals)
+            source.define(define, compiled.signals)
         else:
             for cell in section.cells:
                 first_of_each = {_type_name(cell, index): index for index in reversed(range(circuit.cells))}
                 for name, index in first_of_each.items():
                     subcircuit = define(name, wiring.ports(circuit, cell), cell.comment, **_parameters(cell, index))
-                    _fill_cell(subcircuit, cell, index, spelling.elements)
-            _fill_section(define(section.name, nodes, section.comment), circuit, section, as_text)
+                    _fill_cell(subcircuit, cell, index, _ELEMENTS | special)
+            _fill_section(define(section.name, nodes, section.comment), circuit, section, special, as_text)
         if len(nodes) <= wiring.MOST_PORTS:
             top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
-        assert isinstance(spelling.source, Noise)
-        spelling.source.define_control(define, compiled.signals)
+        assert isinstance(source, Noise)
+        source.define_control(define, compiled.signals)
         top.X("prbs", "prbs", CONTROL)
     if circuit.has_high_pin:
         top.V(HIGH, HIGH, GROUND, spice_number(compiled.signals.rms_v, 10))
-
-
-def _define_noisy_resistor(define: Define, circuit: Circuit) -> None:
-    text = f"A resistor and its Johnson noise at {circuit.temperature_k:g} K: 4kT/r in A^2/Hz, redrawn every chip."
-    resistor, rms = define("noisy_resistor", ["a", "b"], text, r="1"), f"{{sqrt({circuit.thermal_w:.9g}/r)}}"
-    resistor.R("r", "a", "b", "{r}")
-    resistor.I("n", "a", "b", f"DC 0 TRRANDOM(2 {spice_number(circuit.chip_s)} 0 {rms} 0)")
-
-
-def _noisy_resistor(into: Any, name: str, nodes: tuple[str, ...], ohms: str) -> object:
-    return into.X(f"R{name}", "noisy_resistor", *nodes, r=ohms)
 
 
 def _nodes(banks: list[str], indices: range) -> list[str]:
@@ -111,7 +88,9 @@ def _fill_cell(subcircuit: SubCircuit, cell: Cell, index: int, elements: dict[Ki
         elements[part.kind](subcircuit, part.name, part.nodes, value)
 
 
-def _fill_section(subcircuit: SubCircuit, circuit: Circuit, section: Section, as_text: bool) -> None:
+def _fill_section(
+    subcircuit: SubCircuit, circuit: Circuit, section: Section, special: dict[Kind, Place], as_text: bool
+) -> None:
     last = None
     for cell in section.cells:
         ports = wiring.ports(circuit, cell)
@@ -119,9 +98,9 @@ def _fill_section(subcircuit: SubCircuit, circuit: Circuit, section: Section, as
             name, own = wiring.cell_instance(cell, index), _nodes(ports, range(index, index + 1))
             last = subcircuit.X(name, _type_name(cell, index), *own, **_parameters(cell, index))
     for part in section.couplings:
-        if circuit.temperature_k and part.kind is Kind.RESISTOR:
+        if part.kind in special:
             for entry in _entries(part):
-                _noisy_resistor(subcircuit, *entry)
+                special[part.kind](subcircuit, *entry)
         elif as_text and circuit.cells > _MOST_CELLS_AS_OBJECTS:
             cards = "".join(f"\n{part.label[0]}{name} {' '.join(ends)} {value}" for name, ends, value in _entries(part))
             if last is None:
@@ -145,7 +124,7 @@ def _entries(coupling: Part) -> Iterator[tuple[str, tuple[str, ...], str]]:
             yield name, (f"{into}{row}", f"{sources[value < 0]}{column}"), spice_number(abs(value))
 
 
-ELEMENTS: dict[Kind, Place] = {
+_ELEMENTS: dict[Kind, Place] = {
     Kind.RESISTOR: lambda into, name, n, value: into.R(name, n[0], n[1], value),
     Kind.CAPACITOR: lambda into, name, n, value: into.C(name, n[0], n[1], value),
     Kind.CONDUCTANCE: lambda into, name, n, value: into.VCCS(name, n[0], GROUND, n[1], n[2], value),

@@ -20,7 +20,7 @@ from thermocircuit.spice.netlist.text import comment, continued, folded, initial
 def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:
     circuit = SpiceCircuit(title(compiled))
     circuit.raw_spice = header(compiled)
-    populate(circuit, compiled, as_text)
+    populate(circuit, compiled, compiled.hardware.spice_models(compiled.circuit), as_text=as_text)
     return circuit
 
 
@@ -33,7 +33,7 @@ def subcircuit_text(compiled: Compiled, stem: str) -> str:
     name = "thermocircuit_" + re.sub(r"\W", "_", stem, flags=re.ASCII)[:40]
     outputs = [f"x{index}" for index in range(compiled.circuit.cells)]
     wrapper = SubCircuit(name, *outputs)
-    populate(wrapper, compiled, as_text=True)
+    populate(wrapper, compiled, compiled.hardware.spice_models(compiled.circuit), as_text=True)
     usage = (
         f"Include this file and place the design:  Xdesign <{len(outputs)} output nodes> {name}\n"
         "Do not load the outputs. The forecast holds for these cards in the testbench:\n"
@@ -48,9 +48,7 @@ def _options(compiled: Compiled) -> str:
     words = [f".options seed={ngspice_seed(compiled.settings.seed)} trtol=1G", solver.options]
     if compiled.plan.code:
         words.append(solver.coded_options)
-    if compiled.circuit.temperature_k:  # the defaults would be 2% of its microvolts and of its picoamperes
-        words.append("vntol=1p abstol=1e-18")
-    return " ".join(filter(None, words))
+    return " ".join(filter(None, [*words, compiled.circuit.source.solver_options]))
 
 
 def _transient(compiled: Compiled) -> str:

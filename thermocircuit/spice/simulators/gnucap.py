@@ -8,8 +8,8 @@ from thermocircuit.circuit.parts import Kind
 from thermocircuit.common.errors import RefusalError, SimulatorError
 from thermocircuit.common.files import writing
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.spice.netlist import gnucap_deck
 from thermocircuit.spice.netlist.deck import Deck
+from thermocircuit.spice.netlist.gnucap_deck import analysis, read_deck
 from thermocircuit.spice.simulators.process import deadline, growth_watch, stall_limit_s
 from thermocircuit.spice.simulators.scratch import scratch_folder
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
@@ -37,10 +37,7 @@ class Gnucap(Simulator):
                 f"gnucap takes its noise as data: {count:,} values here, and the limit is {_MOST_TABLE_VALUES:,}. "
                 "Build with a shorter --duration or a larger --tolerance, or use ngspice."
             )
-        if compiled.circuit.temperature_k:
-            raise RefusalError("Only ngspice can draw thermal noise. Build with --noise white --source pwl.")
-        if source.values(signals, 0, 1) is None:
-            raise RefusalError(f"Only ngspice can draw the noise of --source {source.name}. Build with --source pwl.")
+        source.values(signals, 0, 1)  # refuses noise that only ngspice can draw
 
     def text(self, compiled: Compiled) -> str:
         from thermocircuit.spice.netlist.gnucap import netlist_text
@@ -49,11 +46,16 @@ class Gnucap(Simulator):
         return netlist_text(compiled)
 
     def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
-        return gnucap_deck.read_deck(text, origin, compiled)
+        return read_deck(text, origin, compiled)
 
     def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
-        lag_s = compiled.circuit.lag_s
-        return gnucap_deck.segment(deck, compiled, stretch.start_lags * lag_s, stretch.lags * lag_s, stretch.saved)
+        circuit, max_step_s = compiled.circuit, deck.max_step_s or deck.step_s
+        start_s, length_s = stretch.start_lags * circuit.lag_s, stretch.lags * circuit.lag_s
+        switches = " uic" if deck.uses_initial_conditions else ""
+        if circuit.amplifier:  # gnucap prints the chip boundaries only, but slew limiting shows in between
+            switches += " trace alltime"
+        run = analysis(stretch.saved, chip_s=circuit.chip_s, stop_s=length_s, max_step_s=max_step_s, switches=switches)
+        return deck.circuit_text(start_s, length_s) + run
 
     def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
         """An amplifier's output is probed as its third pin, since gnucap cannot reach a subcircuit's inner nodes."""

@@ -48,8 +48,7 @@ class Ngspice(Simulator):
     bytes_per_value = 8
 
     def forecast_steps(self, compiled: Compiled) -> int | None:
-        """None for a table, whose edges add steps of their own."""
-        return None if compiled.circuit.source.is_tabulated else compiled.plan.recipe.steps_per_chip
+        return compiled.circuit.source.regular_steps(compiled.plan.recipe.steps_per_chip)
 
     def text(self, compiled: Compiled) -> str:
         from thermocircuit.spice.netlist.ngspice import netlist_text
@@ -62,9 +61,10 @@ class Ngspice(Simulator):
         return subcircuit_text(compiled, stem)
 
     def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
-        chip_s, tabulated = compiled.circuit.chip_s, compiled.circuit.source.is_tabulated
-        redraws_start = compiled.settings.start == "equilibrium"
-        return parse_deck(text, origin, chip_s, tabulated, redraws_start, implied=abstol_card(compiled))
+        circuit, redraws_start = compiled.circuit, compiled.settings.start == "equilibrium"
+        return parse_deck(
+            text, origin, circuit.chip_s, circuit.source.table, redraws_start, implied=abstol_card(compiled)
+        )
 
     def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
         circuit = compiled.circuit

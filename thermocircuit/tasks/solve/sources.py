@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from thermocircuit.circuit.source import Define, Signals, Source, Waveform
+from thermocircuit.circuit.source import Define, Signals, Waveform
 from thermocircuit.common.numeric import Array
+from thermocircuit.design.sources.tables import EDGE_SHARE, Tabulated
 
-_EDGE_SHARE = 1e-3
 RESTARTED_STEPS = 64
 """The most steps to the chip. With them the first source has a corner at every chip, where the simulator restarts with
 backward Euler. That damps the modes that are too fast for its steps, which in the circuit decay by themselves."""
@@ -21,11 +21,10 @@ class HeldLevels(Signals):
     held_chips: int
 
 
-class Steady(Source):
+class Steady(Tabulated):
     name = "steady"
-    description = "steady voltages, up to its value"
+    description = "Each source gives steady voltages, up to its value."
     subcircuit = "right_hand_side"
-    is_tabulated = True
     disclosure = "Noise would only hinder here, so none is used: x is where the voltages settle under steady currents."
 
     def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
@@ -41,7 +40,7 @@ class Steady(Source):
             comment += "\nKeep the repeated points of Vb0: they stop the simulator from ringing in the fastest modes."
             corners = list(range(1, signals.held_chips + 1))
         array = define(self.subcircuit, signals.nodes, comment)
-        held_s, edge_s = signals.held_chips * signals.chip_s, _EDGE_SHARE * signals.chip_s
+        held_s, edge_s = signals.held_chips * signals.chip_s, EDGE_SHARE * signals.chip_s
         for index, node in enumerate(signals.nodes):
             times_s = [edge_s, *(chips * signals.chip_s for chips in (corners[-1:] if index else corners))]
             volts = (signals.rms_v * signals.levels[index]).tolist()

@@ -1,0 +1,31 @@
+"""The resistors' own Johnson noise, which takes the place of a bank of sources."""
+
+from thermocircuit.circuit.source import Define, Place, Signals
+from thermocircuit.common.errors import RefusalError
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import spice_number
+from thermocircuit.design.sources.trrandom import TrRandom
+
+BOLTZMANN_J_PER_K = 1.380649e-23
+TEMPERATURE_K = 300.15  # 27 °C, which SPICE assumes
+
+
+class JohnsonNoise(TrRandom):
+    description = f"It has no sources. Each resistor makes its own Johnson noise, at {TEMPERATURE_K:g} K."
+    banks = ()
+    solver_options = "vntol=1p abstol=1e-18"  # the defaults would be 2% of its microvolts and of its picoamperes
+
+    def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
+        raise RefusalError("Only ngspice can draw thermal noise. Build with --noise white --source pwl.")
+
+    def define_resistor(self, define: Define, chip_s: float) -> Place:
+        text = f"A resistor and its Johnson noise at {TEMPERATURE_K:g} K: 4kT/r in A^2/Hz, redrawn every chip."
+        resistor = define("noisy_resistor", ["a", "b"], text, r="1")
+        rms = f"{{sqrt({self.thermal_w(chip_s):.9g}/r)}}"
+        resistor.R("r", "a", "b", "{r}")
+        resistor.I("n", "a", "b", f"DC 0 {self.waveform(rms, spice_number(chip_s))}")
+        return lambda into, name, nodes, ohms: into.X(f"R{name}", "noisy_resistor", *nodes, r=ohms)
+
+    def thermal_w(self, chip_s: float) -> float:
+        """A current held for a chip then has a one-sided density of 4kT/R."""
+        return 2 * BOLTZMANN_J_PER_K * TEMPERATURE_K / chip_s

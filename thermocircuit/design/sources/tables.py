@@ -1,0 +1,59 @@
+"""Sources whose values stand in the netlist as PWL tables. Each segment of a run gets its own stretch of a table."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from thermocircuit.circuit.source import Source, Table
+from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.numeric import Array
+from thermocircuit.common.units import parse_spice_number
+
+EDGE_SHARE = 1e-3  # of a chip
+_TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
+
+
+class Tabulated(Source):
+    """A source whose values the netlist holds, for one seed and one length."""
+
+    def table(self, card: str, origin: Path) -> Table | None:
+        return read_pwl(card, origin)
+
+    def regular_steps(self, steps_per_chip: int) -> int | None:
+        return None  # the edges add steps of their own
+
+    def require_endless(self) -> None:
+        raise RefusalError("This netlist holds its noise as data. For another seed or a longer run, build again.")
+
+
+def held_values(values: Array, chip_s: float, digits: int) -> str:
+    """A table of one value for each chip, held between short edges."""
+    held = (
+        f"{(chip + EDGE_SHARE) * chip_s:.12g} {value:.{digits}g} {(chip + 1) * chip_s:.12g} {value:.{digits}g}"
+        for chip, value in enumerate(values.tolist())
+    )
+    return f"PWL(0 0 {' '.join(held)})"
+
+
+def read_pwl(card: str, origin: Path) -> Table | None:
+    """None unless the card is a voltage source with PWL data."""
+    if not (table := _TABLE.fullmatch(card)):
+        return None
+    words = table[2].replace(",", " ").split()
+    try:
+        try:
+            points = np.array(words, dtype=float).reshape(-1, 2)
+        except ValueError:
+            points = np.array([parse_spice_number(word) for word in words]).reshape(-1, 2)
+    except ValueError:
+        raise InputError(f"{origin}: the PWL data of {table[1].split()[0]} is not pairs of numbers. Mend it.") from None
+    return partial(_stretch, table[1], points)
+
+
+def _stretch(element: str, points: Array, start_s: float, stop_s: float) -> str:
+    times, values = points.T
+    inside = points[slice(*np.searchsorted(times, [start_s * (1 + 1e-11), stop_s * (1 + 1e-11)], "right"))]
+    pairs = [(0.0, float(np.interp(start_s, times, values))), *(inside - [start_s, 0]).tolist()]
+    return f"{element} PWL({' '.join(f'{time:.10g} {value:.9g}' for time, value in pairs)})"
