@@ -165,13 +165,6 @@ class Circuit:
         return bool(self.of_kind(Kind.MULTIPLIER, Kind.CHANGEOVER))
 
     @property
-    def inputs_in_words(self) -> tuple[str, str]:
-        """A sentence on where its noise comes from, and the levels of the chopper's control."""
-        if self.logic:
-            return "Each source is a pin of the pattern generator, at its value or at 0 V.", "0 or 1"
-        return self.source.description, "±1"
-
-    @property
     def has_high_pin(self) -> bool:
         return any(HIGH in part.nodes for part in self.parts)
 

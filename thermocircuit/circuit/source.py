@@ -36,8 +36,6 @@ class Signals:
     seed: int
     steps_per_chip: int
     code: Code | None
-    is_logic: bool = False
-    """Whether the netlist has a generator's pins, at 0 V or at `rms_v`. `values` gives the noise they stand for."""
 
     @property
     def nodes(self) -> list[str]:
@@ -47,6 +45,7 @@ class Signals:
 class Source(Variant):
     description: str
     """A sentence on what it gives, for the schematic."""
+    control_levels = "±1"
     subcircuit: str
     chips = Chips
     finer_for_regression: Mapping[str, int] | None = {"steps_per_chip": 2}

@@ -65,7 +65,6 @@ class Compiled:
             seed=self.settings.seed,
             steps_per_chip=self.plan.recipe.steps_per_chip,
             code=self.plan.code,
-            is_logic=bool(circuit.logic),
         )
         return self.readout.signals(plain)
 

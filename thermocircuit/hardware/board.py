@@ -14,6 +14,7 @@ from thermocircuit.design.problem import Problem
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.settings import Settings
+from thermocircuit.design.sources.prbs import on_pins
 from thermocircuit.hardware.amplifier_model import require_fast_modes_damped
 from thermocircuit.hardware.board_builder import BoardBuilder, OneStageBuilder
 from thermocircuit.hardware.levels import Levels, choose_levels
@@ -81,7 +82,7 @@ class Board(OpAmps):
         return kind(blueprint.equations, levels, self.profile, blueprint.code, self.parts.logic_v)
 
     def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
-        return replace(super().equipped(circuit, recipe, code), logic=code)
+        return on_pins(super().equipped(circuit, recipe, code), code)
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
         if circuit.has_chopper:

@@ -20,6 +20,7 @@ from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.settings import Settings, flag
+from thermocircuit.design.sources.prbs import on_pins
 from thermocircuit.hardware.builder import PIN_INPUTS, source_section
 from thermocircuit.model.converter import Converter
 from thermocircuit.model.drive import MixedNoise
@@ -170,7 +171,7 @@ class Lucidac(Hardware):
         return Realisation(exact=exact, pruned=exact, bought=bought, q_volts=volts, converter=converter)
 
     def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
-        return replace(circuit, logic=code)
+        return on_pins(circuit, code)
 
     def method_note(self, circuit: Circuit, recipe: Recipe) -> str | None:
         return "a driven filter that is identified by regression, not the paper's machine"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from thermocircuit.circuit.code import Code, Pattern, pattern
+from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.source import Define, Signals, Waveform
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array
@@ -33,9 +34,11 @@ class Prbs(NoiseSource):
         "Coded noise is deterministic, as the shift registers on a real board are. Its error is set by the circuit and "
         "by the length of the codes: it does not fall as 1/sqrt(T), and more periods do not lower it."
     )
+    _source_note = "The small offset makes its autocorrelation exactly zero between repeats."
+    _control_note = "+1 V or -1 V"
 
     def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
-        (code, chosen), chip = _chosen(signals), first_chip + np.arange(chips)
+        (code, chosen), chip = self._chosen(signals), first_chip + np.arange(chips)
         offset, gain = code.level
         levels = 1 - 2.0 * chosen.source_bits[(chip[:, None] + chosen.advances) % code.source_chips]
         signs = 1 - 2.0 * chosen.chopper_bits[chip % len(chosen.chopper_bits)]
@@ -67,27 +70,21 @@ class Prbs(NoiseSource):
         return f".param {PHASE}={first_chip}\n"
 
     def define(self, define: Define, signals: Signals) -> None:
-        code, chosen = _chosen(signals)
-        offset, gain = code.level
+        code, chosen = self._chosen(signals)
         spacing, level = code.spacing_chips(signals.cells), "level(chip())"
         if per_window := _cells_per_window(code, signals.cells):
             _define_window(define, chosen.source_bits, signals)
             level = "cos(pi*floor(v(w)*place))"
-        if signals.is_logic:
-            note = "It is a pin of the pattern generator. "
-            note += "The operating point is taken at the mean that the circuit removes."
-            volts = f"{signals.rms_v:.10g}*((time>0)*(1+polarity*{level})/2+(time<=0)*{code.on_a_pin[0]:.10g})"
-        else:
-            note = "The small offset makes its autocorrelation exactly zero between repeats."
-            volts = f"(time>0)*polarity*{signals.rms_v * gain:.10g}*({level}{offset:+.10g})"
-        comment = f"A {code.source_name}, {chosen.rule}, which repeats after {code.source_chips} chips.\n{note}"
+        comment = (
+            f"A {code.source_name}, {chosen.rule}, which repeats after {code.source_chips} chips.\n{self._source_note}"
+        )
         if per_window:
             comment += "\nplace = 2^n picks the nth binary digit of the window w. A 0 gives +1, and a 1 gives -1."
             cell = define("white_source", ["u", "w"], comment, place=2, polarity=1)
         else:
             cell = define("white_source", ["u"], comment, advance=0, polarity=1)
             _add_table(cell, chosen.source_bits, signals, "+advance")
-        cell.B("n", "u", 0, v=f"{{{volts}}}")
+        cell.B("n", "u", 0, v=f"{{{self._source_formula(signals, code, level)}}}")
         comment = (
             f"Every cell gets the same sequence, {spacing} chips or more apart. They look "
             "independent while that exceeds\nthe lag plus the circuit's memory. Vclock only makes ngspice stop at each "
@@ -105,28 +102,56 @@ class Prbs(NoiseSource):
         array.V("clock", "clock", 0, f"DC 0 TRRANDOM(1 {spice_number(signals.chip_s)} 0 1 0)")
 
     def define_control(self, define: Define, signals: Signals) -> None:
-        code, chosen = _chosen(signals)
-        levels, volts = "+1 V or -1 V", "level(chip())"
-        if signals.is_logic:
-            levels, volts = "a pin of the generator", f"{signals.rms_v:.10g}*(1+{volts})/2"
+        code, chosen = self._chosen(signals)
         comment = (
-            f"The chopper's control, {levels}: {code.chopper_name} that repeats after {code.chopper_chips} chips. "
-            f"It is uncorrelated with itself\nfor shifts of up to {code.zone_chips}, which has to cover the memory "
-            "of q."
+            f"The chopper's control, {self._control_note}: {code.chopper_name} that repeats after "
+            f"{code.chopper_chips} chips. It is uncorrelated with itself\nfor shifts of up to {code.zone_chips}, which "
+            "has to cover the memory of q."
         )
         control = define("prbs", ["s"], comment)
         _add_table(control, chosen.chopper_bits, signals, "")
-        control.B("s", "s", 0, v=f"{{{volts}}}")
+        control.B("s", "s", 0, v=f"{{{self._control_formula(signals)}}}")
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
         return steps, step_us + 0.6 * cells
 
+    def _chosen(self, signals: Signals) -> tuple[Code, Pattern]:
+        assert signals.code
+        return signals.code, pattern(signals.code, signals.cells, signals.seed)
 
-def _chosen(signals: Signals) -> tuple[Code, Pattern]:
-    assert signals.code
-    chosen = pattern(signals.code, signals.cells, signals.seed)
-    # A cell's sign would move its pin's mean, and the parts that remove that would then depend on the seed.
-    return signals.code, replace(chosen, signs=np.abs(chosen.signs)) if signals.is_logic else chosen
+    def _source_formula(self, signals: Signals, code: Code, level: str) -> str:
+        offset, gain = code.level
+        return f"(time>0)*polarity*{signals.rms_v * gain:.10g}*({level}{offset:+.10g})"
+
+    def _control_formula(self, signals: Signals) -> str:
+        return "level(chip())"
+
+
+class PrbsPins(Prbs):
+    """The codes on a generator's pins, at 0 V or at `rms_v`. `values` gives the noise that they stand for."""
+
+    description = "Each source is a pin of the pattern generator, at its value or at 0 V."
+    control_levels = "0 or 1"
+    _source_note = (
+        "It is a pin of the pattern generator. The operating point is taken at the mean that the circuit removes."
+    )
+    _control_note = "a pin of the generator"
+
+    def _chosen(self, signals: Signals) -> tuple[Code, Pattern]:
+        """A cell's sign would move its pin's mean, and the parts that remove that would then depend on the seed."""
+        code, chosen = super()._chosen(signals)
+        return code, replace(chosen, signs=np.abs(chosen.signs))
+
+    def _source_formula(self, signals: Signals, code: Code, level: str) -> str:
+        return f"{signals.rms_v:.10g}*((time>0)*(1+polarity*{level})/2+(time<=0)*{code.on_a_pin[0]:.10g})"
+
+    def _control_formula(self, signals: Signals) -> str:
+        return f"{signals.rms_v:.10g}*(1+level(chip()))/2"
+
+
+def on_pins(circuit: Circuit, code: Code | None) -> Circuit:
+    """The circuit with its code, if it has one, played by a pattern generator."""
+    return replace(circuit, logic=code, source=PrbsPins()) if code else circuit
 
 
 def _cells_per_window(code: Code, cells: int) -> int:

@@ -88,10 +88,9 @@ def _block_diagram(circuit: Circuit) -> Drawing:
 
 
 def _legend(circuit: Circuit) -> Iterator[str]:
-    noise, levels = circuit.inputs_in_words
-    yield noise
+    yield circuit.source.description
     if circuit.has_chopper:
-        yield f"{CONTROL} is the chopper's pseudo-random sign, {levels}, which all cells share."
+        yield f"{CONTROL} is the chopper's pseudo-random sign, {circuit.source.control_levels}, which all cells share."
     if circuit.of_kind(Kind.CONDUCTANCE):
         yield "A trapezoid feeds its node a current: its value, times its + input less its − input."
     yield "A flag marks a net that leaves the cell."

@@ -90,8 +90,8 @@ class Sampler:
         piece = max(16, PIECE_NUMBERS // (chains * width))
         for done in range(0, total, piece):
             chips, first_chip = min(piece, total - done), done + segment.start_lags * per_lag * self.chips_per_sample
-            if self.waveform and (given := self.waveform(first_chip, chips)):
-                noise, signs = given
+            if self.waveform:
+                noise, signs = self.waveform(first_chip, chips)
                 states = self._stepped(state, noise[:, None], signs[:, None, None])
             else:
                 states = self.advance(state, chips, rng)
