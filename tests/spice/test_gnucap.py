@@ -180,3 +180,9 @@ def test_without_gnucap_only_its_own_runs_fail(cli, monkeypatch):
     with pytest.raises(SimulatorError, match=r"gnucap was not found.*apt install gnucap"):
         thermocircuit.simulate(saved())
     assert "only needed for --simulator gnucap" in cli("doctor").stdout
+
+
+def test_a_netlist_with_thermal_noise_is_refused():
+    thermocircuit.build([[2, -1], [-1, 2]], hardware="passive", duration=100).save("A.cir")
+    with pytest.raises(RefusalError, match="Only ngspice can draw thermal noise"):
+        thermocircuit.simulate("A.cir", simulator="gnucap")
