@@ -12,6 +12,7 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import parse_spice_number
 
 EDGE_SHARE = 1e-3  # of a chip
+_ROUNDING = 1 + 1e-11  # times are written to twelve digits
 _TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
 
 
@@ -54,6 +55,6 @@ def read_pwl(card: str, origin: Path) -> Table | None:
 
 def _stretch(element: str, points: Array, start_s: float, stop_s: float) -> str:
     times, values = points.T
-    inside = points[slice(*np.searchsorted(times, [start_s * (1 + 1e-11), stop_s * (1 + 1e-11)], "right"))]
-    pairs = [(0.0, float(np.interp(start_s, times, values))), *(inside - [start_s, 0]).tolist()]
+    first, end = np.searchsorted(times, [start_s * _ROUNDING, stop_s * _ROUNDING], "right")
+    pairs = [(0.0, float(np.interp(start_s, times, values))), *(points[first:end] - [start_s, 0]).tolist()]
     return f"{element} PWL({' '.join(f'{time:.10g} {value:.9g}' for time, value in pairs)})"

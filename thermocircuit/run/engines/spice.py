@@ -30,6 +30,11 @@ from thermocircuit.spice.waveforms.raw import read_raw
 _SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
 _BURN_INS_PER_SEGMENT = 30
 _LEAST_BURN_INS_PER_SEGMENT = 5
+_SHORTEST_SEGMENT_LAGS = 256
+_LEAST_LAGS = 16  # whatever the limits on a segment's size
+_LONGEST_OVER_SHORTEST = 8
+_RESTART_STEPS = 3  # the shorter ones that follow each chip's boundary
+_SPARE_RAW_BYTES, _RAW_OVERRUN_FACTOR = 2**24, 100  # how far a file may outgrow its forecast before its run is stopped
 _MOST_RAW_BYTES = 48e6
 _MOST_CELLS_LOADED_QUICKLY = 512  # beyond it, a segment has as many chips as cells, to make up for reading the deck
 
@@ -89,16 +94,16 @@ class SpiceRunner:
         self._start = self._model and EquilibriumStart.of(self._model)
         self.identity = deck_key(dialect.name, deck)
 
-        steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + 3 * circuit.chips_per_lag
+        steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + _RESTART_STEPS * circuit.chips_per_lag
         self._bytes_per_lag = dialect.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
         least_lags = _LEAST_BURN_INS_PER_SEGMENT * plan.burn_in_lags
         if circuit.cells > _MOST_CELLS_LOADED_QUICKLY:
             least_lags = max(least_lags, circuit.cells // circuit.chips_per_lag)
         longest = max(_MOST_RAW_BYTES / self._bytes_per_lag, least_lags)
         longest = min(longest, dialect.longest_segment_lags(circuit, least_lags))
-        shortest = max(_BURN_INS_PER_SEGMENT * plan.burn_in_lags, _SHORTEST_SEGMENT_S / plan.ngspice_s_per_lag, 256)
-        shortest = max(shortest, least_lags)
-        self.longest_segment_lags = max(16, math.ceil(min(longest, 8 * shortest)))
+        shortest = max(_BURN_INS_PER_SEGMENT * plan.burn_in_lags, _SHORTEST_SEGMENT_S / plan.ngspice_s_per_lag)
+        shortest = max(shortest, _SHORTEST_SEGMENT_LAGS, least_lags)
+        self.longest_segment_lags = max(_LEAST_LAGS, math.ceil(min(longest, _LONGEST_OVER_SHORTEST * shortest)))
         self.shortest_segment_lags = min(math.ceil(shortest), self.longest_segment_lags)
 
     def task(self, segment: Segment) -> "_SegmentJob":
@@ -123,7 +128,7 @@ class SpiceRunner:
             probes=self._probes,
             segment=segment,
             burn_in_s=burn_in * circuit.lag_s,
-            most_bytes=2**24 + 100 * lags * self._bytes_per_lag,
+            most_bytes=_SPARE_RAW_BYTES + _RAW_OVERRUN_FACTOR * lags * self._bytes_per_lag,
             raw_folder=self._raw_folder,
         )
 

@@ -15,6 +15,7 @@ from thermocircuit.spice.cards.reader import Notes, read_cards
 from thermocircuit.spice.netlist.text import continued
 
 _SEEDS = 2**31 - 1
+_WHOLE_WITHIN_STEPS = 0.01
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
 _ABSTOL_OPTION = re.compile(r"\.opt.*\babstol\b", re.IGNORECASE | re.DOTALL)
 _TIMED = re.compile(r"a|.*\btime\b|[vi].*\b(pulse|sine?|pwl|exp|sffm|am)\b", re.IGNORECASE | re.DOTALL)
@@ -117,7 +118,7 @@ def _dividing_step(longest_s: float, chip_s: float, notes: Notes) -> float | Non
     land within rounding of the next boundary without noticing, which freezes the noise sources.
     """
     steps = chip_s / longest_s
-    if steps < 1 or abs(steps - round(steps)) < 0.01:
+    if steps < 1 or abs(steps - round(steps)) < _WHOLE_WITHIN_STEPS:
         return None
     step_s = chip_s / math.ceil(steps)
     reason = "it has to divide the chip, or the noise can freeze"

@@ -59,9 +59,8 @@ def read_deck(text: str, origin: Path, compiled: Compiled) -> Deck:
     # The tables and the transient are the same in every SPICE.
     tabulated = [card for card in cards if _TABLE.fullmatch(card)]
     common = "\n".join(["", *tabulated, *transients])
-    shared = parse_deck(
-        common, origin, compiled.circuit.chip_s, partial(_table, compiled.circuit.source, compiled.signals)
-    )
+    circuit = compiled.circuit
+    shared = parse_deck(common, origin, circuit.chip_s, table=partial(_table, circuit.source, compiled.signals))
     tables = dict(zip(tabulated, shared.cards, strict=True))
     return replace(
         shared,
