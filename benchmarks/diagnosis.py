@@ -47,7 +47,7 @@ def surveyed(compiled, factors):
     profile = Profile(parts=Stock(mismatch=0.01))
     model = chip_model(add_mismatch(compiled.nominal.revalued(values), profile, int(rng.integers(2**30))))
     signals, chips = compiled.signals, round(compiled.plan.duration_lags * model.chips_per_lag)
-    given = compiled.circuit.source.values(signals, 0, chips + 1000)
+    given = compiled.circuit.source.values(signals, 0, chips + 1000) if signals.code else None
     sources = given[0] / signals.rms_v if given else rng.standard_normal((chips + 1000, signals.cells))
     with np.errstate(all="ignore"):
         x = waveform(model, sources, given[1] if given else rng.choice([-1, 1], len(sources)))[-chips:]
