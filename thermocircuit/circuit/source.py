@@ -115,18 +115,3 @@ class Source(Variant):
     def longest_segment_lags(self, cells: int, chips_per_lag: int, least_worthwhile_lags: float) -> float:
         """How long one process of ngspice may run it."""
         return math.inf
-
-
-class Noise(Source):
-    """Noise for the cells, and a sign for the chopper."""
-
-    description = "Each source gives Gaussian noise, whose RMS is its value."
-    subcircuit = "white_sources"
-
-    @abstractmethod
-    def define_control(self, define: Define, signals: Signals) -> None:
-        """Define `prbs`, whose port s is the chopper's control."""
-
-    def refusal(self, machine: str, cause: str) -> str:
-        remedy = "Leave that out, or use --hardware opamp."
-        return f"{machine.capitalize()} cannot have --source {self.name}: {cause}. {remedy}"

@@ -1,17 +1,28 @@
-"""A source of noise, with what the planner needs to know about it. The defaults are those of random noise."""
+"""A source of noise for the cells, and of a sign for the chopper. The defaults are those of random noise."""
 
+from abc import abstractmethod
 from dataclasses import replace
 
 from thermocircuit.circuit.code import Code
-from thermocircuit.circuit.source import Noise
+from thermocircuit.circuit.source import Define, Signals, Source
 from thermocircuit.common.stored import require
 from thermocircuit.design.correlation import Correlation, enough_samples
 from thermocircuit.design.plan.random_noise import RandomTuner
 from thermocircuit.design.plan.search import Tuner
 
 
-class NoiseSource(Noise):
+class NoiseSource(Source):
+    description = "Each source gives Gaussian noise, whose RMS is its value."
+    subcircuit = "white_sources"
     tuner: type[Tuner] = RandomTuner
+
+    @abstractmethod
+    def define_control(self, define: Define, signals: Signals) -> None:
+        """Define `prbs`, whose port s is the chopper's control."""
+
+    def refusal(self, machine: str, cause: str) -> str:
+        remedy = "Leave that out, or use --hardware opamp."
+        return f"{machine.capitalize()} cannot have --source {self.name}: {cause}. {remedy}"
 
     def require_start(self, start: str) -> None:
         """Refuse a way of starting a run that does not go with it."""

@@ -7,9 +7,10 @@ from PySpice.Spice.Netlist import SubCircuit
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import CONTROL, GROUND, HIGH, SINGLE_NODES, Cell, Circuit, Kind, Part, Section
-from thermocircuit.circuit.source import Noise, Place
+from thermocircuit.circuit.source import Place
 from thermocircuit.common.units import spice_number
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.sources.noise_source import NoiseSource
 from thermocircuit.spice.netlist.text import comment
 
 _MOST_CELLS_AS_OBJECTS = 48
@@ -55,7 +56,7 @@ def populate(
         if len(nodes) <= wiring.MOST_PORTS:
             top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
-        assert isinstance(source, Noise)
+        assert isinstance(source, NoiseSource)
         source.define_control(define, compiled.signals)
         top.X("prbs", "prbs", CONTROL)
     if circuit.has_high_pin:

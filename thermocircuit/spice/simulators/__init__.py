@@ -1,1 +1,1 @@
-"""The simulators, as processes of our own."""
+"""The simulators: what each can be given, and running it as a process of our own."""
