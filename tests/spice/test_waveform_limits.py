@@ -26,7 +26,7 @@ def test_a_capture_with_very_many_columns(tmp_path):
 def test_a_very_long_title_is_only_text(tmp_path, title):
     (path := tmp_path / "c.csv").write_text(f"time,{title}\n{ROWS}")
     with read_scope([path], 1, pooled=False, periodic=False) as [record]:
-        assert record.trace.read(0, 3)[:, 1].tolist() == [0, 1, 2]
+        assert record.read(0, 3)[:, 1].tolist() == [0, 1, 2]
 
 
 def test_a_plot_that_claims_more_points_than_any_file_holds(tmp_path):

@@ -8,7 +8,6 @@ quintic straight across the boundary, which is far less noisy. The two share no 
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -17,8 +16,8 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.measure.captures.clock import at_boundaries, locked_to_chips, on_chip_clock
-from thermocircuit.measure.captures.corners import USUAL_REACH_CHIPS, CornerSearch
-from thermocircuit.measure.captures.trace import Trace
+from thermocircuit.measure.captures.corners import USUAL_REACH_CHIPS
+from thermocircuit.measure.captures.trace import Record
 from thermocircuit.spice.waveforms.recording import Grid
 
 LEVEL, RISE, END, ACROSS = range(4)
@@ -68,30 +67,25 @@ class Fit:
         return legvander(2 * wanted / (count - 1) - 1, self.degree) @ coefficients, variances
 
 
-@dataclass(frozen=True)
 class Fits:
-    before: Fit
-    across: Fit
+    """The cubic before a boundary, and the quintic across it.
 
-    @classmethod
-    def of(cls, compiled: Compiled) -> Self:
-        """Only the windows' length comes from the design: it is the longest over which a cubic follows every mode."""
+    Only the windows' length comes from the design: it is the longest over which a cubic follows every mode.
+    """
+
+    def __init__(self, compiled: Compiled) -> None:
         recipe, problem = compiled.plan.recipe, compiled.problem
         drift = problem.equations(BalancedRates.of(problem.rates, recipe.balance), recipe).drift
         rates = np.linalg.eigvals(drift) / recipe.chips_per_lag
         for reach in _LONGEST_WINDOW * np.geomspace(1, 0.01, 30):
-            fits = cls._reaching(reach, min(reach, _LONGEST_CHOPPED_WINDOW) if compiled.circuit.has_chopper else reach)
-            if np.abs(fits.before.response(rates)[-1] - np.exp(-rates)).max() < _MOST_FIT_ERROR:
+            window = min(reach, _LONGEST_CHOPPED_WINDOW) if compiled.circuit.has_chopper else reach
+            stop = -_GUARD_SHARE * reach
+            # A cubic's mean over the window is that of its values at these two points.
+            middle, spread = stop - window / 2, window / math.sqrt(12)
+            self.before = Fit(stop - window, stop, degree=3, times=(middle - spread, middle + spread, 0.0))
+            if np.abs(self.before.response(rates)[-1] - np.exp(-rates)).max() < _MOST_FIT_ERROR:
                 break
-        return fits
-
-    @classmethod
-    def _reaching(cls, reach: float, window: float) -> Self:
-        stop = -_GUARD_SHARE * reach
-        # A cubic's mean over the window is that of its values at these two points.
-        middle, spread = stop - window / 2, window / math.sqrt(12)
-        before = Fit(stop - window, stop, degree=3, times=(middle - spread, middle + spread, 0.0))
-        return cls(before, Fit(-reach, reach, degree=5, times=(0.0,)))
+        self.across = Fit(-reach, reach, degree=5, times=(0.0,))
 
     def noise_gains(self, per_chip: float) -> Array:
         """The variance of each reading, over that of a sample."""
@@ -124,13 +118,12 @@ def _readings(before: Array, across: Array) -> Array:
     return np.array([(early + late) / 2, late - early, end, across])
 
 
-def read_chips(trace: Trace, cells: list[int], compiled: Compiled) -> Readings:
-    fits, chip_s = Fits.of(compiled), compiled.circuit.chip_s
-    is_dense = trace.is_even and fits.before.samples(chip_s / trace.step_s) > _FEWEST_SAMPLES
+def read_chips(record: Record, compiled: Compiled) -> Readings:
+    fits, chip_s = Fits(compiled), compiled.circuit.chip_s
+    is_dense = record.is_even and fits.before.samples(chip_s / record.step_s) > _FEWEST_SAMPLES
     reach_chips = USUAL_REACH_CHIPS * fits.across.stop / _LONGEST_WINDOW
-    locked = locked_to_chips(trace, CornerSearch(compiled.nominal, cells, reach_chips), chip_s) if is_dense else None
-    if not locked:
-        return _single_samples(on_chip_clock(trace, cells, compiled), chip_s)
+    if not (is_dense and (locked := locked_to_chips(record, compiled, reach_chips))):
+        return _single_samples(on_chip_clock(record, compiled), chip_s)
     per_chip = chip_s / locked.step_s
     margin = math.ceil(per_chip) + 2
     chips, values, variances, taken = [], [], [], -math.inf
@@ -147,9 +140,9 @@ def read_chips(trace: Trace, cells: list[int], compiled: Compiled) -> Readings:
     return Readings(np.concatenate(chips), np.concatenate(values), noise, fits, locked.notes)
 
 
-def _single_samples(trace: Trace, chip_s: float) -> Readings:
-    first = math.ceil(trace.start_s / chip_s - 1e-6)
-    rows = np.concatenate(list(at_boundaries(trace, chip_s)))
+def _single_samples(record: Record, chip_s: float) -> Readings:
+    first = math.ceil(record.start_s / chip_s - 1e-6)
+    rows = np.concatenate(list(at_boundaries(record, chip_s)))
     volts = Grid(first * chip_s, chip_s).sample(rows, list(range(1, rows.shape[1])))
     values = np.stack([volts, np.zeros_like(volts), volts, volts], axis=1)
-    return Readings(first + np.arange(len(volts)), values, np.zeros(values.shape[1:]), None, trace.notes)
+    return Readings(first + np.arange(len(volts)), values, np.zeros(values.shape[1:]), None, record.notes)

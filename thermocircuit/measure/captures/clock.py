@@ -10,7 +10,7 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.captures.corners import CornerSearch
-from thermocircuit.measure.captures.trace import Trace
+from thermocircuit.measure.captures.trace import Record
 
 _FEWEST_SAMPLES_FOR_CORNERS = 2.5  # per chip
 _AMPLE_SAMPLES = 10
@@ -20,34 +20,35 @@ _REMEDY = "Clock the instrument from the chip clock, or take ten clean samples o
 _OUT_OF_STEP = f"The samples are few and out of step with the chips, which lowers the estimate. {_REMEDY}"
 
 
-def locked_to_chips(trace: Trace, search: CornerSearch, chip_s: float) -> Trace | None:
-    """An even trace with many samples to a chip, retimed so that the boundaries are whole multiples of the chip.
+def locked_to_chips(record: Record, compiled: Compiled, reach_chips: float) -> Record | None:
+    """An even record with many samples to a chip, retimed so that the boundaries are whole multiples of the chip.
 
     Time zero moves to the nearest boundary. None if the waveform shows no boundaries.
     """
-    trace = _at_rate(trace, search.rate(trace), chip_s)
-    if (track := search.phases(trace)) is None:
+    search, chip_s = CornerSearch(compiled.nominal, record.cells, reach_chips), compiled.circuit.chip_s
+    record = _at_rate(record, search.rate(record), chip_s)
+    if (track := search.phases(record)) is None:
         return None
     centres, phases = track
     drift = _drift(centres, phases)
     wander = phases - drift * centres
     wander -= round(np.interp(0, centres, wander))
-    return trace.retimed(lambda time: time * (1 - drift) - chip_s * np.interp(time / chip_s, centres, wander))
+    return record.retimed(lambda time: time * (1 - drift) - chip_s * np.interp(time / chip_s, centres, wander))
 
 
-def on_chip_clock(trace: Trace, cells: list[int], compiled: Compiled) -> Trace:
+def on_chip_clock(record: Record, compiled: Compiled) -> Record:
     """With times at which the chip boundaries are whole multiples of the chip, and what the user should know."""
     chip_s, period_s = compiled.circuit.chip_s, compiled.sample_period_s
 
-    def moved(shift_s: float, *notes: str) -> Trace:
-        return trace.retimed(lambda time: time - shift_s, *notes)
+    def moved(shift_s: float, *notes: str) -> Record:
+        return record.retimed(lambda time: time - shift_s, *notes)
 
-    if not trace.is_even:
+    if not record.is_even:
         uneven = "The samples are unevenly spaced, so the chip boundaries were not sought, but counted from time zero."
-        return trace if _steps_on_boundaries(trace, chip_s) else moved(0, f"{uneven} {_REMEDY}")
-    start_s, step_s = trace.start_s, trace.step_s
+        return record if _steps_on_boundaries(record, chip_s) else moved(0, f"{uneven} {_REMEDY}")
+    start_s, step_s = record.start_s, record.step_s
     per_chip = chip_s / step_s
-    is_locked = abs(period_s - step_s * round(period_s / step_s)) * trace.rows < 0.1 * period_s
+    is_locked = abs(period_s - step_s * round(period_s / step_s)) * record.rows < 0.1 * period_s
     is_sparse = per_chip < 0.99 * _AMPLE_SAMPLES
     notes = [_OUT_OF_STEP] if is_sparse and not is_locked else []
     if per_chip <= _FEWEST_SAMPLES_FOR_CORNERS:
@@ -56,17 +57,17 @@ def on_chip_clock(trace: Trace, cells: list[int], compiled: Compiled) -> Trace:
             return moved(shift_s, "The samples are off time zero's grid. They were taken to lie on chip boundaries.")
         return moved(0, *notes)
 
-    search = CornerSearch(compiled.nominal, cells)
-    if per_chip > _AMPLE_SAMPLES / 2 and abs((rate := search.rate(trace)) - 1) > _ORDINARY_RATE_ERROR:
-        trace, is_locked = _at_rate(trace, rate, chip_s), False
-    if (track := search.phases(trace)) is None:
+    search = CornerSearch(compiled.nominal, record.cells)
+    if per_chip > _AMPLE_SAMPLES / 2 and abs((rate := search.rate(record)) - 1) > _ORDINARY_RATE_ERROR:
+        record, is_locked = _at_rate(record, rate, chip_s), False
+    if (track := search.phases(record)) is None:
         return moved(0, f"Found no chip boundaries in the waveform, and took one to lie at time zero. {_REMEDY}")
     centres, phases = track
     if per_chip > _AMPLE_SAMPLES / 2:
-        trace = replace(trace, reach=max(1, round(per_chip / _AMPLE_SAMPLES)))
+        record = replace(record, reach=max(1, round(per_chip / _AMPLE_SAMPLES)))
     if np.ptp(phases) > 2 * _NEGLIGIBLE_CHIPS:
         drift = _drift(centres, phases)
-        return trace.retimed(
+        return record.retimed(
             lambda time: time * (1 - drift) - chip_s * np.interp(time / chip_s, centres, phases - drift * centres),
             *([_OUT_OF_STEP] if is_sparse else []),
             f"The chip boundaries drift by {1e6 * drift:+.1f} ppm against the instrument's clock; followed them.",
@@ -81,14 +82,14 @@ def on_chip_clock(trace: Trace, cells: list[int], compiled: Compiled) -> Trace:
     return moved(shift_s, *notes, f"The chip boundaries lie {quantity(shift_s, 's')} off time zero; sampled there.")
 
 
-def at_boundaries(trace: Trace, period_s: float) -> Iterator[Array]:
+def at_boundaries(record: Record, period_s: float) -> Iterator[Array]:
     """The rows in pieces. Interpolating across a corner cuts it off, so each boundary is approached from before."""
-    if not (reach := trace.reach):
-        yield from (rows for _, rows in trace.pieces())
+    if not (reach := record.reach):
+        yield from (rows for _, rows in record.pieces())
         return
-    yield (first := trace.read(0, 1))
-    taken, slack_s = math.floor(first[0, 0] / period_s + 1e-6) + 1, 1e-3 * trace.step_s
-    for _, rows in trace.pieces(overlap=reach + 1):
+    yield (first := record.read(0, 1))
+    taken, slack_s = math.floor(first[0, 0] / period_s + 1e-6) + 1, 1e-3 * record.step_s
+    for _, rows in record.pieces(overlap=reach + 1):
         time = period_s * np.arange(taken, math.floor((rows[-1, 0] + slack_s) / period_s) + 1)
         last = np.maximum(np.searchsorted(rows[:, 0], time + slack_s) - 1, reach)
         near, far = rows[last], rows[last - reach]
@@ -97,22 +98,22 @@ def at_boundaries(trace: Trace, period_s: float) -> Iterator[Array]:
             yield near + (near - far) * ((time - near[:, 0]) / (near[:, 0] - far[:, 0]))[:, None]
 
 
-def _steps_on_boundaries(trace: Trace, chip_s: float) -> bool:
+def _steps_on_boundaries(record: Record, chip_s: float) -> bool:
     """Whether these are a simulator's own steps: of many lengths, with one ending on each boundary."""
-    chips = next(trace.pieces())[1][:, 0] / chip_s
+    chips = next(record.pieces())[1][:, 0] / chip_s
     hit = np.unique(np.round(chips[np.abs(chips - np.round(chips)) < _NEGLIGIBLE_CHIPS]))
     short, long = np.quantile(np.diff(chips), [0.05, 0.95])
     return bool(len(hit) > 0.9 * np.ptp(chips) and long > 2.5 * short)
 
 
-def _at_rate(trace: Trace, rate: float, chip_s: float) -> Trace:
+def _at_rate(record: Record, rate: float, chip_s: float) -> Record:
     """With time stretched, so that chips that came at `rate` times the design's last as long as the design's."""
     note = (
         f"Pattern rate: the chips come at {quantity(rate / chip_s, 'Hz', 4)}, {rate - 1:+.2%} off the design's "
         f"{quantity(1 / chip_s, 'Hz', 4)}. Followed them. Unless it is the instrument's time base that is off, the "
         "lag is off by as much: set the generator's rate."
     )
-    return trace.retimed(lambda time: time * rate, *([note] if abs(rate - 1) > _ORDINARY_RATE_ERROR else []))
+    return record.retimed(lambda time: time * rate, *([note] if abs(rate - 1) > _ORDINARY_RATE_ERROR else []))
 
 
 def _drift(centres: Array, phases: Array) -> float:

@@ -1,7 +1,8 @@
 """The oscilloscope: how to set it for a board, and what its noise costs the answer."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -56,28 +57,21 @@ class ScopeSetting:
 def noise_errors(compiled: Compiled, period: Period, time: float = 1.0) -> Array:
     """The standard error of each entry of the answer that is due to the instrument's noise."""
     answer = Answer(compiled, time)
-    plain = answer.readout.answer(*period.moments(answer.lags))
-    changes = [
-        compiled.problem.user_form(answer.readout.answer(*each) - plain) for each in period.noisy_moments(answer.lags)
-    ]
-    return np.sqrt(np.mean(np.abs(changes) ** 2, axis=0))
+    plain, *noisy = (answer.readout.answer(*each.moments(answer.lags)) for each in chain([period], period.noisier()))
+    return np.sqrt(np.mean([np.abs(compiled.problem.user_form(each - plain)) ** 2 for each in noisy], axis=0))
 
 
-def _design_period(compiled: Compiled) -> Period:
-    x = one_period(compiled, chip_model(compiled.nominal))
-    return Period(x, x, variances=np.zeros((ACROSS + 1, x.shape[1])), offsets=np.zeros(x.shape[1]))
-
-
-def _relative_noise(compiled: Compiled, period: Period, noise_gains: Array, noise: Array | float) -> float:
-    noisy = replace(period, variances=period.variances + noise**2 * noise_gains[:, None])
-    return frobenius(noise_errors(compiled, noisy)) / frobenius(compiled.problem.ideal)
+def _relative_noise(compiled: Compiled, x: Array, noise_gains: Array, noise: Array | float) -> float:
+    """What samples with this RMS of noise add to the relative error, in one period `x` of the cells."""
+    period = Period(earlier=x, later=x, variances=noise**2 * noise_gains[:, None], offsets=np.zeros(x.shape[1]))
+    return frobenius(noise_errors(compiled, period)) / frobenius(compiled.problem.ideal)
 
 
 def converter_error(compiled: Compiled) -> float:
     """What the rounding of the design's converter, which takes one sample to a chip, leaves in a period of the code."""
     assert compiled.readout.converter
-    gains = np.isin(np.arange(ACROSS + 1), (LEVEL, ACROSS))
-    return _relative_noise(compiled, _design_period(compiled), gains, compiled.readout.converter.step / math.sqrt(12))
+    x, gains = one_period(compiled, chip_model(compiled.nominal)), np.isin(np.arange(ACROSS + 1), (LEVEL, ACROSS))
+    return _relative_noise(compiled, x, gains, compiled.readout.converter.step / math.sqrt(12))
 
 
 def scope_setting(compiled: Compiled) -> ScopeSetting | None:
@@ -87,9 +81,10 @@ def scope_setting(compiled: Compiled) -> ScopeSetting | None:
     """
     if compiled.hardware.sample_rate_hz or not (compiled.circuit.logic and is_foldable(compiled)):
         return None
-    circuit, plan, period, fits = compiled.circuit, compiled.plan, _design_period(compiled), Fits.of(compiled)
+    circuit, plan, fits = compiled.circuit, compiled.plan, Fits(compiled)
+    x = one_period(compiled, chip_model(compiled.nominal))
     bits = compiled.readout.converter.bits if compiled.readout.converter else _USUAL_BITS
-    peaks_v = np.abs(period.earlier).max(axis=0) * circuit.cell_volts
+    peaks_v = np.abs(x).max(axis=0) * circuit.cell_volts
     peak_v = float(peaks_v.max())
     # One range serves all channels that fill a fair share of it.
     spans_v = 2 * _HEADROOM * np.where(peaks_v > _SHARED_RANGE * peak_v, peak_v, peaks_v)
@@ -97,9 +92,9 @@ def scope_setting(compiled: Compiled) -> ScopeSetting | None:
     window_s = (fits.before.stop - fits.before.start) * circuit.chip_s
     rate_hz = round_up(_SAMPLES_PER_WINDOW / window_s)
     noise = _NOISE_STEPS * _DIVISIONS * np.array(volts_per_div) / 2**bits / circuit.cell_volts
-    once = _relative_noise(compiled, period, fits.noise_gains(rate_hz * circuit.chip_s), noise)
+    once = _relative_noise(compiled, x, fits.noise_gains(rate_hz * circuit.chip_s), noise)
 
-    period_s, burn_in_s = len(period.earlier) * circuit.chip_s, plan.burn_in_lags * circuit.lag_s
+    period_s, burn_in_s = len(x) * circuit.chip_s, plan.burn_in_lags * circuit.lag_s
     quiet_s = period_s * (once / (_NOISE_SHARE * compiled.settings.tolerance)) ** 2
     least_s = max(_SHORTEST_S, _FEWEST_PERIODS * period_s + burn_in_s, min(quiet_s, _MOST_POINTS / rate_hz))
     length_s = round_up(least_s)

@@ -17,8 +17,8 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.settings import MIN_DURATION_LAGS
 from thermocircuit.measure.captures.clock import at_boundaries, on_chip_clock
 from thermocircuit.measure.captures.period import PatternError, Period, fold
-from thermocircuit.measure.captures.scope import Record, read_scope
-from thermocircuit.measure.captures.trace import clipping_warning
+from thermocircuit.measure.captures.scope import read_scope
+from thermocircuit.measure.captures.trace import Record, clipping_warning
 from thermocircuit.measure.sums import even_edges
 from thermocircuit.measure.totals import BUCKETS
 from thermocircuit.spice.waveforms.raw import is_raw, read_raw
@@ -73,13 +73,13 @@ def open_captures(paths: list[Path], compiled: Compiled, pooled: bool = False) -
         return
     periodic, rate_hz = is_foldable(compiled), compiled.hardware.sample_rate_hz
     with read_scope(paths, compiled.circuit.cells, pooled=pooled, periodic=periodic, rate_hz=rate_hz) as records:
-        for trace in (record.trace for record in records):
-            if trace.step_s > 1.01 * compiled.sample_period_s:
+        for record in records:
+            if record.step_s > 1.01 * compiled.sample_period_s:
                 raise InputError(
-                    f"{trace.label} has a sample every {quantity(trace.step_s, 's')}, and the design needs one every "
+                    f"{record.label} has a sample every {quantity(record.step_s, 's')}, and the design needs one every "
                     f"{quantity(compiled.sample_period_s, 's')} or sooner. Record it faster, with time in seconds."
                 )
-        clipping = [note for each in records if is_averaged and (note := clipping_warning(each.trace, each.cells))]
+        clipping = [note for each in records if is_averaged and (note := clipping_warning(each))]
         if periodic and (compiled.circuit.logic or len(records) > 1):
             captures = [_folded(records, compiled, clipping)]
         else:
@@ -103,7 +103,7 @@ def _is_raw(path: Path) -> bool:
 
 def _streamed(record: Record, compiled: Compiled) -> Capture:
     """Sampled once at each boundary, as it is read."""
-    timed, names = on_chip_clock(record.trace, record.cells, compiled), ("time", *compiled.readout_nodes)
+    timed, names = on_chip_clock(record, compiled), ("time", *compiled.readout_nodes)
     recording = Recording(timed.label, names, lambda: at_boundaries(timed, compiled.sample_period_s))
     return replace(_capture(recording, compiled), has_probes=True, notes=timed.notes)
 
@@ -120,7 +120,7 @@ def _folded(records: list[Record], compiled: Compiled, clipping: list[str]) -> C
     chips, circuit = len(period.earlier), compiled.circuit
     played = np.arange(chips + compiled.readout.tail_samples + 1)
     rows = np.column_stack([played * circuit.chip_s, period.earlier[played % chips] * circuit.cell_volts])
-    recording = Recording(records[0].trace.label, ("time", *compiled.readout_nodes), lambda: iter([rows]))
+    recording = Recording(records[0].label, ("time", *compiled.readout_nodes), lambda: iter([rows]))
     return Capture(recording, first_s=0.0, pairs=chips, has_probes=True, notes=period.notes, period=period)
 
 

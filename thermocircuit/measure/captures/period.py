@@ -4,7 +4,7 @@ The pattern is known, so each record can be placed within the period. A linear r
 the waveforms, and what that leaves over is the instrument's: offsets, hum and noise. No part's value enters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +13,8 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted, quantity
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.measure.captures.chips import ACROSS, END, LEVEL, RISE, Readings, read_chips
-from thermocircuit.measure.captures.scope import Record
+from thermocircuit.measure.captures.chips import ACROSS, END, LEVEL, RISE, read_chips
+from thermocircuit.measure.captures.trace import Record
 
 _ROUNDS = 6  # of fitting the response and the hum in turn
 _MAINS_HZ, _MAINS_RANGE_HZ = (50, 60), 0.5
@@ -51,84 +51,89 @@ class Period:
         return replace(self, earlier=(self.earlier - offsets) / gains, later=(self.later - offsets) / gains)
 
     def moments(self, lags: Sequence[int]) -> Array:
-        return _products(self.earlier, self.later, lags)
+        later = [np.roll(self.later, -lag, axis=0) if lag else self.earlier for lag in lags]
+        return np.array([each.T @ self.earlier for each in later]) / len(self.earlier)
 
-    def noisy_moments(self, lags: Sequence[int]) -> list[Array]:
-        """The moments with the instrument's noise added once more, in a fixed set of draws."""
-        rng, drawn = np.random.default_rng(0), []
+    def noisier(self) -> Iterator["Period"]:
+        """With the instrument's noise added once more, in a fixed set of draws."""
+        rng = np.random.default_rng(0)
         # The noise of END passes only as far as it looks like a response to the past.
         past = np.linalg.qr(np.hstack([self.earlier, np.roll(self.earlier, 1, axis=0)]))[0]
         for _ in range(_DRAWS):
             noise = np.sqrt(self.variances[:, None]) * rng.standard_normal((len(self.variances), *self.earlier.shape))
             earlier = self.earlier + noise[LEVEL] + past @ (past.T @ noise[END])
-            drawn.append(_products(earlier, self.later + noise[ACROSS], lags))
-        return drawn
+            yield replace(self, earlier=earlier, later=self.later + noise[ACROSS])
 
 
-def _products(earlier: Array, later: Array, lags: Sequence[int]) -> Array:
-    return np.array([(np.roll(later, -lag, axis=0) if lag else earlier).T @ earlier for lag in lags]) / len(earlier)
-
-
-@dataclass(eq=False)
 class _Placed:
     """A record's readings at their places in the period, and what its instrument adds to them."""
 
-    readings: Readings
-    cells: list[int]
-    volts: Array
-    times_s: Array
-    places: Array
-    added: Array | float = 0.0
-    offsets_v: Array | float = 0.0
-    hum_v: float = 0.0
-    mains_hz: float | None = None
+    def __init__(self, record: Record, compiled: Compiled, sources: Array) -> None:
+        chip_s, start_s = compiled.circuit.chip_s, record.start_s
+        if record.rows * record.step_s < _SHORTEST_RECORD_CHIPS * chip_s:
+            _require_whole_period(np.zeros((len(sources), 1)), record.label, compiled)
+        self.readings, self.cells, self._chip_s = read_chips(record, compiled), record.cells, chip_s
+        chips, volts = self.readings.chips, self.readings.volts
+        # A running board needs no time to settle. A record that starts at rest, or soon after time zero, does.
+        if start_s > 0 or (np.abs(record.read(0, 1)[0, 1:]) < _AT_REST * volts[:, END].std(axis=0)).all():
+            burn_in_chips = compiled.plan.burn_in_lags * compiled.circuit.chips_per_lag
+            is_settled = chips >= min(start_s / chip_s, 0) + burn_in_chips
+            if is_settled.sum() >= _SHORTEST_RECORD_CHIPS:
+                chips, volts = chips[is_settled], volts[is_settled]
+        self.places = (chips + _shift(record, chips, volts[:, END], sources)) % len(sources)
+        self._times_s, self._volts, self._mains_hz = chips * chip_s, volts, 0.0
+        self.cleaned = volts
+        """The readings, less the hum and the offsets that were last fitted."""
 
-    def fit_instrument(self, response: Array, chip_s: float) -> None:
-        rest = self.volts[:, LEVEL] - response[self.places][:, self.cells]
-        self.mains_hz = self.mains_hz or _mains_hz(rest, chip_s)
-        radians_per_s = 2 * np.pi * self.mains_hz * np.array(_HARMONICS)
-        gains = self.readings.gains(radians_per_s * chip_s)
-        phasors = np.exp(1j * np.outer(self.times_s, radians_per_s))[:, None] * gains
+    def fit_instrument(self, response: Array) -> None:
+        rest = self._volts[:, LEVEL] - response[self.places][:, self.cells]
+        self._mains_hz = self._mains_hz or _mains_hz(rest, self._chip_s)
+        radians_per_s = 2 * np.pi * self._mains_hz * np.array(_HARMONICS)
+        gains = self.readings.gains(radians_per_s * self._chip_s)
+        phasors = np.exp(1j * np.outer(self._times_s, radians_per_s))[:, None] * gains
         waves = np.concatenate([phasors.real, phasors.imag], axis=2)
         # What a short record cannot tell from a constant counts as offset.
         sizes = np.linalg.lstsq(waves[:, LEVEL] - waves[:, LEVEL].mean(axis=0), rest, rcond=_FAINTEST_WAVE)[0]
         hum = waves @ sizes
         self.offsets_v = (rest - hum[:, LEVEL]).mean(axis=0)
-        self.added = hum + self.readings.gains(np.zeros(1)).real * self.offsets_v
+        self.cleaned = self._volts - (hum + self.readings.gains(np.zeros(1)).real * self.offsets_v)
         self.hum_v = float(hum[:, END].std(axis=0).max())
 
 
 def fold(records: Sequence[Record], compiled: Compiled) -> Period:
     cells, chip_s, volts_per_unit = compiled.circuit.cells, compiled.circuit.chip_s, compiled.circuit.cell_volts
     drive, sources = _drive(compiled, _DECAYS_PER_CHIP), _drive(compiled, [_MATCHED_DECAY])[:, :cells]
-    placed = [_placed(record, compiled, sources) for record in records]
-    counts = _sum_by_place(placed, [np.ones(each.volts[:, :1].shape) for each in placed], len(drive), cells)
-    _require_whole_period(counts[:, 0], records[0].trace.label, compiled)
+    placed = [_Placed(record, compiled, sources) for record in records]
 
-    def averaged() -> Array:
-        return _sum_by_place(placed, [each.volts - each.added for each in placed], len(drive), cells) / counts
+    def summed(values: Sequence[Array | float]) -> Array:
+        """From each record's values at its readings, to their sums as [chip of the period, reading, cell]."""
+        total = np.zeros((len(drive), ACROSS + 1, cells))
+        for each, value in zip(placed, values, strict=True):
+            for cell, channel in zip(each.cells, np.broadcast_to(value, each.cleaned.shape).T, strict=True):
+                np.add.at(total[:, :, cell], each.places, channel.T)
+        return total
 
+    counts = summed([1] * len(placed))[:, :1]
+    _require_whole_period(counts[:, 0], records[0].label, compiled)
+    volts = summed([each.cleaned for each in placed]) / counts
     for _ in range(_ROUNDS):
-        response = _response(averaged()[:, LEVEL], drive)
+        response = _response(volts[:, LEVEL], drive)
         for each in placed:
-            each.fit_instrument(response, chip_s)
-    volts = averaged()
+            each.fit_instrument(response)
+        volts = summed([each.cleaned for each in placed]) / counts
     if not (np.var(volts[:, LEVEL] - response, axis=0) < _MOST_UNEXPLAINED * np.var(response, axis=0)).all():
         raise PatternError(
             f"The waveforms do not follow this netlist's pattern. Check that the generator plays its pattern file at "
             f"{quantity(1 / chip_s, 'Hz', 4)}, and that each channel is on its cell."
         )
 
-    def mean_over_records(values: list[Array]) -> Array:
-        return (_sum_by_place(placed, values, len(drive), cells) / counts).mean(axis=0)
-
     # A sample's noise shows about the fitted cubics, and any other scatter from one period to the next.
-    within = mean_over_records([np.broadcast_to(each.readings.variances, each.volts.shape) for each in placed])
-    gaps = [each.volts - each.added - volts[each.places][:, :, each.cells] for each in placed]
-    between = mean_over_records([gap**2 for gap in gaps])
+    within = np.mean(summed([each.readings.variances for each in placed]) / counts, axis=0)
+    gaps = [each.cleaned - volts[each.places][:, :, each.cells] for each in placed]
+    between = np.mean(summed([gap**2 for gap in gaps]) / counts, axis=0)
     share = np.mean(1 / counts, axis=0)
     variances = share * np.maximum(within, between / np.maximum(1 - share, _LEAST_REPEATED))
-    offsets = mean_over_records([np.broadcast_to(each.offsets_v, each.volts.shape) for each in placed])[0]
+    offsets = np.mean(summed([each.offsets_v for each in placed]) / counts, axis=0)[LEVEL]
 
     # END is an extrapolation, and noisy. It is a linear function of LEVEL and of the pattern so far, which are not.
     past = [volts[:, LEVEL], drive, volts[:, RISE]] if compiled.circuit.has_chopper else [volts[:, LEVEL], drive]
@@ -162,22 +167,6 @@ def _drive(compiled: Compiled, decays: Sequence[float]) -> Array:
     return signs * np.hstack([*recent, np.ones_like(signs)])
 
 
-def _placed(record: Record, compiled: Compiled, sources: Array) -> _Placed:
-    trace, chip_s = record.trace, compiled.circuit.chip_s
-    if trace.rows * trace.step_s < _SHORTEST_RECORD_CHIPS * chip_s:
-        _require_whole_period(np.zeros((len(sources), 1)), trace.label, compiled)
-    readings = read_chips(trace, record.cells, compiled)
-    chips, volts = readings.chips, readings.volts
-    # A board that was running needs no time to settle. A record that starts at rest, or soon after time zero, does.
-    if trace.start_s > 0 or (np.abs(trace.read(0, 1)[0, 1:]) < _AT_REST * volts[:, END].std(axis=0)).all():
-        burn_in_chips = compiled.plan.burn_in_lags * compiled.circuit.chips_per_lag
-        is_settled = chips >= min(trace.start_s / chip_s, 0) + burn_in_chips
-        if is_settled.sum() >= _SHORTEST_RECORD_CHIPS:
-            chips, volts = chips[is_settled], volts[is_settled]
-    places = (chips + _shift(record, chips, volts[:, END], sources)) % len(sources)
-    return _Placed(readings, record.cells, volts, times_s=chips * chip_s, places=places)
-
-
 @np.errstate(all="ignore")  # a dead channel matches nothing
 def _shift(record: Record, chips: Array, volts: Array, sources: Array) -> int:
     """The chip of the period at the record's time zero: where the sources best match what is new in each chip."""
@@ -193,14 +182,6 @@ def _shift(record: Record, chips: Array, volts: Array, sources: Array) -> int:
     if record.has_sync:  # samples that fall on the boundaries place its edge only to a chip
         scores[2:-1] = 0
     return 0 if scores[0] >= _AS_GOOD_A_MATCH * scores.max() else int(scores.argmax())
-
-
-def _sum_by_place(placed: Sequence[_Placed], values: Sequence[Array], period_chips: int, cells: int) -> Array:
-    total = np.zeros((period_chips, values[0].shape[1], cells))
-    for each, value in zip(placed, values, strict=True):
-        for channel, cell in enumerate(each.cells):
-            np.add.at(total[:, :, cell], each.places, value[:, :, channel])
-    return total
 
 
 def _require_whole_period(counts: Array, label: str, compiled: Compiled) -> None:

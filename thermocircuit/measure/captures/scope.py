@@ -4,7 +4,8 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 
@@ -14,8 +15,8 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import writing
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted
-from thermocircuit.measure.captures.table import PIECE_ROWS, Table, read_table
-from thermocircuit.measure.captures.trace import Trace, evened
+from thermocircuit.measure.captures.table import PIECE_ROWS, Table
+from thermocircuit.measure.captures.trace import Record, Trace, evened
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _UNIT = re.compile(r"(?:^|[(\[/_ ])(?:([munpµμ]?)(?:s|v|sec|v dc)|(m|n)(?:illi|ano)\w{1,9}|micro\w{1,9})[)\]]?$", re.I)
@@ -32,17 +33,6 @@ _FEWEST_PAIRS = 48  # noise keeps one order for this long once in 10¹⁴ times
 _PEAK_DETECT = "{} holds peak-detect pairs. Took the middle of each, which blurs the waveform; sample mode is better."
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """Channels that were sampled together."""
-
-    trace: Trace
-    cells: list[int]
-    """The cell on each channel."""
-    has_sync: bool = False
-    """If so, time zero has been moved to a rising edge of the sync pin."""
-
-
 @contextmanager
 def read_scope(
     paths: list[Path], cells: int, *, pooled: bool, periodic: bool, rate_hz: float | None = None
@@ -51,9 +41,8 @@ def read_scope(
     pattern perhaps of several. `rate_hz` is the sample rate of a file that states none.
     """
     with writing(Path(gettempdir())), ExitStack() as stack:
-        tables = [read_table(path, stack.enter_context(TemporaryFile())) for path in paths]
-        read = (_channels(table, cells if pooled else cells // len(paths), rate_hz) for table in tables)
-        files = [(evened(trace), titles) for trace, titles in read]
+        tables = [Table(path, stack.enter_context(TemporaryFile())) for path in paths]
+        files = [evened(_channels(table, cells if pooled else cells // len(paths), rate_hz)) for table in tables]
         groups = [[file] for file in files] if pooled or (periodic and _are_separate(files)) else [files]
         records = [_joined(group, cells, may_lack_cells=periodic and len(groups) > 1) for group in groups]
         if missing := set(range(cells)).difference(*(record.cells for record in records)):
@@ -61,11 +50,11 @@ def read_scope(
         yield records
 
 
-def _are_separate(files: list[tuple[Trace, list[str]]]) -> bool:
+def _are_separate(files: list[Trace]) -> bool:
     """Whether each file is a capture of its own: it names its cells, and is not just one channel of a record."""
-    if not all(any(map(_NODE.search, titles)) for _, titles in files):
+    if not all(any(map(_NODE.search, file.titles)) for file in files):
         return False
-    return any(len(titles) > 1 or not _same_times(trace, files[0][0]) for trace, titles in files)
+    return any(len(file.titles) > 1 or not _same_times(file, files[0]) for file in files)
 
 
 def _same_times(trace: Trace, other: Trace) -> bool:
@@ -74,8 +63,8 @@ def _same_times(trace: Trace, other: Trace) -> bool:
     return bool(np.abs(gaps).max() <= other.step_s / 2)
 
 
-def _channels(table: Table, expected: int, rate_hz: float | None) -> tuple[Trace, list[str]]:
-    """The table in seconds and volts, and each channel's title."""
+def _channels(table: Table, expected: int, rate_hz: float | None) -> Trace:
+    """The table in seconds and volts."""
     head, titles = table.read(0, PIECE_ROWS), _titles(table)
     units = np.array([_scale(title) for title in titles])
     is_rising = (np.diff(head, axis=0) >= 0).mean(axis=0) > _RISING_SHARE
@@ -110,7 +99,7 @@ def _channels(table: Table, expected: int, rate_hz: float | None) -> tuple[Trace
         return np.column_stack([start_s + time[::paired], (volts[::paired] + volts[paired - 1 :: paired]) / 2])
 
     notes = (_PEAK_DETECT.format(table.path),) if paired == 2 or lows != highs else ()
-    return Trace(str(table.path), table.rows // paired, read, notes), [titles[c] for c in lows]
+    return Trace(str(table.path), table.rows // paired, read, notes, titles=[titles[c] for c in lows])
 
 
 def _titles(table: Table) -> list[str]:
@@ -157,8 +146,8 @@ def _are_min_max_pairs(first: Array, second: Array) -> bool:
     return bool(is_ordered and is_long and np.abs(spans).mean() < 2 * first.std(axis=0).mean())  # else two levels
 
 
-def _joined(files: list[tuple[Trace, list[str]]], cells: int, may_lack_cells: bool) -> Record:
-    traces, titles = [trace for trace, _ in files], [title for _, some in files for title in some]
+def _joined(traces: list[Trace], cells: int, may_lack_cells: bool) -> Record:
+    titles = [title for trace in traces for title in trace.titles]
     first, rows = traces[0], min(trace.rows for trace in traces)
     for trace in traces[1:]:
         if not _same_times(trace, first):
@@ -175,18 +164,16 @@ def _joined(files: list[tuple[Trace, list[str]]], cells: int, may_lack_cells: bo
         listed = ", ".join(traces[index].label for index in channels.values())
         notes.append(f"The files name their channels, so the cells are {listed}. Titles x0, x1, … would overrule that.")
 
-    def only(chosen: list[int]) -> Trace:
-        def read(start: int, stop: int) -> Array:
-            pieces = [trace.read(start, stop) for trace in traces]
-            return np.column_stack([pieces[0][:, 0], np.hstack([piece[:, 1:] for piece in pieces])[:, chosen]])
+    def read(chosen: list[int], start: int, stop: int) -> Array:
+        pieces = [trace.read(start, stop) for trace in traces]
+        return np.column_stack([pieces[0][:, 0], np.hstack([piece[:, 1:] for piece in pieces])[:, chosen]])
 
-        return replace(first, label=label, rows=rows, read=read, notes=tuple(notes))
-
-    trace = only(list(channels.values()))
+    chosen = list(channels.values())
+    record = Record(label, rows, partial(read, chosen), tuple(notes), is_even=first.is_even, cells=list(channels))
     sync = [channel for channel, title in enumerate(titles) if _SYNC.search(title)]
-    if sync and (edge_s := _rising_edge_s(only(sync[:1]))) is not None:
-        return Record(trace.retimed(lambda time: time - edge_s), list(channels), has_sync=True)
-    return Record(trace, list(channels))
+    if sync and (edge_s := _rising_edge_s(replace(record, read=partial(read, sync[:1])))) is not None:
+        return replace(record.retimed(lambda time: time - edge_s), has_sync=True)
+    return record
 
 
 def _rising_edge_s(sync: Trace) -> float | None:

@@ -5,7 +5,6 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from tempfile import gettempdir
@@ -24,57 +23,53 @@ _HEAD_LINES = 400
 _MOST_COLUMNS = 8192
 _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _REMARKS = ("#", "; ", "FRAME-")
-_BLANK = re.compile(
-    r'[\s,;"]*|[-+\d.eE]+(?: ?[,;\t]){2}[\s,;"]*'
-)  # or a time alone, where the axis outlasts the record
+# A line with no numbers, or a time alone, where the axis outlasts the record.
+_BLANK = re.compile(r'[\s,;"]*|[-+\d.eE]+(?: ?[,;\t]){2}[\s,;"]*')
 _ECHO = re.compile(r"^\w+: -?[\d.]+ \w?V DC$", re.MULTILINE)  # sigrok 0.5 writes each value a second time, like this
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
-    path: Path
-    preamble: list[list[str]]
-    """The fields of the lines above the numbers."""
-    beside: list[list[str]]
-    """The fields of the first lines of numbers, among which Tektronix puts its settings."""
-    columns: tuple[int, ...]
-    """Which fields hold the numbers."""
-    rows: int
-    spool: IO[bytes]
+    def __init__(self, path: Path, spool: IO[bytes]) -> None:
+        self.path, self._spool, self.rows = path, spool, 0
+        with reading(path), path.open(encoding=_encoding(path), errors="replace") as file:
+            pieces = _pieces(file)
+            lines = next(pieces, [])
+            filled = [index for index, line in enumerate(lines) if not _BLANK.fullmatch(line)][:_HEAD_LINES]
+            head = [lines[index] for index in filled]
+            delimiter = next((mark for mark in ";\t," if any(mark in line for line in head[-3:])), " ")
+            fields = [_fields(line, delimiter) for line in head]
+            first, self.columns = _numeric_part(path, fields)
+            self.preamble = [row for row in fields[:first] if row]
+            self.beside = fields[first:]
+            """The fields of the first lines of numbers, among which Tektronix puts its settings."""
+            number = filled[first] + 1
+            for piece in chain([lines[filled[first] :]], pieces):
+                values = _numbers(path, piece, number, self.columns, delimiter)
+                with writing(Path(gettempdir())):
+                    spool.write(values.tobytes())
+                    spool.flush()
+                self.rows, number = self.rows + len(values), number + len(piece)
 
     def read(self, start: int, stop: int) -> Array:
         row_bytes = 8 * len(self.columns)
-        self.spool.seek(start * row_bytes)
-        return np.frombuffer(self.spool.read((stop - start) * row_bytes)).reshape(-1, len(self.columns))
+        self._spool.seek(start * row_bytes)
+        return np.frombuffer(self._spool.read((stop - start) * row_bytes)).reshape(-1, len(self.columns))
 
 
-def read_table(path: Path, spool: IO[bytes]) -> Table:
-    with reading(path), path.open(encoding=_encoding(path), errors="replace") as file:
-        pieces = _pieces(file)
-        lines = next(pieces, [])
-        filled = [index for index, line in enumerate(lines) if not _BLANK.fullmatch(line)][:_HEAD_LINES]
-        head = [lines[index] for index in filled]
-        delimiter = next((mark for mark in ";\t," if any(mark in line for line in head[-3:])), " ")
-        fields = [_fields(line, delimiter) for line in head]
-        numeric = [tuple(i for i, field in enumerate(row) if _is_number(field)) for row in fields]
-        columns = max(counts := Counter(filter(None, numeric[len(head) // 2 :])), key=counts.__getitem__, default=())
-        if len(columns) > _MOST_COLUMNS:
-            raise InputError(f"{path} has more than {_MOST_COLUMNS:,} columns. Export one row for each time.")
-        is_data = [bool(row) and set(row) >= set(columns) and row[-1:] == columns[-1:] for row in numeric]
-        first = next((i for i in range(len(head) - 2) if all(is_data[i : i + 3])), None)
-        if first is None:
-            raise InputError(
-                f"{path} is neither a simulator's raw file nor a table of numbers. Give a raw file, or export the "
-                "waveforms as CSV."
-            )
-        rows, number = 0, filled[first] + 1
-        for piece in chain([lines[filled[first] :]], pieces):
-            values = _numbers(path, piece, number, columns, delimiter)
-            with writing(Path(gettempdir())):
-                spool.write(values.tobytes())
-                spool.flush()
-            rows, number = rows + len(values), number + len(piece)
-    return Table(path, [row for row in fields[:first] if row], fields[first:], columns, rows, spool)
+def _numeric_part(path: Path, lines: list[list[str]]) -> tuple[int, tuple[int, ...]]:
+    """The first line of numbers, and which of its fields hold them."""
+    numeric = [tuple(i for i, field in enumerate(fields) if _is_number(field)) for fields in lines]
+    columns = max(counts := Counter(filter(None, numeric[len(lines) // 2 :])), key=counts.__getitem__, default=())
+    if len(columns) > _MOST_COLUMNS:
+        raise InputError(f"{path} has more than {_MOST_COLUMNS:,} columns. Export one row for each time.")
+    is_data = [bool(row) and set(row) >= set(columns) and row[-1:] == columns[-1:] for row in numeric]
+    for first in range(len(lines) - 2):
+        if all(is_data[first : first + 3]):
+            return first, columns
+    raise InputError(
+        f"{path} is neither a simulator's raw file nor a table of numbers. Give a raw file, or export the "
+        "waveforms as CSV."
+    )
 
 
 def _encoding(path: Path) -> str:

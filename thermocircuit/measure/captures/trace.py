@@ -1,8 +1,9 @@
 """Voltages against time, and the even grid behind an instrument's times, which may be rounded or lack rows."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,8 +26,8 @@ class Trace:
     """Gives a range of rows: the time in seconds, then the volts."""
     notes: tuple[str, ...] = ()
     is_even: bool = False
-    reach: int = 0
-    """Once the chip boundaries are known: over how many rows to take the slope that leads up to one."""
+    titles: Sequence[str] = ()
+    """Those of the channels, in a trace of one file."""
 
     @property
     def start_s(self) -> float:
@@ -41,7 +42,7 @@ class Trace:
         for start in range(0, self.rows - overlap, PIECE_ROWS):
             yield start, self.read(start, min(start + PIECE_ROWS + overlap, self.rows))
 
-    def retimed(self, time_of: Callable[[Array], Array], *notes: str) -> "Trace":
+    def retimed(self, time_of: Callable[[Array], Array], *notes: str) -> Self:
         def read(start: int, stop: int) -> Array:
             rows = self.read(start, stop)
             return np.column_stack([time_of(rows[:, 0]), rows[:, 1:]])
@@ -49,11 +50,21 @@ class Trace:
         return replace(self, read=read, notes=(*self.notes, *notes))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Record(Trace):
+    """Channels that were sampled together, each on a known cell."""
+
+    cells: list[int]
+    has_sync: bool = False
+    """If so, time zero has been moved to a rising edge of the sync pin."""
+    reach: int = 0
+    """Once the chip boundaries are known: over how many rows to take the slope that leads up to one."""
+
+
 def evened(trace: Trace) -> Trace:
     """With exact times and no row missing, if the samples were evenly spaced; otherwise as it is."""
     digit_s = max(_last_digit(trace.read(a, min(a + 256, trace.rows))[:, 0]) for a in (0, max(0, trace.rows - 256)))
-    even = _on_grid(trace, digit_s) if trace.step_s > 0 else None
-    if even:
+    if trace.step_s > 0 and (even := _on_grid(trace, digit_s)):
         return even
     for start, rows in trace.pieces(overlap=1):
         if (stalls := np.flatnonzero(np.diff(rows[:, 0]) <= 0)).size:
@@ -122,24 +133,24 @@ def _on_grid(trace: Trace, digit_s: float) -> Trace | None:
             rows = np.column_stack([np.interp(row - int(row[0]), np.arange(len(rows)), volts) for volts in rows.T])
         return np.column_stack([origin_s + line[0] + (step_s + line[1] / ticks[-1]) * tick, rows])
 
-    return Trace(trace.label, int(ticks[-1]) + 1, read, (*trace.notes, *notes), is_even=True)
+    return replace(trace, rows=int(ticks[-1]) + 1, read=read, notes=(*trace.notes, *notes), is_even=True)
 
 
-def clipping_warning(trace: Trace, cells: list[int]) -> str | None:
+def clipping_warning(record: Record) -> str | None:
     """A clipped channel stays at its highest or lowest value more often than it comes near it."""
-    ends = np.array([(rows[:, 1:].min(axis=0), rows[:, 1:].max(axis=0)) for _, rows in trace.pieces()])
+    ends = np.array([(rows[:, 1:].min(axis=0), rows[:, 1:].max(axis=0)) for _, rows in record.pieces()])
     limits = np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
     stays, near = np.zeros((2, *limits.shape))
-    for _, rows in trace.pieces(overlap=1):
+    for _, rows in record.pieces(overlap=1):
         gaps = np.abs(rows[:, None, 1:] - limits)
         stays += np.sum((gaps[1:] == 0) & (gaps[:-1] == 0), axis=0)
         near += np.sum((gaps > 0) & (gaps < _NEAR_A_LIMIT * np.ptp(limits, axis=0)), axis=0)
-    is_clipped = (stays > np.maximum(near / 2, _LEAST_CLIPPED * trace.rows)) & (limits[0] < limits[1])
+    is_clipped = (stays > np.maximum(near / 2, _LEAST_CLIPPED * record.rows)) & (limits[0] < limits[1])
     if not is_clipped.any():
         return None
-    shares = np.sum(stays, axis=0, where=is_clipped) / trace.rows
-    found = ", ".join(f"x{cell} for {share:.1%}" for cell, share in zip(cells, shares, strict=True) if share)
+    shares = np.sum(stays, axis=0, where=is_clipped) / record.rows
+    found = ", ".join(f"x{cell} for {share:.1%}" for cell, share in zip(record.cells, shares, strict=True) if share)
     return (
-        f"Clipping: {trace.label} is flat at {quantity(np.abs(limits[is_clipped]).min(), 'V', 2)}, on {found} of the "
+        f"Clipping: {record.label} is flat at {quantity(np.abs(limits[is_clipped]).min(), 'V', 2)}, on {found} of the "
         "time. That biases the estimate. Set more volts per division, and centre the traces."
     )
