@@ -18,7 +18,7 @@ from thermocircuit.measure.captures.survey import Survey, implied
 from thermocircuit.measure.sums import Sums
 from thermocircuit.model.moments import Moments
 
-_WRONG_PROBE = 5.0
+_WRONG_PROBE, _WRONG_UNIT = 5.0, 20.0  # gains beyond these, either way, suggest that cause
 _SIGMAS = 4.0
 _GAIN_FLOOR, _LEAST_GAIN = 0.003, 0.015  # resampling, or a simulator's steps, move the RMS by up to 1%
 _OFFSET_FLOOR = 0.003  # of the RMS
@@ -46,7 +46,7 @@ class Calibration:
         for cell in np.flatnonzero((ratios > _WRONG_PROBE**2).all(axis=0) | (ratios < _WRONG_PROBE**-2).all(axis=0)):
             rms_v, gain = self.compiled.circuit.cell_volts[cell] * self.design[0, cell, cell] ** 0.5, self.gains[cell]
             cause = "Check the unit in the column's title, as in `CH1 (mV)`, and that the probe is connected."
-            if 0.05 < gain < 20:
+            if 1 / _WRONG_UNIT < gain < _WRONG_UNIT:
                 probe, channel = ("×1", "×10") if gain > 1 else ("×10", "×1")
                 cause = f"A {probe} probe on a channel that is set to {channel} does this."
             raise InputError(

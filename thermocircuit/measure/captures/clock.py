@@ -16,6 +16,8 @@ _FEWEST_SAMPLES_FOR_CORNERS = 2.5  # per chip
 _AMPLE_SAMPLES = 10
 _NEGLIGIBLE_CHIPS = 0.02
 _ORDINARY_RATE_ERROR = 0.001
+_MOST_LOCKED_SLIP = 0.1  # of the sample period, over the whole record
+_LEAST_HIT, _LEAST_STEP_RATIO = 0.9, 2.5  # a simulator's: of the boundaries, and its long steps over its short ones
 _REMEDY = "Clock the instrument from the chip clock, or take ten clean samples or more per chip."
 _OUT_OF_STEP = f"The samples are few and out of step with the chips, which lowers the estimate. {_REMEDY}"
 
@@ -48,7 +50,7 @@ def on_chip_clock(record: Record, compiled: Compiled) -> Record:
         return record if _steps_on_boundaries(record, chip_s) else moved(0, f"{uneven} {_REMEDY}")
     start_s, step_s = record.start_s, record.step_s
     per_chip = chip_s / step_s
-    is_locked = abs(period_s - step_s * round(period_s / step_s)) * record.rows < 0.1 * period_s
+    is_locked = abs(period_s - step_s * round(period_s / step_s)) * record.rows < _MOST_LOCKED_SLIP * period_s
     is_sparse = per_chip < 0.99 * _AMPLE_SAMPLES
     notes = [_OUT_OF_STEP] if is_sparse and not is_locked else []
     if per_chip <= _FEWEST_SAMPLES_FOR_CORNERS:
@@ -103,7 +105,7 @@ def _steps_on_boundaries(record: Record, chip_s: float) -> bool:
     chips = next(record.pieces())[1][:, 0] / chip_s
     hit = np.unique(np.round(chips[np.abs(chips - np.round(chips)) < _NEGLIGIBLE_CHIPS]))
     short, long = np.quantile(np.diff(chips), [0.05, 0.95])
-    return bool(len(hit) > 0.9 * np.ptp(chips) and long > 2.5 * short)
+    return bool(len(hit) > _LEAST_HIT * np.ptp(chips) and long > _LEAST_STEP_RATIO * short)
 
 
 def _at_rate(record: Record, rate: float, chip_s: float) -> Record:

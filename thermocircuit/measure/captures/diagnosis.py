@@ -10,7 +10,7 @@ import numpy as np
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import READOUT, UNITS
-from thermocircuit.common.numeric import Array
+from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.units import percent, quantity
 from thermocircuit.measure.captures.misfit import Misfit, Place
@@ -21,9 +21,12 @@ MOST_CELLS = 8
 _PART_PRICE, _SWAP_PRICE, _GAINS_PRICE = 20.0, 28.0, 12.0
 _AS_GOOD = 9.0
 _DRIFT_EVIDENCE = 12.0
-_LEAST_FAULT = 0.05
+_LEAST_FAULT, _FAULT_SIGMAS = 0.05, 3.5  # for a part to be clearly off
 _TRIED = 6
-_SOUND_SQUARES = 0.6  # for each residual
+_SOUND_SQUARES, _POOR_SQUARES = 0.6, 3  # for each residual
+_MOST_LEFT_OVER = 0.05  # of the design's misfit, by an explanation that fits poorly
+_STRONGEST_MISSING = 0.3
+_PROBE_SPREAD = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,8 @@ class _Explanation:
     price: float
     parts: dict[Place, tuple[float, float]] = field(default_factory=dict)
     """Each part's strength, and its standard error. That is zero for two that have each other's value."""
-    words: str | None = None
-    """What to say of a cause that is not a part. Nothing, if the probes' gains are all that is off."""
+    channel_fault: str | None = None
+    """What to say of channels that are exchanged or inverted."""
 
     @property
     def squares(self) -> float:
@@ -79,7 +82,7 @@ def _findings(survey: Survey) -> Iterator[str]:
         found = [rival.parts[place] for place in in_array & rival.parts.keys()]
         # The error is scaled to the design's value, since that of a large strength grows with the strength.
         return all(
-            gain > _DRIFT_EVIDENCE and abs(strength - 1) > max(_LEAST_FAULT, 3.5 * error / max(strength, 1))
+            gain > _DRIFT_EVIDENCE and abs(strength - 1) > max(_LEAST_FAULT, _FAULT_SIGMAS * error / max(strength, 1))
             for strength, error in found
         )
 
@@ -94,13 +97,13 @@ def _findings(survey: Survey) -> Iterator[str]:
     blamed = [place for place in best.parts if place in in_array]
     sigmas = math.sqrt(max(sound.squares - best.squares, 0) / best.excess)
     sure = f"by {sigmas:.0f} standard errors beyond sampling and ordinary tolerances"
-    if best.squares > 3 * len(best.residuals) + _PART_PRICE and best.squares > 0.05 * sound.squares:
+    if best.squares > max(_POOR_SQUARES * len(best.residuals) + _PART_PRICE, _MOST_LEFT_OVER * sound.squares):
         yield (
             "the waveforms are far from the design, and no one or two parts explain it. Check the wiring, the noise "
             "stage, the clock, the amplifiers' swing, and that the capture belongs to this netlist."
         )
-    elif best.words:
-        yield f"{best.words}, {sure}. Check the probes."
+    elif best.channel_fault:
+        yield f"{best.channel_fault}, {sure}. Check the probes."
     elif blamed:
         places = dict.fromkeys(place for rival in close for place in rival.parts if place in in_array)
         instead = [str(place) for place in places if place not in best.parts]
@@ -109,7 +112,7 @@ def _findings(survey: Survey) -> Iterator[str]:
         sentences = [f"{_described(best, blamed)}. The waveforms show this {sure}."]
         if instead:
             sentences.append(f"{' or '.join(instead)} would explain them about as well.")
-        if best.excess > 3:
+        if best.excess > _POOR_SQUARES:
             sentences.append("Something else is off too.")
         if len(blamed) < len(best.parts):
             sentences.append("The noise stage is off too.")
@@ -130,8 +133,8 @@ def _described(best: _Explanation, places: list[Place]) -> str:
     for place in places:
         (strength, error), unit = best.parts[place], UNITS[place.bank.kind]
         error *= math.sqrt(best.excess)
-        found = f"acts as {quantity(place.value(strength), unit)} ± {percent(float(f'{error / strength:.1g}'))}"
-        found = "looks missing" if strength < min(0.3, 3 * error + 0.01) else found
+        found = f"acts as {quantity(place.value(strength), unit)} ± {percent(rounded(error / strength, 1))}"
+        found = "looks missing" if strength < min(_STRONGEST_MISSING, 3 * error + 0.01) else found
         clauses.append(f"{place} {found}, where the design has {quantity(place.value(), unit)}")
     return "; and ".join(clauses)
 
@@ -158,15 +161,13 @@ def _by_parts(misfit: Misfit, signatures: Array, sound: _Explanation) -> Iterato
         return _Explanation(residuals, price, dict(zip(places, zip(x, errors, strict=True), strict=True)))
 
     def leading(gains: Array, count: int) -> list[int]:
-        return [
-            int(n) for n in np.argsort(-gains, axis=None)[:count] if gains.flat[n] > max(_PART_PRICE, gains.max()) / 2
-        ]
+        least_gain = max(_PART_PRICE, gains.max()) / 2
+        return [int(n) for n in np.argsort(-gains, axis=None)[:count] if gains.flat[n] > least_gain]
 
     # A large fault bends its signature, and the drive's terms most. So the drift's alone get a say too.
     scores, terms = directions @ sound.residuals, misfit.drift_terms
-    drifts = (directions[:, :terms] @ sound.residuals[:terms]) ** 2 / (
-        np.sum(directions[:, :terms] ** 2, axis=1) + 0.01
-    )
+    in_drift = directions[:, :terms]
+    drifts = (in_drift @ sound.residuals[:terms]) ** 2 / (np.sum(in_drift**2, axis=1) + 0.01)
     singles = {number: fitted(number) for number in {*leading(scores**2, _TRIED), *leading(drifts, _TRIED // 2)}}
     yield from singles.values()
     ranked = sorted(singles, key=lambda number: singles[number].squares)
@@ -192,7 +193,7 @@ def _by_parts(misfit: Misfit, signatures: Array, sound: _Explanation) -> Iterato
 def _by_gains(misfit: Misfit, cells: int) -> _Explanation:
     gains, _, residuals = _fit(lambda gains: misfit.of_channels(np.diag(gains)), cells)
     # Unequal gains can mimic a one-way coupling, but probes seldom differ by more than a few per cent.
-    unequal = np.minimum((np.log(gains / np.median(gains)) / 0.03) ** 2, _AS_GOOD).sum()
+    unequal = np.minimum((np.log(gains / np.median(gains)) / _PROBE_SPREAD) ** 2, _AS_GOOD).sum()
     return _Explanation(residuals, _GAINS_PRICE + cells + unequal)
 
 
@@ -200,7 +201,8 @@ def _by_channels(misfit: Misfit, cells: int) -> Iterator[_Explanation]:
     identity = np.eye(cells)
     for cell, row in enumerate(identity):
         inverted = misfit.of_channels(np.diag(1 - 2 * row))
-        yield _Explanation(inverted, _PART_PRICE, words=f"the channel of x{cell} looks inverted against the others")
+        fault = f"the channel of x{cell} looks inverted against the others"
+        yield _Explanation(inverted, _PART_PRICE, channel_fault=fault)
     for a, b in combinations(range(cells), 2):
         exchanged = misfit.of_channels(identity - np.outer(identity[a] - identity[b], identity[a] - identity[b]))
-        yield _Explanation(exchanged, _PART_PRICE, words=f"the channels of x{a} and x{b} look exchanged")
+        yield _Explanation(exchanged, _PART_PRICE, channel_fault=f"the channels of x{a} and x{b} look exchanged")

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.common.numeric import Array, frobenius, round_up
+from thermocircuit.common.numeric import Array, frobenius, round_up, rounded
 from thermocircuit.common.units import percent, quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.answer import Answer
@@ -50,7 +50,7 @@ class ScopeSetting:
     def __str__(self) -> str:
         return (
             f"{self.ranges}, {quantity(self.sample_rate_hz, 'S/s')}, {quantity(self.length_s, 's')}; "
-            f"{self.bits} bits with half a bit of noise then add about {percent(float(f'{self.error:.2g}'))}"
+            f"{self.bits} bits with half a bit of noise then add about {percent(rounded(self.error, 2))}"
         )
 
 

@@ -26,6 +26,7 @@ from thermocircuit.spice.waveforms.recording import Grid, Recording
 
 _MOST_FOLDED_CELLS = 16
 _MOST_FOLDED_CHIPS = 2**17
+_SLACK = 0.01  # on the sample period and the length that the design asks for
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def open_captures(paths: list[Path], compiled: Compiled, pooled: bool = False) -
     periodic, rate_hz = is_foldable(compiled), compiled.hardware.sample_rate_hz
     with read_scope(paths, compiled.circuit.cells, pooled=pooled, periodic=periodic, rate_hz=rate_hz) as records:
         for record in records:
-            if record.step_s > 1.01 * compiled.sample_period_s:
+            if record.step_s > (1 + _SLACK) * compiled.sample_period_s:
                 raise InputError(
                     f"{record.label} has a sample every {quantity(record.step_s, 's')}, and the design needs one every "
                     f"{quantity(compiled.sample_period_s, 's')} or sooner. Record it faster, with time in seconds."
@@ -149,7 +150,7 @@ def _capture(recording: Recording, compiled: Compiled) -> Capture:
 
 def _with_length_note(captures: list[Capture], compiled: Compiled) -> list[Capture]:
     lags = sum(capture.pairs for capture in captures) / compiled.readout.samples_per_lag
-    if lags >= 0.99 * compiled.plan.duration_lags:
+    if lags >= (1 - _SLACK) * compiled.plan.duration_lags:
         return captures
     note = (
         f"The waveform holds {lags:,.0f} of the {compiled.plan.duration_lags:,} lags that the design asks for, so the "

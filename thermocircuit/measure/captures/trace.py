@@ -14,6 +14,8 @@ from thermocircuit.measure.captures.table import PIECE_ROWS
 
 _MOST_SLIVERS = 16  # steps at the end of a simulator's run, too short for the digits of an export
 _MOST_MISSING = 0.005  # of the rows
+_MOST_JITTER, _NOTABLE_DEPARTURE = 0.1, 0.15  # of a step, from the even grid
+_SINGLE_PRECISION = 2e-7
 _NEAR_A_LIMIT = 0.04  # of a channel's span
 _LEAST_CLIPPED = 0.003  # of the rows
 
@@ -93,7 +95,7 @@ def _on_grid(trace: Trace, digit_s: float) -> Trace | None:
     for start, rows in trace.pieces(overlap=1):
         steps = np.diff(rows[:, 0])
         gaps |= {start + int(row): steps[row] for row in np.flatnonzero(steps > longest_s)}
-        if len(gaps) > 1 + _MOST_MISSING * (start + PIECE_ROWS) or len(gaps) > 1 + _MOST_MISSING * trace.rows:
+        if len(gaps) > 1 + _MOST_MISSING * min(start + PIECE_ROWS, trace.rows):
             return None
     step_s = (step_s * (trace.rows - 1) - sum(gaps.values())) / (trace.rows - 1 - len(gaps))
     if step_s <= 0:
@@ -111,7 +113,7 @@ def _on_grid(trace: Trace, digit_s: float) -> Trace | None:
     normal = sum((basis.T @ np.column_stack([basis, off]) for basis, off in departures()), np.zeros((2, 3)))
     line = np.linalg.solve(normal[:, :2], normal[:, 2])
     worst_s = max(np.abs(off - basis @ line).max() for basis, off in departures())
-    if worst_s > 0.55 * digit_s + 0.1 * step_s + 2e-7 * (abs(origin_s) + step_s * ticks[-1]):  # or single precision
+    if worst_s > 0.55 * digit_s + _MOST_JITTER * step_s + _SINGLE_PRECISION * (abs(origin_s) + step_s * ticks[-1]):
         return None
     notes = []
     if gaps:
@@ -119,7 +121,7 @@ def _on_grid(trace: Trace, digit_s: float) -> Trace | None:
         if missing[-1] > 1 + _MOST_MISSING * trace.rows:
             raise InputError(f"{lack}. That is too many to fill in. Export one unbroken record.")
         notes.append(f"{lack}. Filled them in from their neighbours.")
-    if worst_s > 0.15 * step_s:
+    if worst_s > _NOTABLE_DEPARTURE * step_s:
         notes.append(
             f"The times in {trace.label} have too few digits: they are off by up to {quantity(worst_s, 's')}. Took the "
             f"samples to be evenly spaced, {quantity(step_s, 's')} apart."
