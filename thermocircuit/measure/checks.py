@@ -1,18 +1,16 @@
 """What has to be true of a waveform before a number may come from it. ngspice's exit code proves little."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from thermocircuit.circuit import wiring
 from thermocircuit.circuit.parts import CONTROL, SOURCES, Kind
 from thermocircuit.circuit.profile import Amplifier
-from thermocircuit.circuit.source import Source
 from thermocircuit.common.errors import SimulatorError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import listed, quantity
 from thermocircuit.design.compiled import CORNER_CELLS, Compiled
-from thermocircuit.design.readout import Readout
 from thermocircuit.measure.sums import Accumulator, Sums
 from thermocircuit.model.stepping import steppings
 from thermocircuit.spice.waveforms.recording import Grid, Recording
@@ -26,56 +24,30 @@ _AT_RAIL, _AT_SLEW_RATE = 0.999, 0.98  # shares of each limit that count as reac
 _CLIPPED, _SLEWED = "clipped: ", "slewed: "
 
 
-@dataclass(frozen=True, eq=False)
 class Probes:
     """Which nodes to record, and what to expect of them. It is small, since it travels with every segment."""
 
-    readout: Readout
-    cells: list[str]
-    sources: list[str]
-    integrators: list[str]
-    amplifiers: dict[str, str]
-    """Each amplifier's output, with its reference and role."""
-    amplifier: Amplifier | None
-    chip_s: float
-    period_s: float
-    cell_volts: Array
-    peak_rms: float
-    source: Source
-    steps_per_chip: int | None
-    """What the forecast assumed of the simulator's steps; None where it does not apply."""
-
-    @classmethod
-    def of(cls, compiled: Compiled, steps_per_chip: int | None = None) -> "Probes":
-        circuit, plan = compiled.circuit, compiled.plan
+    def __init__(self, compiled: Compiled, steps_per_chip: int | None = None) -> None:
+        """`steps_per_chip` is what the forecast assumed of the simulator; None where that does not apply."""
+        circuit = compiled.circuit
 
         def voltages(bank: str) -> list[str]:
             return [f"v({path})" for path in wiring.node_paths(circuit, bank)]
 
         sources = voltages(SOURCES) if circuit.of_kind(Kind.NOISE) else []
         control = [f"v({CONTROL})"] if circuit.has_chopper else []
-        return cls(
-            readout=compiled.readout,
-            cells=compiled.readout_nodes,
-            sources=sources + control + list(circuit.source.watched_nodes),
-            integrators=[] if compiled.noise_target is None else voltages("q")[:CORNER_CELLS],
-            amplifiers={
-                node: f"{part.reference((cell,))} ({part.role})"
-                for part in circuit.of_kind(Kind.AMPLIFIER)
-                for cell, node in enumerate(voltages(part.nodes[0]))
-            },
-            amplifier=circuit.amplifier,
-            chip_s=circuit.chip_s,
-            period_s=compiled.sample_period_s,
-            cell_volts=circuit.cell_volts,
-            peak_rms=plan.forecast.peak_rms,
-            source=circuit.source,
-            steps_per_chip=steps_per_chip,
-        )
-
-    @property
-    def nodes(self) -> list[str]:
-        return list(dict.fromkeys([*self.cells, *self.sources, *self.integrators, *self.amplifiers]))
+        self.cells, self.sources = compiled.readout_nodes, [*sources, *control, *circuit.source.watched_nodes]
+        self.integrators = [] if compiled.noise_target is None else voltages("q")[:CORNER_CELLS]
+        self.amplifiers = {
+            node: f"{part.reference((cell,))} ({part.role})"
+            for part in circuit.of_kind(Kind.AMPLIFIER)
+            for cell, node in enumerate(voltages(part.nodes[0]))
+        }
+        """Each amplifier's output, with its reference and role."""
+        self.nodes = list(dict.fromkeys([*self.cells, *self.sources, *self.integrators, *self.amplifiers]))
+        self.readout, self.amplifier, self.source = compiled.readout, circuit.amplifier, circuit.source
+        self.chip_s, self.period_s, self.steps_per_chip = circuit.chip_s, compiled.sample_period_s, steps_per_chip
+        self.cell_volts, self.peak_rms = circuit.cell_volts, compiled.plan.forecast.peak_rms
 
 
 def reduce_recording(recording: Recording, probes: Probes, first_s: float, block_edges: list[int]) -> Sums:

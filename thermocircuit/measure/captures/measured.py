@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.files import reading, same_file
+from thermocircuit.common.files import same_file
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import quantity
 from thermocircuit.design.compiled import Compiled
@@ -67,7 +67,7 @@ def open_captures(paths: list[Path], compiled: Compiled, pooled: bool = False) -
     is_averaged = bool(compiled.readout.summed_lags)
     if pooled and not is_averaged:
         raise InputError("--records pools averages, and this circuit's answer is not one. Analyze each file alone.")
-    if raw_files := list(filter(_is_raw, paths)):
+    if raw_files := list(filter(is_raw, paths)):
         if len(paths) > 1 and not (pooled and raw_files == paths):
             raise InputError(f"{raw_files[0]} is a simulator's raw file, which holds every cell. Give it alone.")
         yield _with_length_note([_capture(read_raw(path, str(path)), compiled) for path in paths], compiled)
@@ -95,11 +95,6 @@ def is_foldable(compiled: Compiled) -> bool:
     code, is_averaged = compiled.plan.code, bool(compiled.readout.summed_lags)
     is_small = code is not None and code.period_chips <= _MOST_FOLDED_CHIPS
     return is_averaged and is_small and compiled.circuit.cells <= _MOST_FOLDED_CELLS
-
-
-def _is_raw(path: Path) -> bool:
-    with reading(path):
-        return is_raw(path)
 
 
 def _streamed(record: Record, compiled: Compiled) -> Capture:

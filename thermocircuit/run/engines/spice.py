@@ -87,7 +87,7 @@ class SpiceRunner:
         deck, dialect = netlist.deck, netlist.dialect
         sweep_scratch()
         steps_per_chip = None if netlist.is_edited else dialect.forecast_steps(compiled)
-        self._probes = Probes.of(compiled, steps_per_chip)
+        self._probes = Probes(compiled, steps_per_chip)
         self._spellings = dialect.probe_spellings(compiled)
         circuit, plan = compiled.circuit, compiled.plan
         self._model = chip_model(circuit) if compiled.settings.start == "equilibrium" else None

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.files import reading
 from thermocircuit.common.numeric import Array
 from thermocircuit.spice.waveforms.printout import is_printout, read_printout
 from thermocircuit.spice.waveforms.recording import PIECE_BYTES, Recording, node_name, read_line, text_pieces
@@ -39,7 +40,7 @@ class _Plot:
 
 def is_raw(path: Path) -> bool:
     """Whether the file is a simulator's raw file or printout."""
-    with path.open("rb") as file:
+    with reading(path), path.open("rb") as file:
         return _is_utf16(file) or file.read(6).lower() == b"title:" or is_printout(path)
 
 
