@@ -158,7 +158,6 @@ def _drive(compiled: Compiled, decays: Sequence[float]) -> Array:
     """Row k holds the signals that drive the chip before boundary k. Behind a chopper, they linger by `decays`."""
     assert compiled.plan.code
     values = compiled.circuit.source.values(compiled.signals, -1, compiled.plan.code.period_chips)
-    assert values
     sources, signs = values[0] / compiled.signals.rms_v, values[1][:, None]
     if not compiled.circuit.has_chopper:
         return sources

@@ -78,7 +78,6 @@ def one_period(compiled: Compiled, model: ChipModel) -> Array:
     assert compiled.plan.code
     signals, chips = compiled.signals, compiled.plan.code.period_chips
     values = compiled.circuit.source.values(signals, 0, chips + 2 * compiled.plan.burn_in_lags * model.chips_per_lag)
-    assert values
     return waveform(model, values[0] / signals.rms_v, values[1])[-chips:]
 
 
