@@ -90,23 +90,13 @@ def loosest(vary, floors, yields=None):
         ("opamp.gain_bandwidth_hz=1e5,1e6,1e7", [0.3, 0.01, 0.02], (1e6, [])),
         ("opamp.offset_v=-1e-3,1e-4,1e-2", [0.01, 0.02, 0.3], (-1e-3, [])),
         ("series=E192,E24,E96", [0.02, 0.2, 0.01], ("E96", [])),
-        ("opamp.second_pole_hz=1e5,0,1e7,1e6", [0.4, 0.03, 0.02, 0.01], (1e6, [])),
+        ("noise=white,cholesky,direct", [0.01, 0.03, 0.4], ("cholesky", [])),
         ("parts.coupling_bits=3,4,5", [0.04, 0.06, 0.02], (3, [4])),
         ("mismatch=0.1,0.2", [0.1, 0.2], (None, [])),
     ],
 )
 def test_loosest_follows_the_way_that_the_key_runs(vary, floors, expected):
     assert loosest(vary, floors) == expected
-
-
-def test_command_names_no_loosest_hardware(cli, matrix_file):
-    printed = cli("sweep", matrix_file, "--vary", "hardware=ideal,lowcost", "--jobs", 1).stdout
-    assert "hardware has no order" in printed and "hardware =" not in printed
-
-
-def test_only_a_key_with_an_order_has_a_loosest_value():
-    found = sweep(["seed=1,2", "adc_bits=10,12"])["loosest"]
-    assert [(entry["key"], entry["given"]) for entry in found] == [("adc_bits", {"seed": 1}), ("adc_bits", {"seed": 2})]
 
 
 def test_loosest_goes_by_the_yield_where_there_is_one():

@@ -104,7 +104,6 @@ def _sweep_lines(study: Sweep) -> Iterator[str]:
         value = f"no {found.key} does" if found.value is None else f"{found.key} = {value_text(found.value)}"
         missing = ", ".join(map(value_text, found.tighter_that_miss))
         yield f"  {given}{value}" + (f", but not the tighter {missing}" if missing else "")
-    yield from (f"  {axis.key} has no order from tight to loose" for axis in study.axes if not axis.looseness)
 
 
 def advantage(found: Advantage, assumed_in: Path, folder: Path, as_json: bool) -> None:

@@ -33,8 +33,6 @@ class Axis:
         """A figure that grows as a value asks less of the hardware; None for a key without such an order."""
         if self.key.endswith("series"):
             return lambda word: -int(word.removeprefix("E"))
-        if self.key == "opamp.second_pole_hz":
-            return lambda hz: 1 / hz if hz else 0  # 0 stands for no second pole
         if _GOOD.search(self.key):
             return lambda value: -value
         return abs if _BAD.search(self.key) else None

@@ -1,7 +1,7 @@
 """A sweep's points, and the loosest values among them that meet the tolerance."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -77,13 +77,7 @@ class Sweep:
 
     @property
     def loosest(self) -> list[Loosest]:
-        """For the keys that have an order."""
-        return [
-            _loosest(axis.key, looseness, given, line)
-            for axis in self.axes
-            if (looseness := axis.looseness)
-            for given, line in self.lines(axis)
-        ]
+        return [_loosest(axis, given, line) for axis in self.axes for given, line in self.lines(axis)]
 
     @property
     def warnings(self) -> list[str]:
@@ -117,12 +111,14 @@ def _outcome(point: Point) -> Prediction | None:
     return point.prediction and replace(point.prediction, amplifier=None, seed=0)
 
 
-def _loosest(key: str, looseness: Callable[[Any], float], given: dict[str, Any], line: list[Point]) -> Loosest:
-    ordered = sorted(line, key=lambda point: looseness(point.values[key]))
+def _loosest(axis: Axis, given: dict[str, Any], line: list[Point]) -> Loosest:
+    """For a key without an order of its own, such as the noise stage, that is the value with the highest floor."""
+    looseness = axis.looseness
+    ordered = sorted(line, key=lambda point: looseness(point.values[axis.key]) if looseness else point.floor)
     while ordered and not ordered[-1].meets:
         ordered.pop()
-    missing = [point.values[key] for point in ordered if not point.meets]
-    return Loosest(key, given, ordered[-1].values[key] if ordered else None, missing)
+    missing = [point.values[axis.key] for point in ordered if not point.meets]
+    return Loosest(axis.key, given, ordered[-1].values[axis.key] if ordered else None, missing)
 
 
 def value_text(value: Any) -> str:
