@@ -45,7 +45,7 @@ def nominal_design(request: Request, planner: Callable[..., Candidate | None] = 
     request = request.checked()
     problem, settings, hardware = request.problem, request.settings, request.hardware
     tolerance = problem.circuit_tolerance(settings.tolerance)
-    goal = Goal(tolerance, request.engine, hardware.limits_for(settings, tolerance))
+    goal = Goal(tolerance, request.engine, hardware.costs, hardware.limits(settings, tolerance))
     mode = hardware.planning(PLANNING_MODES[settings.plan])
     choice = planner(problem, settings, goal, mode)
     if choice is None or not choice.feasible:

@@ -82,7 +82,7 @@ class Compiled:
         workload = cost.Workload(
             plan.recipe,
             circuit.cells,
-            self.hardware.limits.costs,
+            self.hardware.costs,
             settlings=plan.duration_lags / plan.forecast.settling_lags,
             is_one_chain=bool(plan.code),
             ngspice_s_per_lag=plan.ngspice_s_per_lag,

@@ -12,6 +12,7 @@ from thermocircuit.circuit.profile import Profile, Supply
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.variant import Variant
 from thermocircuit.design.equations import Equations
+from thermocircuit.design.plan.cost import PartCosts
 from thermocircuit.design.plan.mode import PlanningMode
 from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
@@ -114,14 +115,13 @@ class Hardware(Variant):
         """What a board that carries its parts is fed from. None if they have no packages."""
         return None
 
-    @property
-    def limits(self) -> Limits:
+    def limits(self, settings: Settings, tolerance: float) -> Limits:
         exact = Limits(adc_bits=self.profile.parts.adc_bits)
         return with_real_parts(exact, widest_margin=1.0) if self.profile.has_inexact_values else exact
 
-    def limits_for(self, settings: Settings, tolerance: float) -> Limits:
-        """Its limits, where they depend on the request."""
-        return self.limits
+    @property
+    def costs(self) -> PartCosts:
+        return PartCosts()
 
     def planning(self, mode: PlanningMode) -> PlanningMode:
         """The planning mode, where it can hold a matrix in only some of the ways that `mode` would try."""

@@ -62,9 +62,9 @@ class Board(OpAmps):
         super().require_simulator(name)
         require_fast_modes_damped(name)
 
-    def limits_for(self, settings: Settings, tolerance: float) -> Limits:
+    def limits(self, settings: Settings, tolerance: float) -> Limits:
         """An average goes as the square of the logic level, so the plan leaves room for that level's scatter."""
-        limits = self.limits
+        limits = super().limits(settings, tolerance)
         if settings.estimator == "regression":
             return replace(limits, widest_turn_per_chip=_WIDEST_TURN_PER_CHIP)
         scatter = 2 * self.profile.mismatch_of(Kind.NOISE) / tolerance

@@ -140,8 +140,7 @@ class Lucidac(Hardware):
     def _adc_bits(self) -> int:
         return self.profile.parts.adc_bits or _ADC_BITS
 
-    @property
-    def limits(self) -> Limits:
+    def limits(self, settings: Settings, tolerance: float) -> Limits:
         own = Limits(adc_bits=self._adc_bits - 1, fastest_per_chip=_FASTEST_PER_CHIP)  # a bit goes to the headroom
         return with_real_parts(own, widest_margin=1.0)
 

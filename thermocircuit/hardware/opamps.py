@@ -65,14 +65,12 @@ class OpAmps(Hardware):
         self.model.require_simulator(name)
 
     @property
-    def limits(self) -> Limits:
-        costs = PartCosts(step_factor=1.5, amplifier_factor=1, model_factor=self.model.time_factor, product_factor=8)
-        limits = Limits(
-            leak_ratio=self.profile.scaling.leak_ratio,
-            adc_bits=self.profile.parts.adc_bits,
-            costs=costs,
-            shift_registers_only=True,
-        )
+    def costs(self) -> PartCosts:
+        return PartCosts(step_factor=1.5, amplifier_factor=1, model_factor=self.model.time_factor, product_factor=8)
+
+    def limits(self, settings: Settings, tolerance: float) -> Limits:
+        leak_ratio, adc_bits = self.profile.scaling.leak_ratio, self.profile.parts.adc_bits
+        limits = Limits(leak_ratio=leak_ratio, adc_bits=adc_bits, shift_registers_only=True)
         return with_real_parts(limits, widest_margin=1.0 if self.profile.has_inexact_values else 2.0)
 
     def builder(self, blueprint: Blueprint) -> OpAmpBuilder:

@@ -133,7 +133,7 @@ def expected_wall_s(compiled: Compiled, lags: float | None = None) -> float:
     cells, couplings = compiled.circuit.cells, int(np.count_nonzero(compiled.problem.rates))
     if cells >= LEAST_CELLS_FOR_KLU:
         solver = cost.solver_factor(cells, couplings, bool(compiled.solver.large_circuit_card) and NGSPICE.has_klu())
-        model = partial(cost.ngspice_s_per_lag, compiled.plan.recipe, cells, couplings, compiled.hardware.limits.costs)
+        model = partial(cost.ngspice_s_per_lag, compiled.plan.recipe, cells, couplings, compiled.hardware.costs)
         s_per_lag *= model(solver) / model()
     return cost.wall_s(s_per_lag, lags, compiled.cores) + cost.own_work_s(cells)
 

@@ -52,7 +52,6 @@ class Limits:
     """Whether the codes have to be ones that a few logic chips can generate."""
     leak_ratio: float | None = None
     adc_bits: int | None = None
-    costs: cost.PartCosts = field(default_factory=cost.PartCosts)
     fastest_per_chip: float | None = None
     """The most that a mode may turn or decay within a chip, in radians or time constants."""
     widest_turn_per_chip: float | None = None
@@ -70,6 +69,7 @@ class Limits:
 class Goal:
     tolerance: float
     engine: cost.CostModel
+    costs: cost.PartCosts
     limits: Limits
 
 
@@ -180,7 +180,7 @@ class Tuner(ABC):
         self, recipe: Recipe, forecast: Forecast, lags: float, *, settlings: float = 1, code: Code | None = None
     ) -> Candidate:
         """A feasible candidate whose score is the time that its lags take."""
-        parts = self.goal.limits.costs
+        parts = self.goal.costs
         ngspice = cost.ngspice_s_per_lag(recipe, self.cells, self.couplings, parts)
         workload = cost.Workload(
             recipe, self.cells, parts, settlings=settlings, is_one_chain=bool(code), ngspice_s_per_lag=ngspice
