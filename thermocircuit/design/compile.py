@@ -8,6 +8,7 @@ from typing import Any
 
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Circuit
+from thermocircuit.circuit.starts import STARTS
 from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.design.compiled import CORNER_CELLS, Compiled
@@ -119,7 +120,7 @@ def _plan(nominal: NominalDesign, as_built: Forecast) -> Plan:
         recipe=recipe,
         forecast=as_built,
         duration_lags=0,
-        burn_in_lags=0 if settings.start == "equilibrium" else burn_in_lags,
+        burn_in_lags=STARTS[settings.start].burn_in_lags(burn_in_lags),
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
         covariance_allowance=(as_built if nominal.is_as_planned else choice.forecast).covariance_bias,
         paper_bound_at_one_lag=None if choice.code else nominal.problem.paper_bound(nominal.equations, recipe),

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from thermocircuit.circuit.parts import Circuit, Kind
 from thermocircuit.circuit.source import Signals
+from thermocircuit.circuit.starts import STARTS
+from thermocircuit.circuit.starts.start import Start
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted
 from thermocircuit.design.hardware import Hardware, Solver
@@ -69,6 +71,10 @@ class Compiled:
         return self.readout.signals(plain)
 
     @property
+    def start(self) -> Start:
+        return STARTS[self.settings.start]
+
+    @property
     def solver(self) -> Solver:
         return self.hardware.solver(self.circuit.chip_s)
 
@@ -106,12 +112,7 @@ class Compiled:
         if recipe.is_balanced:
             steps.append("balancing: the circuit holds inv(D) A D for a diagonal D, which the readout undoes")
         steps += [*self.problem.digital_steps, *self.hardware.digital_steps(self.problem)]
-        steps += [recipe.coupling.digital_step, recipe.noise.digital_step]
-        if self.settings.start == "equilibrium":
-            steps.append(
-                "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance"
-            )
-        steps.append(recipe.estimator.digital_step)
+        steps += [variant.digital_step for variant in (recipe.coupling, recipe.noise, self.start, recipe.estimator)]
         if recipe.squarings:
             steps.append(
                 f"squaring: the circuit measures 1/{2**recipe.squarings} of the time, and its result is squared "

@@ -93,9 +93,7 @@ class Correlation(Readout):
 
     def undone(self, propagator: Array) -> Array:
         """From what the circuit measures to the function of the user's matrix."""
-        root = math.exp(
-            min(self._delay_lags * self.shift / 2, 700)
-        )  # in halves: e^shift may overflow, and not the answer
+        root = math.exp(min(self._delay_lags * self.shift / 2, 700))  # e^shift may overflow, and not the answer
         return np.linalg.matrix_power(root * propagator * root, self.power) * np.outer(self.balance, 1 / self.balance)
 
     def moments(self, model: ChipModel) -> Moments:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.circuit.nodal import chip_model, state_space
-from thermocircuit.circuit.start import EquilibriumStart
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.numeric import relative_error
 from thermocircuit.design.compiled import Compiled
@@ -119,7 +118,7 @@ class LinearRunner:
         self.sampler = kind(
             mean=StepMap.of(step, model.blocks, precision),
             chopped=StepMap.of(model.chopped, model.blocks, precision) if model.chopped else None,
-            start=EquilibriumStart.of(model) if compiled.settings.start == "equilibrium" else None,
+            start=compiled.start.states(model),
             readout=compiled.readout,
             cells=model.span("x"),
             integrators=model.span("q") if "q" in model.banks else None,

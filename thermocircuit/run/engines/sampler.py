@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocircuit.circuit.source import Waveform
-from thermocircuit.circuit.start import EquilibriumStart
+from thermocircuit.circuit.starts.start import DrawStates
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import CORNER_CELLS
 from thermocircuit.design.readout import Readout
@@ -64,7 +64,7 @@ def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice,
 class Sampler:
     mean: StepMap
     chopped: StepMap | None
-    start: EquilibriumStart | None
+    start: DrawStates | None
     readout: Readout
     cells: slice
     integrators: slice | None
@@ -105,7 +105,7 @@ class Sampler:
         return accumulator.sums()
 
     def first_state(self, rng: np.random.Generator, chains: int) -> Array:
-        state = self.start.draw(rng, chains) if self.start else np.zeros((chains, len(self.mean.offset)))
+        state = self.start(rng, chains) if self.start else np.zeros((chains, len(self.mean.offset)))
         return state.astype(self.mean.offset.dtype)
 
     def advance(self, state: Array, chips: int, rng: np.random.Generator, push: Array | None = None) -> Array:

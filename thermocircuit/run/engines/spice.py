@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.circuit.start import EquilibriumStart, node_voltages
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.files import writing
 from thermocircuit.common.units import printable
@@ -90,8 +88,7 @@ class SpiceRunner:
         self._probes = Probes(compiled, steps_per_chip)
         self._spellings = dialect.probe_spellings(compiled)
         circuit, plan = compiled.circuit, compiled.plan
-        self._model = chip_model(circuit) if compiled.settings.start == "equilibrium" else None
-        self._start = self._model and EquilibriumStart.of(self._model)
+        self._first_voltages = compiled.start.voltages(circuit)
         self.identity = deck_key(dialect.name, deck)
 
         steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + _RESTART_STEPS * circuit.chips_per_lag
@@ -108,9 +105,7 @@ class SpiceRunner:
 
     def task(self, segment: Segment) -> "_SegmentJob":
         circuit, burn_in, rng = self._compiled.circuit, self._compiled.plan.burn_in_lags, segment.rng()
-        seed, start = ngspice_seed(int(rng.integers(2**62))), ""
-        if self._model and self._start:
-            start = initial_conditions(node_voltages(circuit, self._model, self._start.draw(rng)[0]))
+        seed, volts = ngspice_seed(int(rng.integers(2**62))), self._first_voltages(rng)
         lags = burn_in + segment.lags + self._compiled.plan.tail_lags
         saved = [self._spellings.get(node, node) for node in self._probes.nodes]
         stretch = Stretch(
@@ -118,7 +113,7 @@ class SpiceRunner:
             start_lags=segment.start_lags,
             lags=lags,
             saved=saved,
-            initial_conditions=start,
+            initial_conditions=initial_conditions(volts) if volts else "",
             is_edited=self._netlist.is_edited,
         )
         return _SegmentJob(

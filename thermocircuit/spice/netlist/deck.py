@@ -69,12 +69,12 @@ def parse_deck(
     origin: Path,
     chip_s: float,
     table: Callable[[str, Path], Table | None],
-    redraws_start: bool = False,
+    redrawn: str | None = None,
     implied: str = "",
 ) -> Deck:
     """`origin` is the file's path, for messages and for finding what it includes.
 
-    `table` reads the cards that are cut for each segment.
+    `table` reads the cards that are cut for each segment. Those with the keyword `redrawn` are left out.
     `implied` is a card that segments get anyway. It is left out, so the fingerprint is the same with or without it.
     """
     cards: list[str | Table] = []
@@ -86,7 +86,7 @@ def parse_deck(
         if read.keyword == ".tran":
             transients.append(card)
             continue
-        if (read.keyword == ".ic" and redraws_start) or card.lower().split() == implied.lower().split():
+        if read.keyword == redrawn or card.lower().split() == implied.lower().split():
             continue
         if read.keyword == ".options":
             if seeds := _SEED_OPTION.findall(card):

@@ -6,8 +6,6 @@ import numpy as np
 from PySpice.Spice.Netlist import Circuit as SpiceCircuit
 from PySpice.Spice.Netlist import SubCircuit
 
-from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.circuit.start import EquilibriumStart, node_voltages
 from thermocircuit.common.units import spice_number
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.convergence import abstol_card
@@ -70,8 +68,6 @@ def _analysis(compiled: Compiled) -> str:
     if abstol := abstol_card(compiled):
         notes.append("abstol is in scale with the circuit's currents. At the default, ngspice 46 stalls near the end.")
         cards.insert(1, abstol)
-    if compiled.settings.start == "equilibrium":
-        model = chip_model(circuit)
-        [state] = EquilibriumStart.of(model).draw(np.random.default_rng([compiled.settings.seed, 2]))
-        cards.insert(0, initial_conditions(node_voltages(circuit, model, state)))
+    if volts := compiled.start.voltages(circuit)(np.random.default_rng([compiled.settings.seed, 2])):
+        cards.insert(0, initial_conditions(volts))
     return comment("\n".join(notes)) + "\n".join(cards) + "\n"

@@ -30,8 +30,9 @@ class Gnucap(Simulator):
     def require_able(self, compiled: Compiled) -> None:
         source, signals = compiled.circuit.source, compiled.signals
         compiled.hardware.require_simulator(self.name)
-        if compiled.settings.start == "equilibrium":
-            raise RefusalError("gnucap has no .ic card, which --start equilibrium needs. Build with --start burn-in.")
+        if card := compiled.start.card:
+            needed_by = f"--start {compiled.start.name}"
+            raise RefusalError(f"gnucap has no {card} card, which {needed_by} needs. Build with --start burn-in.")
         if (count := signals.chips * signals.cells) > _MOST_TABLE_VALUES:
             raise RefusalError(
                 f"gnucap takes its noise as data: {count:,} values here, and the limit is {_MOST_TABLE_VALUES:,}. "

@@ -61,10 +61,8 @@ class Ngspice(Simulator):
         return subcircuit_text(compiled, stem)
 
     def read(self, text: str, origin: Path, compiled: Compiled) -> Deck:
-        circuit, redraws_start = compiled.circuit, compiled.settings.start == "equilibrium"
-        return parse_deck(
-            text, origin, circuit.chip_s, circuit.source.table, redraws_start, implied=abstol_card(compiled)
-        )
+        chip_s, table = compiled.circuit.chip_s, compiled.circuit.source.table
+        return parse_deck(text, origin, chip_s, table, redrawn=compiled.start.card, implied=abstol_card(compiled))
 
     def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
         circuit = compiled.circuit

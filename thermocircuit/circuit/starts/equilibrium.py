@@ -1,36 +1,52 @@
 """Drawing a first state from the circuit's equilibrium, in place of a burn-in."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from thermocircuit.circuit import wiring
-from thermocircuit.circuit.nodal import pole_banks
+from thermocircuit.circuit.nodal import chip_model, pole_banks
 from thermocircuit.circuit.parts import Circuit, Kind
+from thermocircuit.circuit.starts.start import DrawStates, Start
 from thermocircuit.common.numeric import Array
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import equilibrium
 
+_ROUNDING = 1e-13  # of the largest variance
 
-@dataclass(frozen=True, eq=False)
-class EquilibriumStart:
-    mean: Array
-    factor: Array
 
-    @classmethod
-    def of(cls, model: ChipModel) -> "EquilibriumStart":
+class EquilibriumStart(Start):
+    name = "equilibrium"
+    digital_step = "equilibrium start: the first state is drawn from a factor of the circuit's stationary covariance"
+    card = ".ic"
+
+    def burn_in_lags(self, from_rest: int) -> int:
+        return 0
+
+    def states(self, model: ChipModel) -> DrawStates:
         state = equilibrium(model)
         # A symmetric root, since the covariance is singular: the integrators only repeat the s-units' charge.
         variances, modes = np.linalg.eigh(state.covariance)
-        return cls(state.mean, modes * np.sqrt(np.where(variances > 1e-13 * variances[-1], variances, 0)) @ modes.T)
+        roots = np.sqrt(np.where(variances > _ROUNDING * variances[-1], variances, 0))
+        return partial(_draw, state.mean, modes * roots @ modes.T)
 
-    def draw(self, rng: np.random.Generator, count: int = 1) -> Array:
-        return self.mean + rng.standard_normal((count, len(self.mean))) @ self.factor
+    def voltages(self, circuit: Circuit) -> Callable[[np.random.Generator], dict[str, float]]:
+        draw = self.states(model := chip_model(circuit))
+        return lambda rng: _node_voltages(circuit, model, draw(rng, 1)[0])
 
 
-def node_voltages(circuit: Circuit, model: ChipModel, state: Array) -> dict[str, float]:
+def _draw(mean: Array, factor: Array, rng: np.random.Generator, count: int) -> Array:
+    return mean + rng.standard_normal((count, len(mean))) @ factor
+
+
+def _node_voltages(circuit: Circuit, model: ChipModel, state: Array) -> dict[str, float]:
     """The voltage at both ends of every capacitor, by ngspice's names, for one state of the model."""
-    volts = {bank: circuit.cell_volts * state[model.span(bank)] for bank in model.banks if bank != "knot"}
+    volts = {
+        bank: circuit.cell_volts * state[model.span(bank)]
+        for bank in model.banks
+        if bank not in circuit.chips.own_banks
+    }
     inner = []
     for part in circuit.of_kind(Kind.AMPLIFIER):
         assert circuit.amplifier

@@ -1,0 +1,7 @@
+"""The ways of starting a run."""
+
+from thermocircuit.circuit.starts.equilibrium import EquilibriumStart
+from thermocircuit.circuit.starts.start import Start
+from thermocircuit.common.variant import by_name
+
+STARTS = by_name(Start(), EquilibriumStart())
