@@ -106,8 +106,7 @@ class Problem(ABC):
         """The same problem, as these settings pose it."""
         return self
 
-    @abstractmethod
-    def require_options(self, settings: Settings) -> None:
+    def require_options(self, settings: Settings) -> None:  # noqa: B027
         """Refuse the options that do not go with it."""
 
     @abstractmethod

@@ -10,7 +10,6 @@ import scipy.linalg
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, round_up, rounded, symmetric_part
 from thermocircuit.common.variant import by_name
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.stages import NOISE_STAGES
@@ -66,10 +65,6 @@ class ScaledMatrix(NoiseTask):
 
     def function(self, rates: Array) -> Array:
         return scipy.linalg.inv(rates)
-
-    def families(self, settings: Settings) -> list[Family]:
-        [estimator], [stage] = self.estimators.values(), self.stages.values()
-        return [Family(estimator, stage)]
 
     def shift(self, slowest_rate: float, recipe: Recipe) -> float:
         return math.log(rounded(recipe.margin / slowest_rate, 2))

@@ -10,6 +10,7 @@ from thermocircuit.design.advice import Adviser
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.plan.causes import cause
+from thermocircuit.design.plan.family import Family
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.recipe import Plan
 from thermocircuit.design.request import Request
@@ -54,6 +55,11 @@ class Task(Problem):
     estimators: ClassVar[Mapping[str, Estimator]]
     stages: ClassVar[Mapping[str, InputStage]]
     """With `sources`, the variants that its recipes may hold."""
+
+    def families(self, settings: Settings) -> list[Family]:
+        """A task with several estimators or stages has to pair them itself."""
+        [estimator], [stage] = self.estimators.values(), self.stages.values()
+        return [Family(estimator, stage)]
 
     # The manifest
 

@@ -22,7 +22,6 @@ from thermocircuit.design.advice import Adviser, just_above
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.equations import Equations
 from thermocircuit.design.plan.causes import UnstableError
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import Tuner
 from thermocircuit.design.problem import MAX_CELLS, Problem
 from thermocircuit.design.rates import BalancedRates
@@ -115,9 +114,6 @@ class Solve(Task):
     def _labels(self) -> tuple[tuple[str, ...] | None, tuple[str, ...] | None]:
         return self.matrix.column_labels, self.right_sides.column_labels
 
-    def require_options(self, settings: Settings) -> None:
-        """Nothing to refuse: the command takes only the options that it can use."""
-
     def require_domain(self) -> None:
         if not (peak := np.abs(self.columns).max()):
             raise RefusalError("The right-hand side is zero, and so is x. Give one that is not.")
@@ -168,9 +164,6 @@ class Solve(Task):
                     f"{refusal} Leave out {refusal.named}, which the others repeat: the rest is solved."
                 )
         return refusal
-
-    def families(self, settings: Settings) -> list[Family]:
-        return [Family(self.estimators[Settled.name], self.stages[Wires.name])]
 
     def tuner(self, settings: Settings) -> type[Tuner]:
         return SteadyTuner
