@@ -79,7 +79,16 @@ def choose_levels(blueprint: Blueprint, profile: Profile, pin_rms_v: float | Non
     else:
         inputs = _weighted_inputs(drive.weights, rail_v, x_volts, pin_rms_v)
     lag_s, ohms = _lag_and_impedance(blueprint, surrogate, profile, inputs)
-    return Levels(lag_s, ohms, inputs.source_volts, inputs.q_volts, inputs.x_volts, *_compensation(profile))
+    isolation_ohm, compensation_f = _compensation(profile)
+    return Levels(
+        lag_s=lag_s,
+        impedance_ohm=ohms,
+        source_volts=inputs.source_volts,
+        q_volts=inputs.q_volts,
+        x_volts=inputs.x_volts,
+        isolation_ohm=isolation_ohm,
+        compensation_f=compensation_f,
+    )
 
 
 def _weighted_inputs(weights: Array, rail_v: float, x_volts: float, pin_rms_v: float | None) -> _Inputs:

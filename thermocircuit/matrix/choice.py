@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from thermocircuit.common.errors import InputError
+from thermocircuit.common.units import listed
 from thermocircuit.matrix.remarks import remark_warnings
 from thermocircuit.matrix.value import Matrix, naming_errors, with_notes
 from thermocircuit.matrix.wanted import Readers, Wanted, without_key
@@ -68,5 +69,4 @@ def refuse_key(want: Wanted) -> None:
 
 
 def _listing(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(map(repr, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
+    return listed([repr(name) for name in names], _MOST_LISTED)

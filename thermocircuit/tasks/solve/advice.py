@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from thermocircuit.common.errors import RefusalError, ThermocircuitError
-from thermocircuit.common.units import printable
+from thermocircuit.common.units import listed, printable
 from thermocircuit.design.advice import Adviser
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.settings import Settings, flag
@@ -35,9 +35,8 @@ class DependenceError(RefusalError):
         self.spare = sorted(pivots[sound:].tolist())
         """The rows or columns that add least to the others."""
         labels = (matrix.row_labels, matrix.column_labels)[self.axis]
-        names = [repr(printable(labels[at], 30)) if labels else str(at + 1) for at in self.spare[:_MOST_NAMED]]
-        more = f" and {len(self.spare) - len(names)} more" if len(self.spare) > len(names) else ""
-        self.named = f"{('row', 'column')[self.axis]}{'s' if len(names) > 1 else ''} {', '.join(names)}{more}"
+        names = [repr(printable(labels[at], 30)) if labels else str(at + 1) for at in self.spare]
+        self.named = f"{('row', 'column')[self.axis]}{'s' if len(names) > 1 else ''} {listed(names, _MOST_NAMED)}"
         if rank < len(values):
             cause = f"The matrix is singular to rounding, in any units: its rank is {rank}, not {len(values)}"
         else:
