@@ -95,3 +95,13 @@ def test_the_options_in_a_refusal_get_there():
     for option in ("budget", "tolerance"):
         value = float(warning.split(f"--{option} ")[1].split(";")[0].rstrip("."))
         assert thermocircuit.build(A, **{"budget": 8, "estimator": "autocovariance", option: value}).warnings == []
+
+
+def test_a_remedy_may_change_both_the_source_and_the_estimator():
+    """Neither change alone finds a circuit for so fast a rotation."""
+    A, options = [[0, -300], [300, 0]], {"estimator": "autocovariance", "tolerance": 1e-5}
+    with pytest.raises(RefusalError, match=r"Found no circuit .* at any budget") as refusal:
+        thermocircuit.build(A, **options)
+    [remedy] = options_in(str(refusal.value).split("\nTry: ")[1])
+    assert remedy == {"source": "prbs", "estimator": "regression", "noise": "white"}
+    assert thermocircuit.simulate(thermocircuit.build(A, **options | remedy), engine="linear").passed

@@ -12,6 +12,7 @@ from thermocircuit.design.settings import RUN_OVERRIDES, Settings, flag
 
 LONGEST_WAIT_S = 3e6
 CODED_NOISE: Mapping[str, object] = {"source": "prbs", "start": "burn-in", "duration": None}
+_REGRESSION = {"estimator": "regression", "noise": "white"}
 _LOOSEST_TOLERANCE = 0.5
 _SHORTER_TIME = 4  # any shorter, and it would hardly be the user's question
 
@@ -60,7 +61,9 @@ class Adviser:
         if not any(offers) and settings.source != "prbs" and settings.engine != "linear":
             offers.append(self.offer({"engine": "linear", **CODED_NOISE}, most_s))
         if settings.insists_on_analog:
-            offers.append(self.offer({"estimator": "regression", "noise": "white"}, most_s))
+            offers.append(self.offer(_REGRESSION, most_s))
+            if not any(offers) and settings.source != "prbs":
+                offers.append(self.offer({**CODED_NOISE, **_REGRESSION}, most_s))
         return [*offers, self.offer({"plan": "fitted"}, most_s)]
 
     def looser(self, guess: float) -> str | None:
@@ -80,7 +83,7 @@ class Adviser:
 def worded(offers: Iterable[str | None]) -> str:
     if found := list(filter(None, offers)):
         return f"Try: {'; or '.join(found)}."
-    return "No other source, engine, estimator or tolerance gets there."
+    return "No other source, engine, estimator or tolerance that was tried gets there."
 
 
 def just_above(value: float) -> float:
