@@ -1,5 +1,6 @@
 """The linear model, derived from the parts, against ngspice running the same parts."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -119,3 +120,12 @@ def test_an_equilibrium_start_has_unit_variance_at_once(options, ngspice):
         rows = next(read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw").pieces())
         squares += list((rows[3, 1:] / compiled.circuit.volts_per_unit) ** 2)
     assert abs(np.mean(squares) - 1) < SIGMAS * np.sqrt(2 / len(squares))
+
+
+def test_each_segment_of_an_equilibrium_start_draws_its_own_first_state():
+    thermocircuit.build(NON_NORMAL, start="equilibrium", tolerance=0.1).save("A.cir")
+    thermocircuit.simulate("A.cir", duration=20_000, output="out", keep_raw=True, report=False)
+    decks = [Path("A.cir"), *Path("out/raw").glob("*.cir")]
+    starts = [tuple(re.findall(r"v\(x0\)=(\S+)", deck.read_text())) for deck in decks]
+    assert len(set(starts)) == len(decks) > 2
+    assert {len(start) for start in starts} == {1}
