@@ -117,6 +117,14 @@ def test_white_sources_give_the_inverse():
     assert {part["kind"] for part in parts_of(design)} == {"resistor", "capacitor", "noise"}
 
 
+def test_white_sources_give_draws_of_a_precision():
+    A = laplacian(4) + np.eye(4)
+    draws = thermocircuit.sample(A, 2000, of="precision", hardware="passive")
+    covariance = np.linalg.inv(A)
+    standard_errors = np.hypot(np.sqrt(np.outer(*[covariance.diagonal()] * 2)), covariance) / np.sqrt(len(draws))
+    assert (np.abs(draws.T @ draws / len(draws) - covariance) < SIGMAS * standard_errors).all()
+
+
 def test_coded_sources_drive_unequal_capacitors():
     design = passive(CHAIN.T, sign="plus", noise="white", source="prbs", tolerance=0.001)
     assert thermocircuit.simulate(design).passed

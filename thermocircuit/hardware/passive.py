@@ -46,8 +46,8 @@ class Passive(Ideal):
         stages = {family.stage.name for family in problem.families(thermal)}
         if stages not in ({"thermal"}, {"white"}) or settings.coupling != "resistive":
             raise InputError(
-                "--hardware passive gives the exponential under --noise thermal or white, and the inverse, with "
-                "resistive coupling. For anything else use --hardware ideal."
+                "--hardware passive gives the exponential under --noise thermal or white, the inverse, and draws of "
+                "a precision, with resistive coupling. For anything else use --hardware ideal."
             )
         if settings.plan == "blind":
             raise InputError("--hardware passive sizes its shift against the eigenvalues. Leave out --plan blind.")
