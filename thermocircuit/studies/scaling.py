@@ -59,7 +59,8 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
     settings = Settings.from_keywords(study.options)
     if not study.dimensions or max(study.ngspice_dimensions, default=0) > _MOST_NGSPICE_CELLS:
         raise InputError(f"Give at least one of --dimensions, and no --ngspice-dimensions over {_MOST_NGSPICE_CELLS}.")
-    baseline = BASELINES[settings.function]
+    if not (baseline := BASELINES.get(settings.function)):
+        raise InputError(f"The study has no baseline for this task. Use --function {' or '.join(BASELINES)}.")
     if settings.noise:
         baseline.require_noise(NOISE_STAGES[settings.noise])
     if study.ngspice_dimensions:
