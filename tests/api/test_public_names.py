@@ -8,12 +8,15 @@ from pathlib import Path
 from support import ROOT
 
 import thermocircuit
+from thermocircuit.circuit.starts import STARTS
+from thermocircuit.design.couplings import COUPLINGS
 from thermocircuit.design.options import DesignOptions
 from thermocircuit.design.plan.planner import PLANNING_MODES
 from thermocircuit.design.settings import CHOICES, Settings
 from thermocircuit.design.sources import NOISE_SOURCES
 from thermocircuit.design.stages import NOISE_STAGES
 from thermocircuit.run.engines import ENGINES
+from thermocircuit.spice.simulators.programs import SIMULATORS
 from thermocircuit.tasks import TASKS
 
 
@@ -25,6 +28,9 @@ def test_the_keywords_the_settings_and_the_tables_agree():
         "noise": NOISE_STAGES,
         "engine": ENGINES,
         "plan": PLANNING_MODES,
+        "coupling": COUPLINGS,
+        "start": STARTS,
+        "simulator": SIMULATORS,
     }
     of_solve_and_sample = {"solve", "covariance", "precision"}
     assert all(set(CHOICES[name]) == table.keys() - of_solve_and_sample for name, table in tables.items())
