@@ -15,6 +15,7 @@ from common import table
 import thermocircuit
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.common.numeric import relative_error
+from thermocircuit.design.couplings.coupling import RESISTIVE
 from thermocircuit.design.estimators import CORRELATORS
 from thermocircuit.design.hardware import Blueprint
 from thermocircuit.design.rates import BalancedRates
@@ -27,13 +28,13 @@ from thermocircuit.model.stepping import steppings
 
 def rows(path):
     built = thermocircuit.build(path, sign="plus", noise="white")._netlist.compiled
-    problem = built.problem
+    problem, rates = built.problem, BalancedRates(built.problem.rates)
     variants = CORRELATORS["regression"], NOISE_STAGES["white"], NOISE_SOURCES["trrandom"]
     for margin in (0.3, 0.5, 0.7, 1.0, 2.0):
-        recipe = Recipe(*variants, "resistive", (1.0,) * len(problem.rates), margin, 4)
-        equations = problem.equations(BalancedRates(problem.rates), recipe)
+        recipe = Recipe(*variants, RESISTIVE, balance=(1.0,) * len(problem.rates), margin=margin, chips_per_lag=4)
+        equations = problem.equations(rates, recipe)
         blueprint = Blueprint(
-            equations=equations, surrogate=None, recipe=recipe, code=None, peak_rms=1.0, tolerance=0.05
+            rates=rates, equations=equations, surrogate=None, recipe=recipe, code=None, peak_rms=1.0, tolerance=0.05
         )
         readout, circuit = equations.readout, built.hardware.realise(blueprint).exact
         stepped = np.linalg.matrix_power(chip_model(circuit, steppings(2)[0]).mean.transition, 4) * np.exp(
