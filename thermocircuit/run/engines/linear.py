@@ -105,11 +105,13 @@ class LinearRunner:
         # the noise of any run, unless the answer amplifies small errors or the amplifiers make the model stiff.
         may_round = not (circuit.amplifier or waveform) and circuit.cells >= _LEAST_CELLS_FOR_FLOAT32
         precision = compiled.readout.precision if may_round else np.float64
-        space = state_space(circuit)
         if may_round:
+            space = state_space(circuit)
             model = circuit.chips.discretise(_without_s_units(space), precision=precision)
+            banks = (*circuit.chips.own_banks, *space.banks)
         else:
             model = chip_model(circuit)
+            banks = model.banks
         chain_lags = math.ceil(_BURN_INS_PER_CHAIN * max(plan.burn_in_lags, plan.forecast.settling_lags, 8))
         kind: type[Sampler] = Sampler
         step = model.mean
@@ -128,7 +130,7 @@ class LinearRunner:
             chain_lags=chain_lags,
             waveform=waveform,
         )
-        self.identity = equations_key(compiled, (*circuit.chips.own_banks, *space.banks))
+        self.identity = equations_key(compiled, banks)
         self.shortest_segment_lags = chain_lags * max(48, 2048 // circuit.cells)
         self.longest_segment_lags = 2 * self.shortest_segment_lags
 
