@@ -146,7 +146,7 @@ class Hardware(Variant):
         )
 
     def equipped(self, circuit: Circuit, recipe: Recipe, code: Code | None) -> Circuit:
-        """The circuit, with what its parts' values do not tell: the amplifier, the pins' code or the temperature."""
+        """The circuit, with what its parts' values do not tell: the amplifier, the pins' code or thermal noise."""
         return circuit
 
     def spice_models(self, circuit: Circuit) -> list[Any]:

@@ -12,8 +12,7 @@ from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import Array, relative_error
 from thermocircuit.common.units import listed, percent, quantity
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import Correlation
-from thermocircuit.measure.answer import Answer
+from thermocircuit.design.correlation import Correlation, as_correlation
 from thermocircuit.measure.captures.survey import Survey, implied
 from thermocircuit.measure.sums import Sums
 from thermocircuit.model.moments import Moments
@@ -100,7 +99,7 @@ class Calibration:
 
     def _cost(self, gains: Array, offsets: Array) -> str | None:
         """How far they would move the design's own answer, unless that is negligible."""
-        compiled, readout = self.compiled, Answer(self.compiled).readout
+        compiled, readout = self.compiled, as_correlation(self.compiled.readout)
         if (gains == 1).all() and not offsets.any():
             return None
         moments = Moments(chip_model(compiled.nominal), samples_per_lag=1).up_to(1)[[0, int(readout.lag_samples > 0)]]

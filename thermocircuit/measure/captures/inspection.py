@@ -43,7 +43,9 @@ def inspect_noise(capture: Capture, compiled: Compiled, calibrate: bool) -> Insp
     offsets, findings = levels.offsets, []
     if not capture.is_distorted:
         if fault := bias_fault(compiled, offsets):
-            findings, offsets = [fault.warning], np.zeros_like(offsets) if fault.is_sure else offsets
+            findings = [fault.warning]
+            if fault.is_sure:
+                offsets = np.zeros_like(offsets)
         elif not (calibrate or capture.period):
             findings = levels.offset_warning()
         # A part that is off moves the RMS too, and is then the better explanation.
