@@ -87,3 +87,12 @@ def test_any_modest_matrix_gets_positive_parts_and_a_floor_within_the_tolerance(
     for part in compiled.circuit.of_kind(Kind.RESISTOR, Kind.CAPACITOR):
         assert part.is_coupling or (part.values > 0).all()
     assert compiled.plan.forecast.bias <= 0.0251
+
+
+def test_a_capacitive_array_has_less_bias_for_being_trimmed_on_slow_cells(monkeypatch):
+    def floor():
+        return thermocircuit.predict(POSITIVE_DEFINITE, coupling="capacitive")["error_floor"]
+
+    on_slow_cells = floor()
+    monkeypatch.setattr("thermocircuit.design.couplings.capacitive.Capacitive.trimming_rate", None)
+    assert on_slow_cells < floor()

@@ -237,3 +237,10 @@ def test_force_spares_a_file_on_standard_input(cli_process):
     with Path("A.lib").open() as matrix:
         done = cli_process("build", "-", "-o", "A.cir", "--subckt", "--force", stdin=matrix, expect=2)
     assert "A.lib is an input" in done.stderr
+
+
+@pytest.mark.parametrize("command", [("solve", "A.npy"), ("sample", "A.npy", "-n", 10, "--mean")])
+def test_force_spares_a_right_hand_side_and_a_mean(command, cli):
+    np.save("A.npy", np.eye(2))
+    np.save("estimate.npy", [1.0, 2.0])
+    assert "estimate.npy is an input" in cli(*command, "estimate.npy", "-o", ".", "--force", expect=2).stderr

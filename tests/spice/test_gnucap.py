@@ -12,6 +12,7 @@ from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, agrees, edit
 import thermocircuit
 from thermocircuit import InputError, RefusalError, SimulatorError
 from thermocircuit.common.numeric import frobenius
+from thermocircuit.export.netlist import load_netlist
 
 pytestmark = pytest.mark.usefixtures("gnucap")
 COUPLING = "Ga0_1 x0 0 x1 0 2m"
@@ -186,3 +187,9 @@ def test_a_netlist_with_thermal_noise_is_refused():
     thermocircuit.build([[2, -1], [-1, 2]], hardware="passive", duration=100).save("A.cir")
     with pytest.raises(RefusalError, match="Only ngspice can draw thermal noise"):
         thermocircuit.simulate("A.cir", simulator="gnucap")
+
+
+def test_an_edited_table_of_coded_noise_is_not_generated_anew():
+    netlist = saved(source="prbs", duration=None)
+    edit(netlist, "Vn0 u0 0 PWL(0 0 ", "Vn0 u0 0 PWL(0 0.125 ")
+    assert "Vn0 u0 0 PWL(0 0.125 " in load_netlist(Path(netlist)).deck.circuit_text(start_s=0, length_s=1e-5)

@@ -75,3 +75,10 @@ def test_a_long_title_stays_on_one_line(dialect, cli):
     np.save(name := "a" * 60, 1e5 * TRIANGULAR)
     cli("build", f"{name}.npy", "--tau", 1.23456789123e-5, "--dialect", dialect, "--duration", 30, "-o", "A.cir")
     assert Path("A.cir").read_text().splitlines()[0].endswith(f"A) of the 2x2 matrix {name}")
+
+
+@pytest.mark.parametrize("options", [{"seed": 1}, {"duration": 101}])
+def test_noise_as_data_is_not_run_beyond_what_the_file_holds(options):
+    thermocircuit.build(TRIANGULAR, source="pwl", duration=100).save("A.cir")
+    with pytest.raises(thermocircuit.RefusalError, match="holds its noise as data"):
+        thermocircuit.simulate("A.cir", **options)

@@ -5,6 +5,10 @@ import json
 from pathlib import Path
 
 import pytest
+from support import POSITIVE_DEFINITE, compiled_of
+
+import thermocircuit
+from thermocircuit.studies.curves import measure
 
 
 @pytest.mark.parametrize("function", ["expm", "inverse"])
@@ -43,3 +47,14 @@ def test_scaling_finds_the_baseline_one_power_of_d_dearer(function, cli):
 )
 def test_unsuited_noise_gets_the_remedy_for_its_function(function, noise, remedy, cli):
     assert remedy in cli("scaling", "--dimensions", 2, "--function", function, "--noise", noise, expect=2).stderr
+
+
+def test_the_inverses_curves_are_in_the_matrixs_own_time():
+    """Ten times the matrix gives the same circuit, which then stands for a tenth of the time."""
+    options = {"function": "inverse", "engine": "linear"}
+    slow, fast = (
+        measure(compiled_of(thermocircuit.build(scale * POSITIVE_DEFINITE, **options)), 0.2 / scale, seed=0)
+        for scale in (1, 10)
+    )
+    for method in slow:
+        assert slow[method].times == pytest.approx(10 * fast[method].times)

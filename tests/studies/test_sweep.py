@@ -139,6 +139,11 @@ def test_a_key_that_changes_nothing_is_reported():
     assert warning.startswith("switch.on_resistance_ohm has no effect")
 
 
+def test_an_amplifiers_key_that_changes_nothing_is_reported():
+    [warning] = sweep(["opamp.slew_rate_v_per_s=1e9,1e10"], hardware="opamp")["warnings"]
+    assert warning.startswith("opamp.slew_rate_v_per_s has no effect")
+
+
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import thermocircuit\nprint(len(thermocircuit.sweep([[1]], {'tau': [1, 2]}, jobs=2)['points']))\n"
