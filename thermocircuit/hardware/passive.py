@@ -9,7 +9,7 @@ from thermocircuit.circuit import passes
 from thermocircuit.circuit.code import Code
 from thermocircuit.circuit.parts import GROUND, SOURCES, Cell, Circuit, Kind, Part, Section, capacitors, resistors
 from thermocircuit.common.errors import InputError, RefusalError
-from thermocircuit.common.numeric import Array, rounded
+from thermocircuit.common.numeric import Array, reciprocal, rounded
 from thermocircuit.common.units import quantity
 from thermocircuit.design.hardware import Blueprint, Power, Realisation
 from thermocircuit.design.plan.mode import PlanningMode
@@ -118,7 +118,7 @@ def _network_section(farads: Array, leak_siemens: Array, coupling_siemens: Array
 
 
 def _ohms(siemens: Array) -> Array:
-    return np.divide(1, siemens, out=np.zeros_like(siemens), where=siemens > 1e-300)
+    return reciprocal(np.maximum(siemens, 0))
 
 
 def _readout_densities(circuit: Circuit) -> Array:
