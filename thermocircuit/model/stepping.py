@@ -11,6 +11,8 @@ from thermocircuit.model.blocks import Blocks
 
 Stepping = tuple[tuple[float, int], ...]
 """The steps through a chip, as (share of the chip, repeats)."""
+RESTART_STEPS = 3
+"""The shorter steps that follow each chip's boundary."""
 
 
 def steppings(steps_per_chip: int) -> list[Stepping]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from thermocircuit.design.recipe import Recipe
-from thermocircuit.model.stepping import Stepping
+from thermocircuit.model.stepping import RESTART_STEPS, Stepping
 
 REFERENCE_CORES = 2
 START_UP_S = 2.0
@@ -57,7 +57,7 @@ def ngspice_s_per_lag(recipe: Recipe, cells: int, couplings: int, parts: PartCos
     step_us = recipe.noise.ngspice_step_us(cells, couplings, factorisation)
     step_us += recipe.coupling.ngspice_step_us(cells, solver)
     step_us = parts.step_factor * step_us + parts.amplifier_factor * recipe.noise.amplifier_step_us * cells
-    steps, step_us = recipe.source.ngspice_steps(recipe.steps_per_chip + 3, step_us, cells)
+    steps, step_us = recipe.source.ngspice_steps(recipe.steps_per_chip + RESTART_STEPS, step_us, cells)
     return parts.model_factor * (1e-6 * step_us * steps * recipe.chips_per_lag)
 
 

@@ -15,7 +15,7 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.checks import Probes, reduce_recording
 from thermocircuit.measure.segments import Segment
 from thermocircuit.measure.sums import Sums
-from thermocircuit.model.stepping import Stepping, steppings
+from thermocircuit.model.stepping import RESTART_STEPS, Stepping, steppings
 from thermocircuit.run.engines.engine import Engine
 from thermocircuit.run.keys import deck_key
 from thermocircuit.spice.netlist.deck import ngspice_seed
@@ -31,7 +31,6 @@ _LEAST_BURN_INS_PER_SEGMENT = 5
 _SHORTEST_SEGMENT_LAGS = 256
 _LEAST_LAGS = 16  # whatever the limits on a segment's size
 _LONGEST_OVER_SHORTEST = 8
-_RESTART_STEPS = 3  # the shorter ones that follow each chip's boundary
 _SPARE_RAW_BYTES, _RAW_OVERRUN_FACTOR = 2**24, 100  # how far a file may outgrow its forecast before its run is stopped
 _MOST_RAW_BYTES = 48e6
 _MOST_CELLS_LOADED_QUICKLY = 512  # beyond it, a segment has as many chips as cells, to make up for reading the deck
@@ -91,7 +90,7 @@ class SpiceRunner:
         self._first_voltages = compiled.start.voltages(circuit)
         self.identity = deck_key(dialect.name, deck)
 
-        steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + _RESTART_STEPS * circuit.chips_per_lag
+        steps_per_lag = circuit.lag_s / (deck.max_step_s or deck.step_s) + RESTART_STEPS * circuit.chips_per_lag
         self._bytes_per_lag = dialect.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
         least_lags = _LEAST_BURN_INS_PER_SEGMENT * plan.burn_in_lags
         if circuit.cells > _MOST_CELLS_LOADED_QUICKLY:
