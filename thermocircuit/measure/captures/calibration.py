@@ -18,11 +18,18 @@ from thermocircuit.measure.captures.survey import Survey, implied
 from thermocircuit.measure.sums import Sums
 from thermocircuit.model.moments import Moments
 
-_WRONG_PROBE, _WRONG_UNIT = 5.0, 20.0  # gains beyond these, either way, suggest that cause
+# A gain beyond the first factor, either way, suggests a wrong probe. One beyond the second suggests a wrong unit.
+_WRONG_PROBE, _WRONG_UNIT = 5.0, 20.0
+# An offset or a gain counts as off when it lies this many standard errors from the design's.
 _SIGMAS = 4.0
-_GAIN_FLOOR, _LEAST_GAIN = 0.003, 0.015  # resampling, or a simulator's steps, move the RMS by up to 1%
-_OFFSET_FLOOR = 0.003  # of the RMS
-_LEAST_COST = 0.1  # of the tolerance
+# Resampling, or a simulator's steps, move the RMS by up to 1%. So a gain's standard error has a floor, and a gain error
+# below the second figure is never reported.
+_GAIN_FLOOR, _LEAST_GAIN = 0.003, 0.015
+# An offset's standard error is at least this share of the channel's RMS.
+_OFFSET_FLOOR = 0.003
+# A fault is reported only if it moves the estimate by more than this share of the tolerance.
+_LEAST_COST = 0.1
+# This many boards are drawn with the design's mismatch, to see how far the levels of a sound board stray.
 _BOARDS = 12
 
 
@@ -64,28 +71,30 @@ class Calibration:
         if not (cost := self._cost(np.ones(len(errors)), self.offsets * is_off)):
             return []
         volts = self.compiled.circuit.cell_volts * self.offsets
-        found = listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in np.flatnonzero(is_off)])
+        offsets = listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in np.flatnonzero(is_off)])
         return [
-            f"Probe offset: {found}. It could also come from the board. It moves the estimate by about {cost}. "
+            f"Probe offset: {offsets}. It could also come from the board. It moves the estimate by about {cost}. "
             "Null the probes, or use --calibrate."
         ]
 
     def gain_warning(self) -> list[str]:
         compiled, survey = self.compiled, self.survey
         errors = np.hypot(survey.variance_errors / survey.lagged[0].diagonal() / 2, _GAIN_FLOOR)
-        shares, boards = np.log(self.gains), self._sound_boards[:, 1]
-        error_of_sum = np.hypot(np.linalg.norm(errors), _rms(boards.sum(axis=1)))  # a logic level moves every cell
+        log_gains, boards = np.log(self.gains), self._sound_boards[:, 1]
+        # The sum has an error of its own, because the logic level moves every cell together.
+        error_of_sum = np.hypot(np.linalg.norm(errors), _rms(boards.sum(axis=1)))
         errors = np.hypot(errors, _rms(boards))
-        is_off = np.abs(shares) > _SIGMAS * errors
-        if abs(shares.sum()) > _SIGMAS * error_of_sum:  # one cause in every channel shows sooner
-            is_off |= np.abs(shares) > 2 * errors
-        is_off &= np.abs(shares) > _LEAST_GAIN
+        is_off = np.abs(log_gains) > _SIGMAS * errors
+        # One cause that acts on every channel shows in the sum before it shows in any one channel.
+        if abs(log_gains.sum()) > _SIGMAS * error_of_sum:
+            is_off |= np.abs(log_gains) > 2 * errors
+        is_off &= np.abs(log_gains) > _LEAST_GAIN
         if not (cost := self._cost(self.gains**is_off, np.zeros(len(errors)))):
             return []
-        found = listed([f"{self.gains[c] - 1:+.1%} ± {errors[c]:.1%} on x{c}" for c in np.flatnonzero(is_off)])
+        gains = listed([f"{self.gains[c] - 1:+.1%} ± {errors[c]:.1%} on x{c}" for c in np.flatnonzero(is_off)])
         remedy = ", or use --calibrate" if can_calibrate_gains(compiled) else ""
         return [
-            f"Probe gain: {found}. A wrong drive level, or a wrong part in such a cell, would look the same. It moves "
+            f"Probe gain: {gains}. A wrong drive level, or a wrong part in such a cell, would look the same. It moves "
             f"the estimate by about {cost}. Check the probes on a known voltage{remedy}."
         ]
 
@@ -122,7 +131,7 @@ def levelled(compiled: Compiled, sums: Sums) -> Compiled:
 
 @dataclass(frozen=True, eq=False)
 class _Levelled(Correlation):
-    """This readout finds the gains again from each part of the record that the jackknife keeps.
+    """A readout that finds the gains again from each part of the record that the jackknife keeps.
 
     The answer from the whole record is unchanged.
     """
@@ -136,7 +145,7 @@ class _Levelled(Correlation):
 
 @dataclass(frozen=True, eq=False)
 class _LevelledAlsoBalanced(_Levelled, AlsoBalanced):
-    """This readout finds the gains again in the jackknife, and its floor counts balanced units too."""
+    """A readout that finds the gains again in the jackknife, and whose floor counts balanced units too."""
 
 
 def _rms(values: Array) -> Array:

@@ -21,12 +21,15 @@ from thermocircuit.measure.captures.trace import Record
 from thermocircuit.spice.waveforms.recording import Grid
 
 LEVEL, RISE, END, ACROSS = range(4)
-"""These index the four readings at a boundary: the cubic's mean, rise and end, and the quintic's middle."""
-_LONGEST_WINDOW = 0.88  # chips
-_LONGEST_CHOPPED_WINDOW = 0.64  # the noise stage bends the start of each chip
-_MOST_FIT_ERROR = 0.006  # of a mode at the start of the chip
-_GUARD_SHARE = 0.07  # of the window
-_FEWEST_SAMPLES = 6  # in a window
+"""The four readings at a boundary are the cubic's mean, rise and end, and the quintic's middle."""
+_LONGEST_WINDOW_CHIPS = 0.88
+# Behind a chopper the window is shorter, because the noise stage bends the start of each chip.
+_LONGEST_CHOPPED_WINDOW_CHIPS = 0.64
+# The cubic may miss a mode's value at the boundary by this share of the mode's value at the start of the chip.
+_MOST_FIT_ERROR = 0.006
+# The cubic's window stops short of the boundary by this share of the window's length.
+_GUARD_SHARE = 0.07
+_FEWEST_SAMPLES_PER_WINDOW = 6
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,8 @@ class Fits:
         recipe, problem = compiled.plan.recipe, compiled.problem
         drift = problem.equations(BalancedRates.of(problem.rates, recipe.balance), recipe).drift
         rates = np.linalg.eigvals(drift) / recipe.chips_per_lag
-        for reach in _LONGEST_WINDOW * np.geomspace(1, 0.01, 30):
-            window = min(reach, _LONGEST_CHOPPED_WINDOW) if compiled.circuit.has_chopper else reach
+        for reach in _LONGEST_WINDOW_CHIPS * np.geomspace(1, 0.01, 30):
+            window = min(reach, _LONGEST_CHOPPED_WINDOW_CHIPS) if compiled.circuit.has_chopper else reach
             stop = -_GUARD_SHARE * reach
             # A cubic's mean over the window is that of its values at these two points.
             middle, spread = stop - window / 2, window / math.sqrt(12)
@@ -101,6 +104,8 @@ class Fits:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
+    """The voltages that were read at a record's chip boundaries, with the instrument's noise in them."""
+
     chips: Array
     """The number of each boundary, counted from time zero."""
     volts: Array
@@ -127,8 +132,8 @@ def _readings(before: Array, across: Array) -> Array:
 def read_chips(record: Record, compiled: Compiled) -> Readings:
     """Read every chip boundary of the record: by polynomials if the samples are dense, or else from one sample."""
     fits, chip_s = Fits(compiled), compiled.circuit.chip_s
-    is_dense = record.is_even and fits.before.samples(chip_s / record.step_s) > _FEWEST_SAMPLES
-    reach_chips = USUAL_REACH_CHIPS * fits.across.stop / _LONGEST_WINDOW
+    is_dense = record.is_even and fits.before.samples(chip_s / record.step_s) > _FEWEST_SAMPLES_PER_WINDOW
+    reach_chips = USUAL_REACH_CHIPS * fits.across.stop / _LONGEST_WINDOW_CHIPS
     if not (is_dense and (locked := locked_to_chips(record, compiled, reach_chips))):
         return _single_samples(on_chip_clock(record, compiled), chip_s)
     per_chip = chip_s / locked.step_s

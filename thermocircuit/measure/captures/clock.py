@@ -12,11 +12,14 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.captures.corners import CornerSearch
 from thermocircuit.measure.captures.trace import Record
 
-_FEWEST_SAMPLES_FOR_CORNERS = 2.5  # per chip
+# These two figures count samples per chip.
+_FEWEST_SAMPLES_FOR_CORNERS = 2.5
 _AMPLE_SAMPLES = 10
 _NEGLIGIBLE_CHIPS = 0.02
 _ORDINARY_RATE_ERROR = 0.001
-_MOST_LOCKED_SLIP = 0.1  # of the sample period, over the whole record
+# The instrument counts as locked to the chip clock if it slips by less than this share of the design's sample period
+# over the whole record.
+_MOST_LOCKED_SLIP = 0.1
 # A simulator's steps hit at least this share of the boundaries, and its long steps are this many times its short ones.
 _LEAST_HIT, _LEAST_STEP_RATIO = 0.9, 2.5
 _REMEDY = "Clock the instrument from the chip clock, or take ten clean samples or more per chip."
@@ -78,7 +81,8 @@ def on_chip_clock(record: Record, compiled: Compiled) -> Record:
 
     shift_s = chip_s * float(phases.mean())
     on_a_sample_s = start_s + step_s * round((shift_s - start_s) / step_s)
-    if is_locked and abs(on_a_sample_s - shift_s) < step_s / 4:  # the corners place a boundary no better than that
+    # The corners place a boundary only to a quarter of a step, so a sample that near is taken to lie on it.
+    if is_locked and abs(on_a_sample_s - shift_s) < step_s / 4:
         shift_s = on_a_sample_s
     if abs(shift_s) <= _NEGLIGIBLE_CHIPS * chip_s:
         return moved(shift_s, *notes)
@@ -125,4 +129,5 @@ def _at_rate(record: Record, rate: float, chip_s: float) -> Record:
 
 
 def _drift(centres: Array, phases: Array) -> float:
+    """Return the slope of the boundaries' lateness, in chips per chip."""
     return float(np.polyfit(centres, phases, 1)[0]) if len(centres) > 1 else 0.0

@@ -17,8 +17,10 @@ SYNC = re.compile(r"(?<![a-z])sync(?![a-z])", re.I)
 _UNIT = re.compile(r"(?:^|[(\[/_ ])(?:([munpµμ]?)(?:s|v|sec|v dc)|(m|n)(?:illi|ano)\w{1,9}|micro\w{1,9})[)\]]?$", re.I)
 _VOLTS = re.compile(r"\bm?v(olt\w*)?\b", re.I)
 _TIME = re.compile(r"time|second|^t\b|[(\[/_ ][munpµμ]?s(ec)?[)\]]?$", re.I)
-_RISING_SHARE = 0.95  # of the steps in a column of times
-_MOST_BEND = 0.02  # of a column's span, for it to count as a straight line
+# In a column of times, more than this share of the steps must rise.
+_RISING_SHARE = 0.95
+# A column counts as a straight line if it departs from one by less than this share of its span.
+_MOST_BEND = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,8 @@ class Column:
             return False
         if self.is_titled_as_time or self.is_straight:
             return True
-        never_stalls = bool(np.mean(steps > 0) > _RISING_SHARE)  # as a simulator's uneven steps
+        # A simulator's times are uneven, but they rise at nearly every step.
+        never_stalls = bool(np.mean(steps > 0) > _RISING_SHARE)
         return not self.is_named and (self.number == 0 or (never_stalls and not rate_is_stated))
 
 
@@ -83,15 +86,15 @@ def channel_columns(columns: Sequence[Column], time: Column | None, expected: in
     Row numbers are left out, and so are copies of the time, which ngspice's wrdata and some oscilloscopes write beside
     every channel. An unnamed column before the time counts only if there are too few after it.
     """
-    found = [column for column in columns if "peak detect" not in column.title.lower()]
+    candidates = [column for column in columns if "peak detect" not in column.title.lower()]
     if time is None:
-        return found or list(columns)
+        return candidates or list(columns)
 
     def holds_volts(column: Column) -> bool:
         return bool((column.head != time.head).any()) and not column.counts_rows
 
-    found = list(filter(holds_volts, found)) or list(filter(holds_volts, columns))
-    after = [column for column in found if column.number > time.number]
+    candidates = list(filter(holds_volts, candidates)) or list(filter(holds_volts, columns))
+    after = [column for column in candidates if column.number > time.number]
     are_too_few = sum(not SYNC.search(column.title) for column in after) < expected
-    before = [column for column in found if column.number < time.number]
+    before = [column for column in candidates if column.number < time.number]
     return [column for column in before if column.is_named or (are_too_few and np.ptp(column.head))] + after

@@ -14,16 +14,20 @@ from thermocircuit.measure.captures.trace import Trace
 from thermocircuit.model.chips import Chips
 
 USUAL_REACH_CHIPS = 0.19
-_WINDOW_CHIPS = 256  # two clocks 0.1% apart slip by a quarter of a chip in one window
+# The phase is found anew in each window. Two clocks 0.1% apart slip by a quarter of a chip in a window of this length.
+_WINDOW_CHIPS = 256
 _RHYTHM_SIGMAS = 4
-_RATES_FOLLOWED = (0.7, 1.4)  # times the design's; a wider range would take in the harmonics
+# The chip rate is sought between these multiples of the design's. A wider range would take in the harmonics.
+_RATES_FOLLOWED = (0.7, 1.4)
+# The rate comes from a spectrum of the record's first chips, whose corners are summed in groups.
 _RATE_CHIPS, _GROUPS_PER_CHIP, _SPECTRUM_POINTS = 512, 10, 2**18
-_LINE_OVER_MEDIAN = 5  # noise reaches this in one spectrum of 10⁵
+# A spectral line is clear if it stands this many times above the median. Noise does that in one spectrum of 10⁵.
+_LINE_OVER_MEDIAN = 5
 _STEPS_PER_REACH = 9
 
 
 class CornerSearch:
-    """This searches a record of the given cells for corners.
+    """A search for the corners in a record of the given cells.
 
     A corner is measured as the second difference of three adjacent sums of samples, each `reach_chips` long.
     """
@@ -31,7 +35,8 @@ class CornerSearch:
     def __init__(self, circuit: Circuit, cells: Sequence[int], reach_chips: float = USUAL_REACH_CHIPS) -> None:
         self._circuit, self._cells, self._reach_chips = circuit, np.array(cells), reach_chips
         self._space, self._covariance, self._weights = state_space(circuit), None, np.ones(len(cells))
-        with suppress(ArithmeticError):  # a design that does not settle is refused later
+        # A design that does not settle is refused later.
+        with suppress(ArithmeticError):
             self._covariance = circuit.chips.covariance_at_jumps(self._space)
         if self._covariance is not None:
             self._weights = self._covariance.diagonal()[-circuit.cells :][self._cells] ** -0.5

@@ -22,18 +22,28 @@ from thermocircuit.measure.captures.survey import Survey
 MOST_CELLS = 8
 # Prices are in χ². By chance, the best of 250 parts lowers χ² by 20 once in 500 sound records.
 _PART_PRICE, _SWAP_PRICE, _GAINS_PRICE = 20.0, 28.0, 12.0
+# An explanation whose score is within this much of the best one is about as good.
 _AS_GOOD = 9.0
+# A part of the array is blamed only if that lowers the χ² of the drift's terms by this much.
 _DRIFT_EVIDENCE = 12.0
-_LEAST_FAULT, _FAULT_SIGMAS = 0.05, 3.5  # for a part to be clearly off
+# A part is clearly off if it departs from the design by this share of its value, and by this many standard errors.
+_LEAST_FAULT, _FAULT_SIGMAS = 0.05, 3.5
+# Each ranking of the parts puts forward at most this many candidates for a full fit.
 _TRIED = 6
-_SOUND_SQUARES, _POOR_SQUARES = 0.6, 3  # for each residual
-_MOST_LEFT_OVER = 0.05  # of the design's misfit, by an explanation that fits poorly
+# A fit looks sound below the first of these values of χ² per residual, and is poor above the second.
+_SOUND_SQUARES, _POOR_SQUARES = 0.6, 3
+# A poor fit is still accepted if it leaves no more than this share of the design's χ².
+_MOST_LEFT_OVER = 0.05
+# A part with more than this share of its design admittance is never called missing.
 _STRONGEST_MISSING = 0.3
+# The gains of sound probes differ by about this much.
 _PROBE_SPREAD = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class _Explanation:
+    """One account of the misfit: the faults that it assumes, their price, and the residuals that it leaves."""
+
     residuals: Array
     price: float
     parts: dict[Place, tuple[float, float]] = field(default_factory=dict)
@@ -81,12 +91,13 @@ def _findings(survey: Survey) -> Iterator[str]:
 
     def is_supported(rival: _Explanation) -> bool:
         """Tell whether every part of the array that the rival blames shows in the drift, and is clearly off."""
-        gain = np.sum(sound.residuals[:terms] ** 2 - rival.residuals[:terms] ** 2) / rival.excess
-        found = [rival.parts[place] for place in in_array & rival.parts.keys()]
+        evidence = np.sum(sound.residuals[:terms] ** 2 - rival.residuals[:terms] ** 2) / rival.excess
+        fitted_parts = [rival.parts[place] for place in in_array & rival.parts.keys()]
         # The error is scaled to the design's value, since that of a large strength grows with the strength.
         return all(
-            gain > _DRIFT_EVIDENCE and abs(strength - 1) > max(_LEAST_FAULT, _FAULT_SIGMAS * error / max(strength, 1))
-            for strength, error in found
+            evidence > _DRIFT_EVIDENCE
+            and abs(strength - 1) > max(_LEAST_FAULT, _FAULT_SIGMAS * error / max(strength, 1))
+            for strength, error in fitted_parts
         )
 
     rivals = list(filter(is_supported, rivals))
@@ -94,25 +105,26 @@ def _findings(survey: Survey) -> Iterator[str]:
     costs = {rival: rival.squares / excess + rival.price for rival in rivals}
     best, *others = sorted(rivals, key=costs.__getitem__)
     close = [rival for rival in others if costs[rival] < costs[best] + _AS_GOOD]
-    if best is by_gains:  # where a part would do as well, both are named
+    # If one wrong part would explain the waveforms as well as the gains do, both are named.
+    if best is by_gains:
         best = next((rival for rival in close if len(rival.parts) == 1 and rival.parts.keys() <= in_array), best)
         close.append(by_gains)
     blamed = [place for place in best.parts if place in in_array]
     sigmas = math.sqrt(max(sound.squares - best.squares, 0) / best.excess)
-    sure = f"by {sigmas:.0f} standard errors beyond sampling and ordinary tolerances"
+    confidence = f"by {sigmas:.0f} standard errors beyond sampling and ordinary tolerances"
     if best.squares > max(_POOR_SQUARES * len(best.residuals) + _PART_PRICE, _MOST_LEFT_OVER * sound.squares):
         yield (
             "the waveforms are far from the design, and no one or two parts explain it. Check the wiring, the noise "
             "stage, the clock, the amplifiers' swing, and that the capture belongs to this netlist."
         )
     elif best.channel_fault:
-        yield f"{best.channel_fault}, {sure}. Check the probes."
+        yield f"{best.channel_fault}, {confidence}. Check the probes."
     elif blamed:
         places = dict.fromkeys(place for rival in close for place in rival.parts if place in in_array)
         instead = [str(place) for place in places if place not in best.parts]
         if by_gains in close:
             instead.append("unequal gains of the probes" if instead else "Unequal gains of the probes")
-        sentences = [f"{_described(best, blamed)}. The waveforms show this {sure}."]
+        sentences = [f"{_described(best, blamed)}. The waveforms show this {confidence}."]
         if instead:
             sentences.append(f"{' or '.join(instead)} would explain them about as well.")
         if best.excess > _POOR_SQUARES:
@@ -126,25 +138,27 @@ def _findings(survey: Survey) -> Iterator[str]:
             where += f", first at cell {' and '.join(map(str, suspects))}"
         if has_probes:
             where += ", and at the probes' gains"
-        yield f"the drive departs from the design, {sure}, and the drift shows no clear fault. {where}."
+        yield f"the drive departs from the design, {confidence}, and the drift shows no clear fault. {where}."
 
 
 def _described(best: _Explanation, places: list[Place]) -> str:
+    """Say what the best explanation finds wrong with the parts at these places."""
     if len(places) == 2 and not best.parts[places[0]][1]:
         return f"{places[0]} and {places[1]} look swapped"
     clauses = []
     for place in places:
         (strength, error), unit = best.parts[place], UNITS[place.bank.kind]
         error *= math.sqrt(best.excess)
-        found = f"acts as {quantity(place.value(strength), unit)} ± {percent(rounded(error / strength, 1))}"
-        found = "looks missing" if strength < min(_STRONGEST_MISSING, 3 * error + 0.01) else found
-        clauses.append(f"{place} {found}, where the design has {quantity(place.value(), unit)}")
+        verdict = f"acts as {quantity(place.value(strength), unit)} ± {percent(rounded(error / strength, 1))}"
+        verdict = "looks missing" if strength < min(_STRONGEST_MISSING, 3 * error + 0.01) else verdict
+        clauses.append(f"{place} {verdict}, where the design has {quantity(place.value(), unit)}")
     return "; and ".join(clauses)
 
 
 def _fit(residuals_of: Callable[[Array], Array], count: int) -> tuple[Array, Array, Array]:
     """Return the `count` factors that minimise the residuals, their standard errors, and the residuals left."""
-    from scipy.optimize import least_squares  # slow to import, and only a fault needs it
+    # This module is slow to import, and only a faulty circuit needs it.
+    from scipy.optimize import least_squares
 
     fit = least_squares(residuals_of, np.ones(count), bounds=(1e-4, 1e3), diff_step=1e-3, ftol=0.02, max_nfev=12)
     return fit.x, np.sqrt(np.linalg.inv(fit.jac.T @ fit.jac + 1e-6 * np.eye(count)).diagonal()), fit.fun
@@ -187,7 +201,8 @@ def _part_explanations(misfit: Misfit, signatures: Array, sound: _Explanation) -
         gains = (directions @ left - overlaps[first] * (directions[first] @ left)) ** 2 / apart[first]
         pairs |= {frozenset((first, second)) for second in leading(gains, _TRIED // 2) if second != first}
     for pair in sorted(map(sorted, pairs)):
-        if least > _PART_PRICE:  # or else a second part could not pay its way
+        # With less χ² than this left to explain, a second part could not earn its price.
+        if least > _PART_PRICE:
             yield fitted(*pair)
         a, b = (misfit.places[number] for number in pair)
         if a.bank.kind is b.bank.kind:
@@ -197,6 +212,7 @@ def _part_explanations(misfit: Misfit, signatures: Array, sound: _Explanation) -
 
 
 def _gain_explanation(misfit: Misfit, cells: int) -> _Explanation:
+    """Return the explanation that blames unequal gains of the probes."""
     gains, _, residuals = _fit(lambda gains: misfit.of_channels(np.diag(gains)), cells)
     # Unequal gains can mimic a one-way coupling, but probes seldom differ by more than a few per cent.
     unequal = np.minimum((np.log(gains / np.median(gains)) / _PROBE_SPREAD) ** 2, _AS_GOOD).sum()
@@ -204,6 +220,7 @@ def _gain_explanation(misfit: Misfit, cells: int) -> _Explanation:
 
 
 def _channel_explanations(misfit: Misfit, cells: int) -> Iterator[_Explanation]:
+    """Yield the explanations in which one channel is inverted, or two are exchanged."""
     identity = np.eye(cells)
     for cell, row in enumerate(identity):
         inverted = misfit.of_channels(np.diag(1 - 2 * row))

@@ -19,6 +19,7 @@ GAIN_ACCURACY = 0.03
 """How far a channel's gain may be off, either way, by the data sheets of inexpensive oscilloscopes."""
 OSCILLOSCOPE_GAIN = "oscilloscope gain"
 """The name of this error in an error budget."""
+# A channel's gain is changed by this much to find the answer's sensitivity to it.
 _NUDGE = 1e-4
 
 

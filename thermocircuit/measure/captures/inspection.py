@@ -19,6 +19,8 @@ from thermocircuit.measure.sums import Sums
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
+    """A capture's sums, with the warnings and the digital steps that go into its result."""
+
     sums: Sums
     scored_as: Compiled
     """The design, with any calibration counted in its readout."""
@@ -29,7 +31,8 @@ class Inspection:
 def reduce_capture(capture: Capture, compiled: Compiled) -> Sums:
     probes = Probes(compiled, supplies=capture.supplies)
     sums = reduce_recording(capture.recording, probes, capture.first_s, capture.block_edges, capture.playback)
-    if capture.period:  # its products have two different factors, which one recording cannot hold
+    # A folded period's products have two different factors, which one recording cannot hold.
+    if capture.period:
         moments = capture.period.moments(compiled.readout.summed_lags)
         sums = replace(sums, products=np.multiply.outer(sums.pairs, moments))
     # An instrument's noise would pass for a circuit that does not repeat with its codes.

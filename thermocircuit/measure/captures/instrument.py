@@ -19,19 +19,26 @@ from thermocircuit.measure.captures.survey import one_period, settled_plays
 
 _DIVISIONS = 8
 _USUAL_BITS = 8
-_NOISE_STEPS = math.hypot(0.5, 12**-0.5)  # half a bit of noise, and the rounding
-_HEADROOM = 1.3  # for peaks within a chip, offsets and the parts' tolerances
-_SHARED_RANGE = 0.4  # of the highest peak
+# The instrument's RMS noise is counted in steps of its converter: half a step of noise, and the rounding.
+_NOISE_STEPS = math.hypot(0.5, 12**-0.5)
+# The range exceeds the forecast peak by this factor, to allow for peaks within a chip, offsets and the parts'
+# tolerances.
+_HEADROOM = 1.3
+# Channels whose peaks are above this share of the highest peak all get the same range.
+_SHARED_RANGE = 0.4
 _SAMPLES_PER_WINDOW = 20
 _FEWEST_PERIODS = 1.1
-_SHORTEST_S = 0.04  # two cycles of the mains
-_NOISE_SHARE = 0.1  # of the tolerance
-_MOST_POINTS = 1e6  # unless the fewest periods take more
+# A record lasts at least two cycles of the mains.
+_SHORTEST_S = 0.04
+# A record is lengthened until the instrument's noise costs only this share of the tolerance, or until it has the most
+# points. It has more points only if the shortest usable record needs them.
+_NOISE_SHARE = 0.1
+_MOST_POINTS = 1e6
 
 
 @dataclass(frozen=True)
 class ScopeSetting:
-    """These are the oscilloscope's settings for a board. The fields are the keys of `instrument` in `predict`."""
+    """The oscilloscope's settings for a board. The fields are the keys of `instrument` in `predict`."""
 
     bits: int
     volts_per_div: list[float]
@@ -112,12 +119,12 @@ def scope_setting(compiled: Compiled) -> ScopeSetting | None:
     window_s = (fits.before.stop - fits.before.start) * circuit.chip_s
     rate_hz = round_up(_SAMPLES_PER_WINDOW / window_s)
     noise = _NOISE_STEPS * _DIVISIONS * np.array(volts_per_div) / 2**bits / circuit.cell_volts
-    once = _relative_noise(compiled, x, fits.noise_gains(rate_hz * circuit.chip_s), noise)
+    error_of_one_period = _relative_noise(compiled, x, fits.noise_gains(rate_hz * circuit.chip_s), noise)
 
     period_s, burn_in_s = len(x) * circuit.chip_s, plan.burn_in_lags * circuit.lag_s
     cycle_s = plan.playback.cycle_chips(len(x)) * circuit.chip_s
-    quiet_s = period_s * (once / (_NOISE_SHARE * compiled.settings.tolerance)) ** 2
+    quiet_s = period_s * (error_of_one_period / (_NOISE_SHARE * compiled.settings.tolerance)) ** 2
     least_s = max(_SHORTEST_S, _FEWEST_PERIODS * cycle_s + burn_in_s, min(quiet_s, _MOST_POINTS / rate_hz))
     length_s = round_up(least_s)
-    error, gain = once * math.sqrt(period_s / length_s), gain_error(compiled, _noiseless(x))
+    error, gain = error_of_one_period * math.sqrt(period_s / length_s), gain_error(compiled, _noiseless(x))
     return ScopeSetting(bits, volts_per_div, rate_hz, length_s, peak_v, error, gain.rms, gain.worst)

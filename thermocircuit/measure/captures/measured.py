@@ -28,11 +28,14 @@ from thermocircuit.spice.waveforms.recording import Grid, Recording
 
 _MOST_FOLDED_CELLS = 16
 _MOST_FOLDED_CHIPS = 2**17
-_SLACK = 0.01  # on the sample period and the length that the design asks for
+# A record may miss the sample period and the length that the design asks for by this share.
+_SLACK = 0.01
 
 
 @dataclass(frozen=True)
 class Capture:
+    """A recording of the user's, with the stretch of it that is averaged: `pairs` samples from `first_s` on."""
+
     recording: Recording
     first_s: float
     pairs: int
@@ -117,6 +120,7 @@ def _streamed(record: Record, compiled: Compiled) -> Capture:
 
 
 def _folded(records: list[Record], compiled: Compiled, clipping: list[str]) -> Capture:
+    """Return the records folded into one period. A lone record that does not follow the pattern is streamed instead."""
     try:
         period = fold(records, compiled)
     except PatternError as error:
@@ -133,6 +137,7 @@ def _folded(records: list[Record], compiled: Compiled, clipping: list[str]) -> C
 
 
 def _settled_capture(recording: Recording, compiled: Compiled) -> Capture:
+    """Return the stretch of the recording that follows the burn-in, cut to whole periods if there is a code."""
     plan, readout, lag_s, period_s = compiled.plan, compiled.readout, compiled.circuit.lag_s, compiled.sample_period_s
     if missing := [node for node in compiled.readout_nodes if node not in recording.names]:
         raise InputError(f"{recording.label} lacks {', '.join(missing[:4])}. Check that it belongs to this netlist.")

@@ -18,11 +18,16 @@ from thermocircuit.measure.captures.chips import END
 from thermocircuit.measure.captures.survey import Survey, implied
 from thermocircuit.model.stepping import steppings
 
+# Sensitivities are found from a relative change of this size.
 _NUDGE = 1e-3
+# This many sound boards are drawn, to see what the parts' tolerances do beyond first order.
 _BOARDS = 16
-_RIDGE = 1e-3  # of each variance: no instrument resolves a direction with less in it
-_FLOOR = 0.003  # what the model leaves out
-_USUAL_NOISE = 0.005  # the variance of an instrument's noise over the drive's, where it is not measured
+# Each variance is raised by this share before the regression. No instrument resolves a direction with less in it.
+_RIDGE = 1e-3
+# Every term has at least this standard error, which stands for what the model leaves out.
+_FLOOR = 0.003
+# Where an instrument's noise is not measured, its variance is taken to be this share of the drive's.
+_USUAL_NOISE = 0.005
 _LONGEST_CODE_REFITTED = 2**12
 # Standard deviations that a sound bench is allowed, even if the design states smaller ones.
 _PART_SIGMA, _CAPACITOR_SIGMA, _GAIN_SIGMA = 0.01, 0.02, 0.015
@@ -52,6 +57,8 @@ class Place:
 
 
 class Misfit:
+    """The gaps between the waveforms' regression and a circuit's, scaled so that their squares add up to χ²."""
+
     def __init__(self, survey: Survey) -> None:
         compiled, capture = survey.compiled, survey.capture
         self._compiled, self._capture, self._order = compiled, capture, len(survey.lagged) - 1
@@ -127,7 +134,8 @@ class Misfit:
         white = bool(code and code.period_chips > _LONGEST_CODE_REFITTED)
         with suppress(ArithmeticError, ValueError):
             gaps = self._gaps(self._implied_with(strengths, white=white))
-            if white:  # too slow to step through each time, so its echoes are taken to be the design's
+            # A long code is too slow to step through for each trial, so its echoes are taken to be the design's.
+            if white:
                 gaps += self._gaps(self.design) - self._gaps(self._white)
             return gaps
         return np.full(len(self._whitening), np.nan)
@@ -149,7 +157,8 @@ class Misfit:
         # Sampling beside the boundaries, or too little bandwidth, mixes each sample with its neighbours.
         padded = np.array([design[1].T, *design, design[-1]])
         changes = [_BLUR_SIGMA * np.diff(padded, 2, axis=0)]
-        changes.append(2 * compiled.hardware.profile.mismatch_of(Kind.NOISE) * design)  # the logic level
+        # An error in the logic level scales every covariance alike.
+        changes.append(2 * compiled.hardware.profile.mismatch_of(Kind.NOISE) * design)
         period = self._capture.period
         noise_sigma = np.diag(period.variances[END] / design[0].diagonal()) if period else _NOISE_SIGMA
         for channel in map(np.diag, np.eye(design.shape[1])):

@@ -18,16 +18,25 @@ from thermocircuit.measure.captures.chips import ACROSS, END, LEVEL, RISE, read_
 from thermocircuit.measure.captures.placing import PatternMatch, out_of_step_warning
 from thermocircuit.measure.captures.trace import Record
 
-_ROUNDS = 6  # of fitting the response and the hum in turn
+# The response and the hum are fitted in turn, this many times.
+_ROUNDS = 6
 _MAINS_HZ, _MAINS_RANGE_HZ = (50, 60), 0.5
 _HARMONICS = (1, 2, 3)
-_FAINTEST_WAVE = 0.1  # as a singular value, over the largest
-_DECAYS_PER_CHIP = (0, 0.25, 0.6, 0.9)  # sums of these stand for the memory of any noise stage
-_MATCHED_DECAY = 0.75  # slow enough that no noise stage seems to answer a chip late
-_MOST_UNEXPLAINED = 0.1  # of a channel's variance
-_AT_REST = 0.25  # of the RMS
+# The hum's fit drops any direction whose singular value is below this share of the largest.
+_FAINTEST_WAVE = 0.1
+# Sums of the sources, faded by these factors in each chip, stand for the memory of any noise stage.
+_DECAYS_PER_CHIP = (0, 0.25, 0.6, 0.9)
+# A record is placed against sources that fade by this factor. It is slow enough that no noise stage seems to answer a
+# chip late.
+_MATCHED_DECAY = 0.75
+# A channel follows the pattern if what the fit leaves over is below this share of the response's variance.
+_MOST_UNEXPLAINED = 0.1
+# A record starts at rest if every channel's first sample is below this share of its RMS.
+_AT_REST = 0.25
 _SHORTEST_RECORD_CHIPS = 12
-_LEAST_REPEATED = 0.1  # of the period, for the scatter between periods to count in full
+# The scatter between periods counts in full only if about this share of the period was recorded more than once.
+_LEAST_REPEATED = 0.1
+# The instrument's noise is drawn this many times to find the error that it causes.
 _DRAWS = 24
 
 
@@ -67,7 +76,7 @@ class Period:
 
 
 class _PlacedRecord:
-    """This holds a record's readings at their places in the period, and what its instrument adds to them.
+    """A record's readings at their places in the period, and what its instrument adds to them.
 
     Under auto-zero the places of the second play follow those of the first, and each play's burn-in is left out.
     """
@@ -100,6 +109,7 @@ class _PlacedRecord:
         """The readings, less the hum and the offsets that were last fitted."""
 
     def fit_instrument(self, response: Array) -> None:
+        """Fit the hum and the offsets to what the cells' `response` leaves over, and take them out of the readings."""
         rest = self._volts[:, LEVEL] - response[self.places][:, self.cells]
         self._mains_hz = self._mains_hz or _mains_hz(self._chips, rest, self._chip_s)
         radians_per_s = 2 * np.pi * self._mains_hz * np.array(_HARMONICS)
@@ -116,7 +126,8 @@ class _PlacedRecord:
 
 def fold(records: Sequence[Record], compiled: Compiled) -> Period:
     """Return the records' average over one period. If the sync pin misplaces them, the waveforms place them."""
-    records = sorted(records, key=lambda record: not record.has_sync)  # the first one sets the polarity
+    # The first record sets the polarity, so those with a sync pin go first.
+    records = sorted(records, key=lambda record: not record.has_sync)
     try:
         return _fold(records, compiled, trusts_sync=True)
     except PatternError:

@@ -11,27 +11,29 @@ from thermocircuit.common.units import counted, listed
 from thermocircuit.design.compiled import Compiled
 
 _AS_GOOD_A_MATCH = 0.9
-_SYNC_SLACK_CHIPS = 1  # samples that fall on the boundaries place the sync pin's edge only to a chip
+# Samples that fall on the boundaries place the sync pin's edge only to within a chip.
+_SYNC_SLACK_CHIPS = 1
 
 
 @dataclass(frozen=True, eq=False)
 class PatternMatch:
-    """This says how well a record fits the pattern at each shift, which is the pattern's chip at time zero."""
+    """How well a record fits the pattern at each shift. The shift is the pattern's chip at time zero."""
 
     scores: Array
     polarities: Array
     """The sign with which the cells answer their own sources, at each shift."""
 
     @classmethod
-    @np.errstate(all="ignore")  # a dead channel matches nothing
+    # A dead channel divides by zero, and then matches nothing.
+    @np.errstate(all="ignore")
     def of(cls, cells: Sequence[int], chips: Array, volts: Array, sources: Array) -> Self:
         """Match the `volts` of these `cells`, read at the boundaries `chips`, with one cycle of the `sources`."""
         volts = volts - volts.mean(axis=0)
-        kept = np.sum(volts[1:] * volts[:-1], axis=0) / np.sum(volts**2, axis=0)
-        news = volts[1:] - kept * volts[:-1]
+        persistence = np.sum(volts[1:] * volts[:-1], axis=0) / np.sum(volts**2, axis=0)
+        innovations = volts[1:] - persistence * volts[:-1]
         spectra, (scores, own) = np.fft.rfft(sources, axis=0), np.zeros((2, len(sources)))
-        for cell, new in zip(cells, np.nan_to_num(news / news.std(axis=0)).T, strict=True):
-            folded = np.fft.rfft(np.bincount(chips[1:] % len(sources), new, len(sources)))
+        for cell, innovation in zip(cells, np.nan_to_num(innovations / innovations.std(axis=0)).T, strict=True):
+            folded = np.fft.rfft(np.bincount(chips[1:] % len(sources), innovation, len(sources)))
             matches = np.fft.irfft(spectra * folded.conj()[:, None], len(sources), axis=0)
             # Any source counts, in case channels are exchanged. Each is another one delayed, so its own counts more.
             scores += np.sum(matches**2, axis=1) + matches[:, cell] ** 2 / 2
@@ -71,9 +73,9 @@ def out_of_step_warning(shifts: Mapping[str, int], compiled: Compiled) -> list[s
             labels_by_fault.setdefault(fault, []).append(label)
     if not labels_by_fault:
         return []
-    found = "; ".join(f"{fault} in {listed(labels)}" for fault, labels in labels_by_fault.items())
+    faults = "; ".join(f"{fault} in {listed(labels)}" for fault, labels in labels_by_fault.items())
     return [
-        f"Pattern out of step: {found}. Placed the records by their waveforms instead, so the estimate is not "
+        f"Pattern out of step: {faults}. Placed the records by their waveforms instead, so the estimate is not "
         "affected. To bring the pins back in step, switch the generator off and on."
     ]
 

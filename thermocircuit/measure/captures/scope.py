@@ -20,12 +20,14 @@ from thermocircuit.measure.captures.table import PIECE_ROWS, Table
 from thermocircuit.measure.captures.trace import Record, Trace, evened
 
 _CHANNEL = re.compile(r"\bch ?(\d{1,9})\b", re.I)
-_SYNC_THRESHOLD_V = 0.7  # low, since the channel may be on the cells' range, where a logic level clips
+# The threshold is low, because the sync channel may be on the cells' range, where a logic level clips.
+_SYNC_THRESHOLD_V = 0.7
 _VALUE = r"[^\d\n]{0,12}?(?:ch\d:)?(\d+\.?\d*(?:e[-+]?\d+)?) ?"
 _RATE = re.compile(rf"sampl(?:e|ing)[ _]?(?:rate|frequency){_VALUE}([kmg]?)", re.I)
 _INTERVAL = re.compile(rf"(?:sampl(?:e|ing)|time)[ _]?(?:interval|period){_VALUE}([munpµμ]?)", re.I)
 _LONGEST_TITLE = 1000
-_FEWEST_PAIRS = 48  # noise keeps one order for this long once in 10¹⁴ times
+# This many ordered pairs mark a peak-detect record. Noise keeps one order for so long once in 10¹⁴ times.
+_FEWEST_PAIRS = 48
 _PEAK_DETECT = "{} holds peak-detect pairs. Took the middle of each, which blurs the waveform; sample mode is better."
 
 
@@ -78,8 +80,10 @@ def _channels(table: Table, expected: int, rate_hz: float | None) -> Trace:
             "first line such as `# Sample rate: 10 MHz`."
         )
     if clock is not None and interval_s and not (head[:, clock] % 1).any() and not columns[clock].has_unit:
-        units[clock] = interval_s  # the rows are numbered
-        clock = clock if np.median(np.diff(head[:, clock])) == 1 else None  # or, by sigrok, timed in an unnamed unit
+        # Whole numbers without a unit count the rows.
+        units[clock] = interval_s
+        # If they do not rise by one, they are sigrok's times in an unnamed unit, and the stated rate is used instead.
+        clock = clock if np.median(np.diff(head[:, clock])) == 1 else None
     elif clock is not None:
         start_s = 0.0
 
@@ -102,7 +106,8 @@ def _titles(table: Table) -> list[str]:
     width = table.columns[-1] + 1
     headers = [row for row in table.preamble[-2:] if len(row) >= width and not row[0].startswith(("#1", "; "))]
     titles = [" ".join(row[column] for row in headers).strip() for column in table.columns]
-    for row in table.beside:  # a channel's settings stand to the left of its time and its volts
+    # A channel's settings stand to the left of its time and its volts.
+    for row in table.beside:
         for field, name in enumerate(row[:-1]):
             volts = bisect_right(table.columns, field) + 1
             if name in ("Source", "Label") and volts < len(titles):
@@ -114,7 +119,8 @@ def _stated_timing(table: Table) -> tuple[float, float]:
     """Return the first row's time and the time between rows, as the preamble states them, or else zeros."""
     last = table.preamble[-2:]
     try:
-        if len(last) == 2 and [name.lower() for name in last[0][-2:]] == ["start", "increment"]:  # Rigol
+        # Rigol writes the titles Start and Increment, with their values in the line below.
+        if len(last) == 2 and [name.lower() for name in last[0][-2:]] == ["start", "increment"]:
             return float(last[1][-2]), float(last[1][-1])
     except (ValueError, IndexError):
         pass
@@ -130,10 +136,12 @@ def _are_min_max_pairs(first: Array, second: Array) -> bool:
     spans = second - first
     is_ordered = (spans >= 0).all() or (spans <= 0).all()
     is_long = np.count_nonzero(spans.any(axis=1)) >= _FEWEST_PAIRS
-    return bool(is_ordered and is_long and np.abs(spans).mean() < 2 * first.std(axis=0).mean())  # else two levels
+    # Pairs that lie much further apart than the signal moves are two separate levels, not one signal's extremes.
+    return bool(is_ordered and is_long and np.abs(spans).mean() < 2 * first.std(axis=0).mean())
 
 
 def _joined(traces: list[Trace], cells: int, may_lack_cells: bool) -> Record:
+    """Join traces that were sampled together into one record. A sync pin's edge becomes its time zero."""
     titles = [title for trace in traces for title in trace.titles]
     first, rows = traces[0], min(trace.rows for trace in traces)
     for trace in traces[1:]:
@@ -173,9 +181,9 @@ def _rising_edge_s(sync: Trace) -> float | None:
 
 def _channel_of_each_cell(label: str, titles: list[str], cells: int, may_lack_cells: bool) -> dict[int, int]:
     named = {int(match[1]): channel for channel, title in enumerate(titles) if (match := NODE.search(title))}
-    found = {cell: named[cell] for cell in range(cells) if cell in named}
-    if len(found) == cells or (found and may_lack_cells):
-        return found
+    channels = {cell: named[cell] for cell in range(cells) if cell in named}
+    if len(channels) == cells or (channels and may_lack_cells):
+        return channels
     if named:
         missing = next(cell for cell in range(cells) if cell not in named)
         raise InputError(f"{label} has no column titled x{missing}. The cells count from x0 to x{cells - 1}.")

@@ -17,7 +17,8 @@ from thermocircuit.model.stepping import Stepping
 from thermocircuit.spice.waveforms.recording import Grid
 
 _LAGS = 3
-_LONGEST_CODE = 2**17  # chips; a longer one is as good as white
+# A longer code is as good as white noise.
+_LONGEST_CODE_CHIPS = 2**17
 
 
 class Survey:
@@ -26,7 +27,8 @@ class Survey:
     The samples are closed into a ring, which is exact for whole periods of a code.
     """
 
-    @np.errstate(all="ignore")  # a circuit that diverged is reported with the sums
+    # A circuit that diverged is reported later, with the sums.
+    @np.errstate(all="ignore")
     def __init__(self, capture: Capture, compiled: Compiled) -> None:
         self.capture, self.compiled = capture, compiled
         recording, edges = capture.recording, capture.block_edges
@@ -72,7 +74,7 @@ def implied(
     A code's correlation with itself is counted, unless the drive is taken as `white`.
     """
     model, code, per_lag = chip_model(circuit, stepping), compiled.plan.code, compiled.readout.samples_per_lag
-    if white or not code or code.period_chips > _LONGEST_CODE:
+    if white or not code or code.period_chips > _LONGEST_CODE_CHIPS:
         moments = Moments(with_offsets_scaled(model, compiled.plan.playback.offset_share), per_lag)
         return moments.mean, moments.up_to(_LAGS)
     x = one_period(compiled, model)

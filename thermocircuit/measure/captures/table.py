@@ -25,11 +25,15 @@ _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-
 _REMARKS = ("#", "; ", "FRAME-")
 # A line with no numbers, or a time alone, where the axis outlasts the record.
 _BLANK = re.compile(r'[\s,;"]*|[-+\d.eE]+(?: ?[,;\t]){2}[\s,;"]*|(?:[,;\t] ?){2,}[-+\d.eE]+\s*')
-_SPACED_FIELD = re.compile(r"[^\s(\[\d.+-]\S*\s+[(\[]\w{1,3}[)\]](?!\S)|\S+")  # a title keeps its unit, as in x0 (mV)
-_ECHO = re.compile(r"^\w+: -?[\d.]+ \w?V DC$", re.MULTILINE)  # sigrok 0.5 writes each value a second time, like this
+# Fields are split at spaces, but a title keeps its unit, as in "x0 (mV)".
+_SPACED_FIELD = re.compile(r"[^\s(\[\d.+-]\S*\s+[(\[]\w{1,3}[)\]](?!\S)|\S+")
+# sigrok 0.5 writes each value a second time, on a line of this form.
+_ECHO = re.compile(r"^\w+: -?[\d.]+ \w?V DC$", re.MULTILINE)
 
 
 class Table:
+    """The numbers of an instrument's text file, which are spooled to a scratch file, and the preamble above them."""
+
     def __init__(self, path: Path, spool: IO[bytes]) -> None:
         self.path, self._spool, self.rows = path, spool, 0
         with reading(path), path.open(encoding=_encoding(path), errors="replace") as file:
@@ -123,14 +127,16 @@ def _numbers(path: Path, lines: list[str], first_number: int, columns: tuple[int
                 return values
     except ValueError:
         pass
-    rows = []  # slowly, to pass over empty rows and remarks, and to name a bad row
+    # The slow way passes over empty rows and remarks, and can name a bad row.
+    rows = []
     for number, line in enumerate(lines, first_number):
         fields = _fields(line, delimiter)
         row = [float(fields[i]) for i in columns if i < len(fields) and _is_number(fields[i])]
         if len(row) == len(columns) and np.isfinite(row).all():
             rows.append(row)
         elif sum(map(bool, fields)) == 1 and (len(fields) > 1 or line.rstrip(" ").endswith(delimiter)):
-            continue  # a time, and no reading
+            # The line holds a time and no reading.
+            continue
         elif fields and not line.startswith(_REMARKS):
             raise InputError(
                 f"{path}, line {number}: expected {len(columns)} finite numbers, found "

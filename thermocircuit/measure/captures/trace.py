@@ -12,12 +12,18 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import counted, quantity
 from thermocircuit.measure.captures.table import PIECE_ROWS
 
-_MOST_SLIVERS = 16  # steps at the end of a simulator's run, too short for the digits of an export
-_MOST_MISSING = 0.005  # of the rows
-_MOST_JITTER, _NOTABLE_DEPARTURE = 0.1, 0.15  # of a step, from the even grid
+# A simulator's run may end in this many steps that are too short for the digits of an export. They are dropped.
+_MOST_SLIVERS = 16
+# Missing rows are filled in, up to this share of all rows.
+_MOST_MISSING = 0.005
+# Beyond their rounding, the times may depart from an even grid by the first share of a step. A departure of more than
+# the second share in all gets a note.
+_MOST_JITTER, _NOTABLE_DEPARTURE = 0.1, 0.15
 _SINGLE_PRECISION = 2e-7
-_NEAR_A_LIMIT = 0.04  # of a channel's span
-_LEAST_CLIPPED = 0.003  # of the rows
+# A sample is near a channel's highest or lowest value if it is within this share of the channel's span.
+_NEAR_A_LIMIT = 0.04
+# A channel is clipped only if it stays at a limit for more than this share of the rows.
+_LEAST_CLIPPED = 0.003
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Trace:
     label: str
     rows: int
     read: Callable[[int, int], Array]
-    """This function returns a range of rows, each with the time in seconds and then the volts."""
+    """Return a range of rows, each with the time in seconds and then the volts."""
     notes: tuple[str, ...] = ()
     is_even: bool = False
     titles: Sequence[str] = ()
@@ -91,7 +97,8 @@ def _last_digit(times: Array) -> float:
 def _on_grid(trace: Trace, digit_s: float) -> Trace | None:
     """Return the trace on an even grid with its missing rows filled in, or None if its times fit no such grid."""
     step_s, origin_s = trace.step_s, trace.start_s
-    longest_s = max(1.5 * step_s, digit_s * (math.ceil(step_s / digit_s - 1e-3) + 0.5))  # that rounding can explain
+    # A step that is longer than rounding can explain is a gap.
+    longest_s = max(1.5 * step_s, digit_s * (math.ceil(step_s / digit_s - 1e-3) + 0.5))
     gaps: dict[int, float] = {}
     for start, rows in trace.pieces(overlap=1):
         steps = np.diff(rows[:, 0])
@@ -152,8 +159,8 @@ def clipping_warning(record: Record) -> str | None:
     if not is_clipped.any():
         return None
     shares = np.sum(stays, axis=0, where=is_clipped) / record.rows
-    found = ", ".join(f"x{cell} for {share:.1%}" for cell, share in zip(record.cells, shares, strict=True) if share)
+    clipped = ", ".join(f"x{cell} for {share:.1%}" for cell, share in zip(record.cells, shares, strict=True) if share)
     return (
-        f"Clipping: {record.label} is flat at {quantity(np.abs(limits[is_clipped]).min(), 'V', 2)}, on {found} of the "
-        "time. That biases the estimate. Set more volts per division, and centre the traces."
+        f"Clipping: {record.label} is flat at {quantity(np.abs(limits[is_clipped]).min(), 'V', 2)}, on {clipped} of "
+        "the time. That biases the estimate. Set more volts per division, and centre the traces."
     )
