@@ -26,4 +26,5 @@ class Capacitive(Coupling):
         return np.zeros_like(rates)
 
     def ngspice_step_us(self, cells: int, solver: float) -> float:
+        """Add the cost of the array's buffers, of its dense bank of capacitors, and of factorising that bank."""
         return 0.4 * cells + 0.2 * cells**2 + 0.005 * solver * cells**3

@@ -19,6 +19,7 @@ class Coupling(Variant):
         return drift
 
     def injection(self, drift: Array) -> Array:
+        """Return the matrix that multiplies the drive in the equation for dx/dt."""
         return np.eye(len(drift))
 
     def lowest(self, covariance: Array, margin: float) -> float:

@@ -15,12 +15,17 @@ from thermocircuit.model.moments import Moments
 from thermocircuit.model.stepping import Stepping, leading_errors
 from thermocircuit.model.variance import ChopperExcess
 
-_USUAL_LIFT = 0.08  # of the largest eigenvalue
+# A lift is a multiple of the identity that is added before a logarithm. It is given as a share of the largest
+# eigenvalue.
+_USUAL_LIFT = 0.08
 _LIFTS = (1e-4, _USUAL_LIFT, 0.3, 10.0)
-_AGREEMENT = 2.5  # the usual lift stands while its error is within this factor of the least sound lift's
-_MOST_HIDDEN_BY_LIFT = 20  # the factor by which a lift can shrink a true step error
+# The usual lift is kept while the error that it finds is within this factor of that of the smallest sound lift.
+_AGREEMENT = 2.5
+# A lift can shrink a true step error by up to this factor.
+_MOST_HIDDEN_BY_LIFT = 20
 _MOST_CELLS_FOR_LOGM = 48
-_WORST_CONDITION = 1e8  # of eigenvectors that may stand in for logm
+# An eigendecomposition stands in for logm only if the eigenvectors' condition number is below this.
+_WORST_CONDITION = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +35,9 @@ class Scatter:
     variance: float
     """The variance times the number of samples."""
     rows: Array
+    """The covariance of the error's rows."""
     columns: Array
-    """The covariances of the error's rows, and of its columns."""
+    """The covariance of the error's columns."""
 
 
 class Correlator(Estimator):
@@ -54,7 +60,8 @@ class Correlator(Estimator):
         """Return the estimate's scatter. `scales` are the factors on the rows and columns that make it relative."""
 
     @abstractmethod
-    def chopped_variance(self, gaussian: float, excess: ChopperExcess) -> float: ...
+    def chopped_variance(self, gaussian: float, excess: ChopperExcess) -> float:
+        """Return the estimate's variance behind a chopper, given its variance under Gaussian noise."""
 
     def second_opinion(self, covariance: Array, lagged: Array, further: Array, chip_lags: float) -> Array:
         """Return the propagator that the waveforms imply if the drive was not quite white. It only sets an error bar.
@@ -76,8 +83,7 @@ class Correlator(Estimator):
         euler, trapezoid = leading_errors(stepping, chip_lags)
         modes, logarithm = _shifted_logarithm(propagator)
         radius, identity = np.abs(modes).max(), np.eye(len(propagator))
-        # A lift adds a multiple of the identity before the logarithm.
-        # It keeps modes that die within a lag off the logarithm's pole, but understates their rates. A non-normal
+        # A lift keeps modes that die within a lag off the logarithm's pole, but understates their rates. A non-normal
         # matrix that is still too near the pole shows as an error far larger than under another lift.
         errors = {}
         for lift in _LIFTS:

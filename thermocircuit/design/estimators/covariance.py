@@ -1,4 +1,4 @@
-"""This estimator takes the autocovariance at zero delay, which under white noise is the inverse of the drift."""
+"""The covariance is the autocovariance at zero delay. Under white noise it is the inverse of the drift."""
 
 import numpy as np
 import scipy.linalg
@@ -22,4 +22,6 @@ class Covariance(PlainAverage):
         return covariance @ modes / rates @ modes.T
 
     def unstepped(self, propagator: Array, stepping: Stepping, chip_lags: float, balance: Array) -> Array:
-        return propagator  # the steps move the covariance and the decay by different amounts, so they show already
+        # The steps move the covariance and the decay by different amounts, so `second_opinion` already shows their
+        # error.
+        return propagator

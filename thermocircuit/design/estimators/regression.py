@@ -40,14 +40,16 @@ class Regression(Correlator):
         return np.linalg.solve(covariance.T / np.outer(rms, rms), (lagged / rms).T).T / rms
 
     def burn_in_lags(self, settling_lags: float, margin: float) -> int:
-        return math.ceil(settling_lags / 2)  # a cold start costs it precision, but does not bias it
+        # A start from rest costs a regression some precision, but does not bias it.
+        return math.ceil(settling_lags / 2)
 
     def shortest_run_lags(self, settling_lags: float, cells: int, squarings: int, tolerance: float) -> float:
         """Return the length of run below which the regression's own bias, about (d + 1)/lags, shows."""
         return max(50 * settling_lags, 2**squarings * 5 * (cells + 1) / tolerance)
 
     def scatter(self, moments: Moments, lag: int, scales: tuple[Array, Array], power: int) -> Scatter:
-        lagged, (left, right) = moments.up_to(2 * lag), scales  # the residuals are uncorrelated beyond one lag
+        # The residuals are uncorrelated beyond one lag, so covariances up to two lags are enough.
+        lagged, (left, right) = moments.up_to(2 * lag), scales
         lowest, highest = np.linalg.eigvalsh(lagged[0] / np.outer(moments.rms, moments.rms))[[0, -1]]
         if not lowest * _WORST_CONDITION > highest:
             raise UnsettledError

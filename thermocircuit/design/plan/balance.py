@@ -8,6 +8,7 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius
 
+# Each of these limits gives one balancing, which stops shrinking a cell's couplings once they are that small.
 _LIMITS = (0.0, 1.0, 4.0, 16.0)
 _LIMITS_IN_BETWEEN = (1 / 16, 1 / 4)
 _MOST_UPDATES = 6000
@@ -20,8 +21,8 @@ def balancings(rates: Array, has_two_units: bool = False) -> list[tuple[float, .
     """
     if np.array_equal(np.abs(rates), np.abs(rates.T)):
         return []
-    found = {_osborne(rates, limit): None for limit in _LIMITS + (_LIMITS_IN_BETWEEN if has_two_units else ())}
-    return [factors for factors in found if max(factors) > min(factors)]
+    distinct = {_osborne(rates, limit): None for limit in _LIMITS + (_LIMITS_IN_BETWEEN if has_two_units else ())}
+    return [factors for factors in distinct if max(factors) > min(factors)]
 
 
 def even_balancings(rates: Array) -> list[tuple[float, ...]]:

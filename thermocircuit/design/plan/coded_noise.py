@@ -17,7 +17,8 @@ from thermocircuit.model.stationary import UnsettledError
 
 _EASY_NORM_PER_CELL = 1.5
 _ZONES_TRIED = 2
-_MOST_THINNING = 10  # the largest factor by which the chopper is taken to weaken an echo
+# The chopper is taken to weaken an echo by no more than this factor.
+_MOST_THINNING = 10
 _SEGMENTS = 2
 # This factor is more than one finer time step costs, since the step after that may allow a shorter code.
 _CLEARLY_WORSE = 1.25
@@ -66,7 +67,7 @@ class CodedTuner(Tuner):
         equations, moments, exact = self._exact(recipe)
         rate_uncertainty = equations.rate_scale * self.balanced.rate_uncertainty
         memory = Memory(equations, moments, exact.variance_lags, self.ideals, rate_uncertainty)
-        found = []
+        candidates = []
         least_bias = self.caution.bias * exact.bias
         for steps in _STEPS_PER_CHIP[_STEPS_PER_CHIP.index(recipe.steps_per_chip) if is_large else 0 :]:
             stepped = replace(recipe, steps_per_chip=int(steps))
@@ -78,11 +79,11 @@ class CodedTuner(Tuner):
                     # The codes take all the room that the bias leaves, so the other version's steps have to fit too.
                     other = self._with_steps(exact, stepped, equations, version=1)
                     forecast = replace(forecast, bias=max(forecast.bias, other.bias))
-                found.append(last := self._priced(stepped, forecast, memory))
-                is_past_best = last.score > _CLEARLY_WORSE * min(found, key=rank).score
+                candidates.append(last := self._priced(stepped, forecast, memory))
+                is_past_best = last.score > _CLEARLY_WORSE * min(candidates, key=rank).score
                 if last.feasible and (is_large or is_past_best or last.forecast.bias < 1.2 * least_bias):
                     break
-        return min(found, key=rank)
+        return min(candidates, key=rank)
 
     @property
     def _stretches(self) -> int:
@@ -94,6 +95,7 @@ class CodedTuner(Tuner):
         return self.goal.limits.coded_bias_share * self.goal.tolerance
 
     def _priced(self, recipe: Recipe, forecast: Forecast, memory: Memory) -> Candidate:
+        """Return the candidate that runs this recipe with the shortest code that its bias leaves room for."""
         tolerance, most_bias = self.goal.tolerance, self._most_bias
         room = (self.goal.limits.coded_total_share - TRANSIENT_SHARE) * tolerance - min(forecast.bias, most_bias)
         code, code_error = self._shortest_code(memory, recipe.chips_per_lag, room / self.caution.variance)
@@ -136,8 +138,8 @@ class CodedTuner(Tuner):
 
         zones = list(islice((zone for zone in memory.zones if memory.chopper_error(zone) < room), _ZONES_TRIED))
         degrees = range(max(self._stretches.bit_length(), 4), MOST_DEGREE + 1)
-        found = [entry for zone in zones for entry in islice(fitting(zone, ((n, None) for n in degrees)), 1)]
-        best = min(found, key=lambda entry: (entry[0].period_chips, entry[1]))
+        register_codes = [entry for zone in zones for entry in islice(fitting(zone, ((n, None) for n in degrees)), 1)]
+        best = min(register_codes, key=lambda entry: (entry[0].period_chips, entry[1]))
         limits = self.goal.limits
         if limits.shift_registers_only or best[0].period_chips * self.cells <= limits.least_shortened:
             return best

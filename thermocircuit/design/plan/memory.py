@@ -22,15 +22,19 @@ from thermocircuit.model.stationary import UnsettledError
 
 TRANSIENT_SHARE = 0.04
 """This share of the tolerance is set aside for the start-up transient that remains after the burn-in."""
+# This many of the s-units' modes stand for all of them.
 _MODES = 12
-_PRECISION = 3e-11  # the averages are this precise, given ngspice's arithmetic and the ideal integrators' leak
+# The averages are this precise, given ngspice's arithmetic and the ideal integrators' leak.
+_PRECISION = 3e-11
+# An echo is summed chip by chip if it returns within this many chips.
 _LONGEST_SUM = 2**10
 _SECOND_ORDER = 30
-_LARGEST_TRANSIENT = 1e-4  # as a share of the RMS level, so that a memory longer than planned stands out
+# The burn-in leaves at most this share of the RMS level, so that a memory that is longer than planned stands out.
+_LARGEST_TRANSIENT = 1e-4
 
 
 class _StageModes:
-    """Hold a few of the s-units' time constants, and the decay rates of the cells that they feed. Time is in chips."""
+    """A few of the s-units' time constants, and the decay rates of the cells that they feed. Time is in chips."""
 
     def __init__(self, equations: Equations, noise: FilteredNoise, chips_per_lag: int) -> None:
         cells = len(equations.drift)
@@ -48,7 +52,8 @@ class _StageModes:
         """Return, for each mode of the s-units, the correlation of the charges that q delivers `chips` apart."""
         times = self.times[:, None]
         kept = np.exp(-1 / times)
-        late = (1 - kept) * times  # the share of a chip's noise that arrives after that chip
+        # `late` is the share of a chip's noise that arrives after that chip.
+        late = (1 - kept) * times
         first, second = 1 - late, late * (1 - kept)
         tail = second**2 / (1 - kept**2)
         decay = np.exp(-np.minimum(np.maximum(chips - 1, 0) / times, 200))
@@ -64,6 +69,11 @@ class _StageModes:
 
 
 class Memory:
+    """How fast one circuit forgets its past, and what that implies for a coded run.
+
+    It gives the error that codes of given lengths would cause, and the burn-in that the circuit needs.
+    """
+
     def __init__(
         self,
         equations: Equations,
@@ -100,9 +110,11 @@ class Memory:
         # The search pairs each length of the sources' code with many choppers, and these do not depend on the chopper.
         self.plain_echo, self.least_source_error = cache(self._plain_echo), cache(self._least_source_error)
         self._least_echo, self._echo_power = cache(self._unthinned_echo), cache(self._echo_power_by_delay)
-        self.zones = [0]  # the chopper's zones for the planner to try, in chips
+        self.zones = [0]
+        """The chopper's zones for the planner to try, in chips."""
         self._stage: _StageModes | None = None
-        self._gains: dict[int, float] = {}  # the answer's error over the circuit's, for each delay in chips
+        # The answer's error divided by the circuit's, for each delay in chips at which an answer is read.
+        self._gains: dict[int, float] = {}
         if isinstance(equations.drive, FilteredNoise):
             self.zones = [2**power for power in range(LONGEST_ZONE.bit_length())]
             self._stage = _StageModes(equations, equations.drive, self._per_lag)

@@ -61,5 +61,7 @@ class RandomTuner(Tuner):
     def _starts(self, start: Recipe) -> Iterator[Recipe]:
         for margin in start.noise.first_margins(self.balanced, start.margin):
             yield from self._squarings(replace(start, margin=margin))
-        if "noise_speed" in self.knobs:  # a fast stage's convex response offsets the droop of a chip as long as the lag
+        # A fast noise stage is a start of its own: its convex response offsets the droop of a chip that is as long as
+        # the lag.
+        if "noise_speed" in self.knobs:
             yield replace(start, noise_speed=GRIDS["noise_speed"][-1])

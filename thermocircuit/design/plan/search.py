@@ -35,7 +35,9 @@ _ROUND_TOLERANCES = tuple(float(f"{step}e{power}") for power in range(-6, 0) for
 _MOST_CELLS_AT_ROUND_TOLERANCES = 16
 _HOPELESS_WALL_S = 1e12
 _CLEARLY_BETTER = 0.98
-_EFFORT = 2 * 10**6  # forecasts × cells³ for one family: about a second, counted without a clock
+# The search of one family may spend this much, counted as forecasts × cells³. That takes about a second, and needs no
+# clock.
+_EFFORT = 2 * 10**6
 
 
 @dataclass(frozen=True)
@@ -73,11 +75,13 @@ class Limits:
     """The largest entry off the drift's diagonal that can be built."""
 
     def can_hold(self, drift: Array) -> bool:
+        """Tell whether the hardware can build every coupling of this drift."""
         if not self.strongest_coupling:
             return True
         return bool(np.abs(drift - np.diag(drift.diagonal())).max() <= self.strongest_coupling)
 
     def can_follow(self, drift_per_chip: Array) -> bool:
+        """Tell whether every mode turns and decays slowly enough, within one chip, for the hardware."""
         if not (self.fastest_per_chip or self.widest_turn_per_chip):
             return True
         modes = np.linalg.eigvals(drift_per_chip)
@@ -87,6 +91,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Goal:
+    """What the search aims for: a tolerance, at the least cost on this engine, within the hardware's limits."""
+
     tolerance: float
     engine: cost.CostModel
     costs: cost.PartCosts
@@ -95,7 +101,7 @@ class Goal:
 
 @dataclass(frozen=True)
 class Caution:
-    """These safety factors multiply a forecast that was made for a surrogate, in place of the real matrix."""
+    """Safety factors on a forecast that was made for a surrogate, in place of the real matrix."""
 
     bias: float = 1.0
     variance: float = 1.0
@@ -103,6 +109,8 @@ class Caution:
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
+    """A recipe with its forecast, its length of run and its cost. The search keeps the one with the lowest score."""
+
     recipe: Recipe
     forecast: Forecast
     lags: float
@@ -146,10 +154,15 @@ class Tuner(ABC):
     surrogate_slack: ClassVar[float] = 3.0
     """A recipe that was tuned on a surrogate is kept if it costs less than this many times as much at full size."""
     fewest_visits: ClassVar[int] = 2
+    """The number of recipes that may be forecast, however large the matrix is."""
     tolerances_tried: ClassVar[int] = 2
+    """The number of round tolerances at which a small circuit is searched."""
     descents: ClassVar[int] = 2
+    """The number of starts, the most promising ones, from which the search walks downhill."""
     paired_moves: ClassVar[tuple[tuple[str, str, int], ...]] = (
-        ("chips_per_lag", "steps_per_chip", -1),
+        """The pairs of knobs that are also moved together, with 1 for the same direction and −1 for opposite ones."""(
+            "chips_per_lag", "steps_per_chip", -1
+        ),
         ("squarings", "steps_per_chip", -1),
         ("margin", "noise_speed", -1),
         ("chips_per_lag", "noise_speed", -1),
@@ -173,8 +186,8 @@ class Tuner(ABC):
     def assess(self, recipe: Recipe) -> Candidate | None:
         """Return a recipe's forecast and cost, or None if its circuit has no equilibrium that float64 can resolve."""
         with if_it_settles():
-            found = self._candidate(recipe)
-            return found if math.isfinite(found.score) else None
+            candidate = self._candidate(recipe)
+            return candidate if math.isfinite(candidate.score) else None
         return None
 
     @abstractmethod
@@ -182,6 +195,7 @@ class Tuner(ABC):
         """Size the run, and score it."""
 
     def _exact(self, recipe: Recipe, may_round: bool = False) -> tuple[Equations, Moments, Forecast]:
+        """Return the recipe's equations, and their moments and forecast without a simulator's time steps."""
         equations = self.equations_for(self.balanced, recipe)
         if not self.goal.limits.can_follow(equations.drift / recipe.chips_per_lag):
             raise ValueError("The chips are too long for the hardware.")
@@ -258,7 +272,7 @@ class Tuner(ABC):
         def refinements(recipe: Recipe | None) -> Iterator[Recipe]:
             while recipe:
                 yield recipe
-                if (found := visit(recipe)) and (found.feasible or found.wall_s > _HOPELESS_WALL_S):
+                if (candidate := visit(recipe)) and (candidate.feasible or candidate.wall_s > _HOPELESS_WALL_S):
                     return
                 recipe = self._finer(recipe)
 
@@ -272,9 +286,11 @@ class Tuner(ABC):
         return _best(map(descend, most_promising))
 
     @abstractmethod
-    def _starts(self, start: Recipe) -> Iterator[Recipe]: ...
+    def _starts(self, start: Recipe) -> Iterator[Recipe]:
+        """Yield the recipes from which the search starts."""
 
     def _finer(self, recipe: Recipe) -> Recipe | None:
+        """Return the next recipe on the way to a lower bias, or None if the grids end here."""
         if move := recipe.estimator.refinement(recipe.source):
             return moved(recipe, **move)
         return moved(recipe, chips_per_lag=1, noise_speed=-1) or moved(recipe, chips_per_lag=1)
@@ -295,6 +311,7 @@ class Tuner(ABC):
 
 
 def moved(recipe: Recipe, **moves: int) -> Recipe | None:
+    """Return the recipe with each named knob moved so many places along its grid, or None if one falls off the end."""
     changes: dict[str, Any] = {}
     for knob, distance in moves.items():
         unit = grid(recipe.times) if knob == "chips_per_lag" else 1

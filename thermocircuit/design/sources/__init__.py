@@ -1,4 +1,4 @@
-"""These sources make the noise, and the sign for the chopper."""
+"""The noise sources make the noise for the cells, and the sign for the chopper."""
 
 from thermocircuit.common.variant import by_name
 from thermocircuit.design.sources.noise_source import NoiseSource

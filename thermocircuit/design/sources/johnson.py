@@ -7,13 +7,15 @@ from thermocircuit.common.units import spice_number
 from thermocircuit.design.sources.trrandom import TrRandom
 
 BOLTZMANN_J_PER_K = 1.380649e-23
-TEMPERATURE_K = 300.15  # 27 °C, which SPICE assumes
+# SPICE assumes 27 °C.
+TEMPERATURE_K = 300.15
 
 
 class JohnsonNoise(TrRandom):
     description = f"It has no sources. Each resistor makes its own Johnson noise, at {TEMPERATURE_K:g} K."
     banks = ()
-    solver_options = "vntol=1p abstol=1e-18"  # the defaults would be 2% of its microvolts and of its picoamperes
+    # ngspice's default tolerances would be 2% of this circuit's microvolts and picoamperes.
+    solver_options = "vntol=1p abstol=1e-18"
 
     def values(self, signals: Signals, first_chip: int, chips: int) -> tuple[Array, Array]:
         raise RefusalError("Only ngspice can draw thermal noise. Build with --noise white --source pwl.")

@@ -20,8 +20,12 @@ from thermocircuit.design.sources.noise_source import NoiseSource
 from thermocircuit.model.coded_moments import CodeMeans
 
 PHASE = "prbs_first_chip"
-_MOST_PLAIN_VALUES = 2**17  # a plain table is quicker to run, but ngspice reads it once for each cell
-_WORD_BITS = 24  # ngspice reads a number to eleven digits, and not exactly: hence each + 0.5 before a floor
+# A plain table is quicker to run than a packed one, but ngspice reads it once for each cell. So bits are packed once
+# all the cells' tables together would hold more values than this.
+_MOST_PLAIN_VALUES = 2**17
+# ngspice reads a number to eleven digits, and not exactly. That limits a packed word's length, and is why the
+# expressions add 0.5 before each floor.
+_WORD_BITS = 24
 _FEWEST_CELLS_SHARING = 32
 _LEAST_CELLS_PER_WINDOW = 3
 # A table is read this share of the maximum step early. A chip's last point lies on the boundary, to within rounding,
@@ -143,6 +147,7 @@ class Prbs(NoiseSource):
         control.B("s", "s", 0, v=f"{{{self._control_formula(signals)}}}")
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
+        """Add the time that each cell's behavioural source takes at every step."""
         return steps, step_us + 0.6 * cells
 
     def _chosen(self, signals: Signals) -> tuple[Code, Pattern]:

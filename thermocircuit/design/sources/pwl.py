@@ -1,4 +1,4 @@
-"""This source writes seeded Gaussian noise as tables of data, which every simulator can read."""
+"""The PWL source writes seeded Gaussian noise as tables of data, which every simulator can read."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from thermocircuit.design.sources.noise_source import NoiseSource
 from thermocircuit.design.sources.tables import Tabulated, held_values
 
 _MOST_VALUES = 5 * 10**6
-_MOST_CHIPS_PER_SEGMENT = 1000  # ngspice searches a table from its start at every step
+# ngspice searches a table from its start at every step, so segments are kept short.
+_MOST_CHIPS_PER_SEGMENT = 1000
 
 
 class Pwl(Tabulated, NoiseSource):
@@ -38,7 +39,8 @@ class Pwl(Tabulated, NoiseSource):
         define("prbs", ["s"], CONTROL_COMMENT).V("s", "s", 0, held_values(signs, signals.chip_s, self.digits))
 
     def ngspice_steps(self, steps: int, step_us: float, cells: int) -> tuple[int, float]:
-        return steps + 11, step_us + 1.5 * cells  # the edges add steps, and ngspice searches its table at each
+        # The edges add steps to each chip, and at every step ngspice searches each cell's table.
+        return steps + 11, step_us + 1.5 * cells
 
     def longest_segment_lags(self, cells: int, chips_per_lag: int, least_worthwhile_lags: float) -> float:
         return max(_MOST_CHIPS_PER_SEGMENT / chips_per_lag, least_worthwhile_lags)

@@ -1,4 +1,4 @@
-"""These sources' values stand in the netlist as PWL tables. Each segment of a run gets its own stretch of a table."""
+"""A tabulated source's values stand in the netlist as PWL tables. Each segment of a run gets its own stretch."""
 
 import re
 from functools import partial
@@ -11,8 +11,10 @@ from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import parse_spice_number
 
-EDGE_SHARE = 1e-3  # of a chip
-_ROUNDING = 1 + 1e-11  # times are written to twelve digits
+# The edge between two values takes this share of a chip.
+EDGE_SHARE = 1e-3
+# Times are written to twelve digits, so they are compared with this much slack.
+_ROUNDING = 1 + 1e-11
 _TABLE = re.compile(r"(V\S*\s+\S+\s+\S+)\s+PWL\(([^)]*)\)", re.IGNORECASE)
 
 
@@ -23,7 +25,8 @@ class Tabulated(Source):
         return read_pwl(card, origin)
 
     def regular_steps(self, steps_per_chip: int) -> int | None:
-        return None  # the edges add steps of their own
+        # The edges add steps of their own.
+        return None
 
     def require_endless(self) -> None:
         raise RefusalError("This netlist holds its noise as data. For another seed or a longer run, build again.")
@@ -31,11 +34,11 @@ class Tabulated(Source):
 
 def held_values(values: Array, chip_s: float, digits: int) -> str:
     """Return a PWL table that holds one value for each chip, with short edges in between."""
-    held = (
+    points = (
         f"{(chip + EDGE_SHARE) * chip_s:.12g} {value:.{digits}g} {(chip + 1) * chip_s:.12g} {value:.{digits}g}"
         for chip, value in enumerate(values.tolist())
     )
-    return f"PWL(0 0 {' '.join(held)})"
+    return f"PWL(0 0 {' '.join(points)})"
 
 
 def read_pwl(card: str, origin: Path) -> Table | None:

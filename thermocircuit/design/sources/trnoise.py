@@ -6,7 +6,9 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.design.sources.trrandom import TrRandom
 from thermocircuit.model.ramps import RampedChips
 
-_MOST_DRAWS = 6e5  # the variance drifts after a million draws, and a last segment may be longer
+# TRNOISE's variance drifts after a million draws. The limit is lower, because a run's last segment may be longer than
+# the others.
+_MOST_DRAWS = 6e5
 
 
 class TrNoise(TrRandom):

@@ -1,4 +1,4 @@
-"""This stage mixes the sources with weights from a Cholesky factor of B, which is computed digitally."""
+"""The Cholesky stage mixes the sources with weights from a Cholesky factor of B, which is computed digitally."""
 
 import math
 

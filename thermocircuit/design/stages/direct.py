@@ -1,4 +1,4 @@
-"""This stage wires the integrators straight into the OU array, as the paper does. Its drive is coloured."""
+"""The direct stage wires the integrators straight into the OU array, as the paper does. Its drive is coloured."""
 
 from dataclasses import replace
 
@@ -22,7 +22,8 @@ class Direct(TwoStage):
 
     @property
     def planned_as(self) -> str:
-        return TwoStage.name  # no choice of scalars makes this stage accurate
+        # No choice of scalars makes this stage accurate, so it takes those of the chopped stage.
+        return TwoStage.name
 
     def trimmed(self, rig: TrimRig, demand: Demand, mean: float) -> FilteredNoise:
         """Trim only the drive's level, for the mean mode. Its spectrum has the wrong shape, which no trim can mend."""

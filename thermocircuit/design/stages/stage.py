@@ -71,11 +71,17 @@ class InputStage(Variant):
         return None
 
     def ngspice_step_us(self, cells: int, couplings: int, factorisation: float) -> float:
-        """Return the microseconds that ngspice takes for one step of the whole ideal circuit."""
+        """Return the microseconds that ngspice takes for one step of the whole ideal circuit.
+
+        The four terms are a fixed cost, the evaluation of each cell and of each coupling, and the factorisation of the
+        circuit's matrix. Their coefficients are fitted, as design/plan/cost.py describes.
+        """
         return 1.8 + 0.45 * cells + 0.03 * couplings + 0.004 * factorisation
 
 
 class NoiseStage(InputStage):
+    """An input stage that drives the array with noise. The option `--noise` chooses one."""
+
     diagram = "  white_sources --u--> noise_mixer --> ou_array --> x"
     estimators: tuple[str, ...] = ("regression",)
     """The estimators that find the exponential under this noise."""
@@ -93,11 +99,12 @@ class NoiseStage(InputStage):
         return demand.drift
 
     @abstractmethod
-    def drive(self, demand: Demand) -> Drive: ...
+    def drive(self, demand: Demand) -> Drive:
+        """Return the equations of the stage that meets this demand."""
 
 
 class ShapedNoise(NoiseStage):
-    """This noise has a covariance that follows B = (F + Fᵀ)/2, so that ⟨x xᵀ⟩ = I.
+    """Shaped noise has a covariance that follows B = (F + Fᵀ)/2, so that ⟨x xᵀ⟩ = I.
 
     B then has to be positive definite. It is not enough for F to be stable.
     """

@@ -39,6 +39,7 @@ class TwoStage(ShapedNoise):
         return drive
 
     def trimmed(self, rig: "TrimRig", demand: Demand, mean: float) -> FilteredNoise:
+        """Return the stage with its offset and gain trimmed at two rates among the slow modes of B."""
         lowest = demand.lowest
         # The modes within a unit or two of the slowest carry nearly all of the exponential.
         reach = rounded(min(max(2.5 * (mean - lowest), 0.05), 1.6 if rig.chips.per_lag == 1 else 1.2), 2)
@@ -90,7 +91,8 @@ def trim(rig: TrimRig, slow: float, fast: float) -> tuple[float, float]:
     For a short chip h and a slow noise stage, the two tend to h/2 and √(2/h). Trimming them lets a chip be as long as a
     lag.
     """
-    wanted, edge = np.array([slow, fast]), rig.ratio * slow  # at offset = −edge the slow s-unit has no capacitance
+    # At an offset of −edge, the slow s-unit has no capacitance.
+    wanted, edge = np.array([slow, fast]), rig.ratio * slow
 
     def tilt(log_time: float) -> tuple[float, float]:
         levels = rig.levels(wanted, math.exp(log_time) - edge)
@@ -98,7 +100,8 @@ def trim(rig: TrimRig, slow: float, fast: float) -> tuple[float, float]:
 
     previous = math.log(edge + 0.5 / rig.chips.per_lag)
     current, previous_tilt = previous - 0.1, tilt(previous)[0]
-    for _ in range(12):  # the secant method, on the logarithm of the slow s-unit's time constant
+    # The secant method is applied to the logarithm of the slow s-unit's time constant.
+    for _ in range(12):
         current_tilt, level = tilt(current)
         if abs(current_tilt) < 1e-4 * math.log(fast / slow):
             return rounded(math.exp(current) - edge, 4), rounded(level**-0.5, 5)

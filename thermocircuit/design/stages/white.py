@@ -1,4 +1,4 @@
-"""This stage gives each cell one independent source, whatever B is."""
+"""The white stage gives each cell one independent source, whatever B is."""
 
 import math
 

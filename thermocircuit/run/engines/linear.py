@@ -28,9 +28,21 @@ from thermocircuit.run.engines.sampler import Sampler, StepMap
 from thermocircuit.run.engines.sparse_linear import SparseLinearRunner
 from thermocircuit.run.keys import equations_key
 
+# A chain is this many burn-ins long, so that little of its time goes on settling.
 _BURN_INS_PER_CHAIN = 16
 _LEAST_CELLS_FOR_FLOAT32 = 48
+# An integrator that leaks more slowly than this counts as ideal.
 _IDLE_LEAK_PER_LAG = 1e-5
+
+# The model of the engine's speed is empirical, like that of ngspice's in design/plan/cost.py. One pass of Python's loop
+# takes the first time when many chains share the pass, and the second when there is one chain.
+_LOOP_NS, _ONE_CHAIN_LOOP_NS = 10_000, 15_000
+# A run has room for one chain in so many settling times, and the loop's cost is shared by at most so many chains.
+_SETTLINGS_PER_CHAIN, _MOST_CHAINS_SHARING = 32, 100
+# Each matrix product costs this much for every cell, which includes the random numbers, and for every entry.
+_NS_PER_CELL, _NS_PER_ENTRY = 10, 0.1
+# With one chain, each product is with a vector, and so is this many times less efficient.
+_VECTOR_SLOWDOWN = 4
 
 
 def _leaps(recipe: Recipe) -> bool:
@@ -62,11 +74,13 @@ class Linear(Engine):
         """
         recipe, cells = workload.recipe, workload.cells
         products = recipe.noise.products_per_chip * workload.parts.product_factor
-        loop = 10_000 / min(max(workload.settlings / 32, 1), 100)
-        if workload.is_one_chain:  # then each product is with a vector
-            loop, products = 15_000, 4 * products
+        loop_ns = _LOOP_NS / min(max(workload.settlings / _SETTLINGS_PER_CHAIN, 1), _MOST_CHAINS_SHARING)
+        if workload.is_one_chain:
+            loop_ns, products = _ONE_CHAIN_LOOP_NS, _VECTOR_SLOWDOWN * products
         steps_per_lag = 1 / recipe.stride_lags if _leaps(recipe) else recipe.chips_per_lag
-        return 1e-9 * steps_per_lag * (loop + 10 * products * cells + 0.1 * products * cells * min(cells, MAX_CELLS))
+        cells_ns = _NS_PER_CELL * products * cells
+        entries_ns = _NS_PER_ENTRY * products * cells * min(cells, MAX_CELLS)
+        return 1e-9 * steps_per_lag * (loop_ns + cells_ns + entries_ns)
 
     def require_able(self, netlist: Netlist, compiled: Compiled) -> None:
         if netlist.is_edited:
@@ -109,11 +123,14 @@ def _without_s_units(space: StateSpace) -> StateSpace:
     if not is_repeat or np.abs(drift[0, q, q].diagonal()).max() > _IDLE_LEAK_PER_LAG:
         return space
     drift = drift[:, rest, rest].copy()
-    drift[:, n, n] = feedback[:, None] * n_over_q  # q takes the first place
+    # With n gone, q is the first bank, and so has the span that n had.
+    drift[:, n, n] = feedback[:, None] * n_over_q
     return StateSpace(drift, inputs[:, rest], space.offset[:, rest], space.banks[1:])
 
 
 class LinearRunner:
+    """A runner that steps each segment of a run through the circuit's map over one chip."""
+
     def __init__(self, compiled: Compiled) -> None:
         circuit, plan = compiled.circuit, compiled.plan
         waveform = circuit.source.fixed_waveform(compiled.signals)
