@@ -1,4 +1,4 @@
-"""These are the user's own subcircuits, named in a profile's [cells] table, with the figures measured from them.
+"""A profile's [cells] table names the user's own subcircuits. They are held here with their measured figures.
 
 A block's figures are its admittance matrix Y = G + sC: the current into pin a is Σ Y[a, b]·v[b], with the voltages
 taken from the common mode. That one matrix holds a transconductor's gain from each input, its output conductance, its
@@ -20,7 +20,7 @@ Card = Annotated[str, Meta(pattern=r"\A\.(lib|include) [^\x00-\x1f\x7f]+\Z")]
 
 @dataclass(frozen=True)
 class Transfer:
-    """This records how a transconductor of the default size behaves beyond small, slow signals."""
+    """How a transconductor of the default size behaves beyond small, slow signals."""
 
     bandwidth_hz: Positive
     linear_range_v: Positive
@@ -46,7 +46,7 @@ class Transfer:
 
 @dataclass(frozen=True)
 class Figures:
-    """These are ngspice's measurements of one block at each size that works. Every figure is divided by the size."""
+    """ngspice's measurements of one block at each size that works. Every figure is divided by the size."""
 
     sizes: tuple[Positive, ...]
     """The values that were asked for, ascending: siemens for a transconductor or a resistor, or else farads."""
@@ -77,7 +77,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class OwnBlock:
-    """This is a subcircuit of the user's, which stands for one kind of block."""
+    """A subcircuit of the user's, which stands for one kind of block."""
 
     subcircuit: Name
     ideal_elements: tuple[str, ...] = ()
@@ -89,6 +89,8 @@ class OwnBlock:
 
 @dataclass(frozen=True)
 class TunedClock:
+    """A clock that follows the time constant of a replica cell, so that the lag tracks the circuit's speed."""
+
     replica_s: Positive
     """The replica cell's time constant at the conditions that the circuit was designed for."""
     stretch: Positive = 1.0
@@ -97,6 +99,8 @@ class TunedClock:
 
 @dataclass(frozen=True)
 class Cells:
+    """The user's blocks, with the process kit and the conditions that they run at."""
+
     text: str
     """The user's file, with what it includes, except for the kit."""
     library_card: Card

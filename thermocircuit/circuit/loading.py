@@ -1,4 +1,4 @@
-"""This is the small-signal model of a circuit whose parts are the user's own blocks."""
+"""The small-signal model of a circuit whose parts are the user's own blocks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def block_name(kind: Kind, part_name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """A part's value is what its block is asked for. This turns that into the currents that the block really draws."""
+    """A part's value is what its block is asked for. A loading gives the currents that the block really draws."""
 
     cells: Cells
     signal_rms_v: float = 0.0
@@ -70,7 +70,8 @@ def _placements(part: Part) -> Iterator[tuple[list[tuple[str, int]], Array]]:
     for sign in (1, -1):
         if not (sizes := np.maximum(sign * part.strengths, 0)).any():
             continue
-        if part.kind is Kind.CONDUCTANCE:  # the part draws its current, and a transconductor sources it
+        # The part is defined to draw its current, while a transconductor sources it.
+        if part.kind is Kind.CONDUCTANCE:
             drawing, sourcing = [*others, (GROUND, 0)][:2][::sign]
             yield [sourcing, drawing, own], sizes
         else:

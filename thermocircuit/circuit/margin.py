@@ -9,7 +9,8 @@ from thermocircuit.circuit.parts import Circuit, Kind
 from thermocircuit.common.numeric import Array
 
 SOUND_MARGIN_DEG = 45
-_SWEEP = np.logspace(-4, 0.5, 91)  # times the gain-bandwidth
+# The loop gain is evaluated at these multiples of the gain-bandwidth product.
+_SWEEP = np.logspace(-4, 0.5, 91)
 
 
 def least_margin(circuit: Circuit) -> tuple[float, str] | None:
@@ -24,14 +25,14 @@ def least_margin(circuit: Circuit) -> tuple[float, str] | None:
     banks, capacitances, conductances = cell_equations(circuit)
     s = 2j * math.pi * amplifier.gain_bandwidth_hz * _SWEEP
     reciprocal_gain = 1 / amplifier.gain + 1j * _SWEEP
-    found = []
+    margins = []
     for cell in range(circuit.cells):
         responses = np.linalg.inv(conductances[cell] + s[:, None, None] * capacitances[cell])
         for part in circuit.of_kind(Kind.AMPLIFIER):
             pole = banks.index(pole_banks(amplifier, part.nodes[0])[0])
             loop = 1 / (reciprocal_gain * responses[:, pole, pole]) - 1
-            found.append((margin_deg(loop), f"{part.reference((cell,))} ({part.role})"))
-    return min(found)
+            margins.append((margin_deg(loop), f"{part.reference((cell,))} ({part.role})"))
+    return min(margins)
 
 
 def margin_deg(loop: Array) -> float:

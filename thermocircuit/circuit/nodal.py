@@ -88,6 +88,8 @@ def pole_banks(amplifier: Amplifier, out: str) -> list[str]:
 
 @dataclass(frozen=True)
 class _Layout:
+    """The role of each bank of nodes in the equations: a state, an algebraic unknown, a buffer's output or a pole."""
+
     states: tuple[str, ...]
     algebraic: tuple[str, ...]
     buffers: dict[str, Part]
@@ -115,6 +117,8 @@ class _Layout:
 
 
 class _Stamps:
+    """The matrices C and G of the nodal equations, into which each part adds, or stamps, its own terms."""
+
     def __init__(self, circuit: Circuit, layout: _Layout) -> None:
         self._circuit, self._layout, self._blocks = circuit, layout, Blocks(circuit.cells)
         order = (*layout.algebraic, *layout.states, SOURCES)
@@ -169,7 +173,8 @@ class _Stamps:
             case Kind.AMPLIFIER:
                 self._amplifier(first, others[0], others[1], values)
             case Kind.BUFFER | Kind.NOISE:
-                pass  # a buffer is substituted wherever its output is read, and the sources are columns of their own
+                # A buffer is substituted wherever its output is read, and the sources are columns of their own.
+                pass
             case _:
                 assert_never(part.kind)
 

@@ -23,7 +23,7 @@ from thermocircuit.model.chips import Chips
 GROUND = "0"
 CONTROL = "s"
 HIGH = "hi"
-"""On a board, this is one more pin of the generator, held high. It is used to subtract the sources' mean."""
+"""One more pin of a board's generator, held high. It is used to subtract the sources' mean."""
 SINGLE_NODES = (GROUND, CONTROL, HIGH)
 SOURCES = "u"
 READOUT = "x"
@@ -32,6 +32,8 @@ ISOLATION, COMPENSATION = "isolation resistor", "compensation capacitor"
 
 
 class Kind(StrEnum):
+    """A kind of part. The comments give each kind's nodes in order, and then the unit of its value."""
+
     RESISTOR = "resistor"  # a, b; ohms
     CAPACITOR = "capacitor"  # a, b; farads
     CONDUCTANCE = "conductance"  # out, plus, minus; siemens: draws value·(plus − minus) out of the node
@@ -116,6 +118,8 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Section:
+    """A section is one stage of the circuit: its cells, and the couplings between them."""
+
     name: Name
     comment: str
     cells: tuple[Cell, ...]
@@ -153,6 +157,8 @@ class PartModel(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
+    """A circuit's sections, in the order of the signal's flow, with the scales of time and voltage."""
+
     sections: tuple[Section, ...]
     lag_s: float
     chips_per_lag: int
@@ -211,6 +217,8 @@ class Circuit:
         return self.rebuilt(lambda part: [replace(part, values=values_of(part))])
 
     def rebuilt(self, banks_for: Callable[[Part], list[Part]]) -> "Circuit":
+        """Return the circuit with each bank of parts replaced by the banks that `banks_for` gives for it."""
+
         def changed(parts: tuple[Part, ...]) -> tuple[Part, ...]:
             return tuple(bank for part in parts for bank in banks_for(part))
 

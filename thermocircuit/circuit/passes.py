@@ -18,7 +18,8 @@ def series_values(series: str) -> Array:
     if (count := int(series[1:])) <= 24:
         return np.array([*_E24[:: 24 // count], 100]) / 10
     values = np.round(10 ** (np.arange(count + 1) / count), 2)
-    return np.where(values == 9.19, 9.2, values)  # the one place where E192 departs from its formula
+    # E192 departs from its formula in this one place.
+    return np.where(values == 9.19, 9.2, values)
 
 
 def pruned(part: Part, stock: Stock) -> Part:
@@ -37,7 +38,8 @@ def as_bought(part: Part, stock: Stock) -> list[Part]:
     series = stock.series_of(part.kind)
     if not (series and part.toleranced):
         return [part]
-    if part.kind is Kind.CONDUCTANCE:  # rounded as the resistor that would set it
+    # A conductance is rounded as the resistor that would set it.
+    if part.kind is Kind.CONDUCTANCE:
         return [replace(part, values=reciprocal(_nearest(reciprocal(part.values), series)))]
     if stock.parts_per_value == 1 or part.kind not in _ranges(stock) or part.role in (ISOLATION, COMPENSATION):
         return [replace(part, values=_nearest(part.values, series))]
@@ -61,13 +63,15 @@ def _in_parallel(part: Part, series: str, stock: Stock) -> tuple[Array, Array]:
     The second of a pair is zero if a single part is already within its own scatter, or if no pair is better.
     """
     lowest, highest = _ranges(stock)[part.kind]
-    power = -1 if part.kind is Kind.RESISTOR else 1  # conductances and capacitances add in parallel
+    # Conductances and capacitances add in parallel.
+    power = -1 if part.kind is Kind.RESISTOR else 1
     wanted = np.where(part.values == 0, 1, np.abs(part.values))
     main, second = _nearest(wanted, series), np.zeros(wanted.shape)
     error = np.abs((main / wanted) ** power - 1)
     error[error <= max(stock.mismatch_of(part.kind), _CLOSE_ENOUGH)] = 0
     count = int(series[1:])
-    for step in range(count // 4):  # so the first part is always the greater share
+    # The search covers a quarter of a decade, so the first part always has the greater share.
+    for step in range(count // 4):
         first = _nearest(wanted * 10 ** (-power * step / count), series)
         rest = wanted**power - first**power
         other = _nearest(np.clip(np.maximum(rest, 1e-300) ** power, lowest, highest), series)

@@ -169,7 +169,7 @@ def playback_for(auto_zero: bool, play_chips: int = 0, burn_in_chips: int = 0) -
 
 
 class _HalfDifference:
-    """This combiner holds the first play's samples until the second play's arrive. A long play waits on disk."""
+    """A combiner that holds the first play's samples until the second play's arrive. A long play waits on disk."""
 
     def __init__(self, play_samples: int) -> None:
         self._play_samples, self._seen = play_samples, 0

@@ -58,7 +58,7 @@ class Amplifier:
 
 @dataclass(frozen=True)
 class VendorModel:
-    """This subcircuit stands in for the built-in amplifier in ngspice. Forecasts still use `Amplifier`."""
+    """A vendor's subcircuit, which stands in for the built-in amplifier in ngspice. Forecasts still use `Amplifier`."""
 
     text: str
     subcircuit: str
@@ -76,7 +76,7 @@ class Switch:
 
 @dataclass(frozen=True)
 class Scaling:
-    """These are the circuit's physical scales. `None` leaves a choice to the planner."""
+    """The circuit's physical scales. `None` leaves a choice to the planner."""
 
     lag_s: Annotated[float | None, Range(1e-9, 100)] = None
     impedance_ohm: Annotated[float | None, Range(1, 1e9)] = None
@@ -86,6 +86,8 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Stock:
+    """The values, series and tolerances in which passive parts can be bought, and the resolution of the converter."""
+
     min_resistance_ohm: Annotated[float, Range(1e-3, 1e12)] = 1e3
     max_resistance_ohm: Annotated[float, Range(1e-3, 1e12)] = 10e6
     min_capacitance_f: Annotated[float, Range(1e-18, 1)] = 1e-12

@@ -16,20 +16,20 @@ from thermocircuit.model.chips import Chips
 from thermocircuit.model.coded_moments import CodeMeans
 
 Define = Callable[..., Any]
-"""This adds a subcircuit to the netlist, from its name, ports, comment and parameters, and returns it to be filled."""
+"""A function that adds a subcircuit to the netlist, from its name, ports, comment and parameters, and returns it."""
 Place = Callable[[Any, str, tuple[str, ...], str], object]
-"""This puts a part into a subcircuit, given the part's name, nodes and value."""
+"""A function that puts a part into a subcircuit, given the part's name, nodes and value."""
 Table = Callable[[float, float], str]
-"""This returns a source's card for one segment, given the segment's start and stop in seconds."""
+"""A function that returns a source's card for one segment, given the segment's start and stop in seconds."""
 Waveform = Callable[[int, int], tuple[Array, Array]]
-"""This returns the sources' values and the chopper's signs, given a first chip and a number of chips."""
+"""A function that returns the sources' values and the chopper's signs, given a first chip and a number of chips."""
 
 CONTROL_COMMENT = "The chopper's control: +1 V or -1 V, redrawn every chip."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Signals:
-    """These are the signals that the sources of one netlist have to give."""
+    """The signals that the sources of one netlist have to give."""
 
     cells: int
     rms_v: float

@@ -10,20 +10,21 @@ MOST_PORTS = 1000
 
 def banks(parts: Iterable[Part]) -> list[str]:
     """Return the node banks that the parts touch, in order of appearance. The chopper's control comes last."""
-    found: dict[str, None] = {}
+    touched: dict[str, None] = {}
     controlled = False
     for part in parts:
         nodes = part.nodes
         if part.is_coupling and part.kind is not Kind.CONDUCTANCE:
             used = (True, part.values.max() > 0, part.values.min() < 0)
             nodes = tuple(node for node, is_used in zip(nodes, used, strict=True) if is_used)
-        found |= dict.fromkeys(nodes)
+        touched |= dict.fromkeys(nodes)
         controlled |= part.kind in (Kind.MULTIPLIER, Kind.CHANGEOVER)
-    wired = [node for node in found if node != GROUND]
+    wired = [node for node in touched if node != GROUND]
     return [*wired, CONTROL] if controlled else wired
 
 
 def ports(circuit: Circuit, group: Cell | Section) -> list[str]:
+    """Return the banks of nodes that a cell or a section shares with the rest of the circuit, in the signal's order."""
     inside = list(group.parts)
     outside = {READOUT, CONTROL, HIGH, *banks(part for part in circuit.parts if part not in inside)}
     return sorted((node for node in banks(inside) if node in outside), key=_signal_order(circuit).index)
@@ -38,6 +39,7 @@ def cell_instance(cell: Cell, index: int) -> str:
 
 
 def _prefix(circuit: Circuit, section: Section) -> str:
+    """Return the path to the inside of a section. It is empty if the section is too wide to be a subcircuit."""
     count = sum(1 if bank in SINGLE_NODES else circuit.cells for bank in ports(circuit, section))
     return f"x{section.name}." if count <= MOST_PORTS else ""
 

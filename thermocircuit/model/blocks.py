@@ -17,11 +17,13 @@ _WORTHWHILE_SIZE = 48
 _MOST_ROUGH_SQUARINGS = 6
 
 Parts = dict[tuple[int, int], Array]
-"""This holds a matrix's non-zero blocks by position. A block that is itself diagonal is held as a vector."""
+"""A matrix's non-zero blocks by position. A block that is itself diagonal is held as a vector."""
 
 
 @dataclass(frozen=True)
 class Blocks:
+    """Matrix operations that work block by block, on blocks with `size` rows and columns."""
+
     size: int
     precision: type = np.float64
     """The floating-point type in which blocks are multiplied."""
@@ -30,18 +32,19 @@ class Blocks:
         return slice(index * self.size, (index + 1) * self.size)
 
     def apply_to(self, *matrices: Array) -> bool:
+        """Tell whether these matrices divide into blocks, and the blocks are large enough for that to pay."""
         return self.size >= _WORTHWHILE_SIZE and not any(n % self.size for m in matrices for n in m.shape)
 
     def split(self, matrix: Array) -> Parts:
-        found = {}
+        parts = {}
         for row in range(matrix.shape[0] // self.size):
             for column in range(matrix.shape[1] // self.size):
                 block = matrix[self.span(row), self.span(column)]
                 if block[0, 1:].any():
-                    found[row, column] = block
+                    parts[row, column] = block
                 elif filled := np.count_nonzero(block != 0):
-                    found[row, column] = block.diagonal() if filled == np.count_nonzero(block.diagonal()) else block
-        return found
+                    parts[row, column] = block.diagonal() if filled == np.count_nonzero(block.diagonal()) else block
+        return parts
 
     def dot(self, *factors: Array) -> Array:
         if not self.apply_to(*factors):

@@ -11,7 +11,8 @@ from thermocircuit.model.statespace import ChipModel, StateSpace, Step
 from thermocircuit.model.stationary import equilibrium
 from thermocircuit.model.stepping import Stepping, integrate
 
-_MOST_ROUGH_CHIPS = 8  # per lag. With more chips than this, a narrower precision is not used
+# With more chips than this, a narrower precision is not used.
+_MOST_ROUGH_CHIPS_PER_LAG = 8
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Chips:
 
         A narrower `precision` is used only for a chopped circuit with long chips, whose memory lasts only a few chips.
         """
-        may_round = len(space.drift) == 2 and self.per_lag <= _MOST_ROUGH_CHIPS and stepping is None
+        may_round = len(space.drift) == 2 and self.per_lag <= _MOST_ROUGH_CHIPS_PER_LAG and stepping is None
         blocks = Blocks(space.cells, precision if may_round else np.float64)
 
         def propagate(generator: Array) -> Array:

@@ -21,7 +21,7 @@ from thermocircuit.model.statespace import ChipModel, Step
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CodeMeans:
-    """These are the constant inputs behind the averaged samples. The sources' means are in units of their RMS."""
+    """The constant inputs behind the averaged samples. The sources' means are in units of their RMS."""
 
     white: Array
     """The mean that each source needs for its code to be white."""
@@ -38,14 +38,14 @@ class CodeMeans:
 
 
 class CodedMoments(Moments):
-    """These are the moments under a code. The covariances leave the offsets out, and `products` adds them."""
+    """The moments under a code. The covariances leave the offsets out, and `products` adds them."""
 
     def __init__(self, model: ChipModel, samples_per_lag: int, converter: Converter | None, means: CodeMeans) -> None:
         super().__init__(with_offsets_scaled(model, 0.0), samples_per_lag, converter)
-        heard = with_offsets_scaled(model, means.offset_share)
+        with_offsets = with_offsets_scaled(model, means.offset_share)
         self._whole = self._of_means = np.zeros((1, len(self.rms)))
-        if heard.mean.offset.any() or not means.is_white:
-            self._whole = periodic_response(heard, means.played, means.chopper_signs)[:, model.span("x")]
+        if with_offsets.mean.offset.any() or not means.is_white:
+            self._whole = periodic_response(with_offsets, means.played, means.chopper_signs)[:, model.span("x")]
             self._of_means = periodic_response(self.model, means.white, means.chopper_signs)[:, model.span("x")]
 
     def products(self, samples: int) -> Array:

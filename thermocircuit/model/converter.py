@@ -42,7 +42,8 @@ class Converter:
         weights = np.exp(-(grid**2) / 2)
         weights /= weights.sum()
         inputs = rms[:, None] * grid
-        resolved = (self.step > 0.1 * rms)[:, None]  # finer steps than the grid resolves act as uniform noise
+        # Steps that are finer than the grid can resolve act as uniform noise.
+        resolved = (self.step > 0.1 * rms)[:, None]
         outputs = np.where(resolved, self.convert(inputs), np.clip(inputs, -self.full_scale, self.full_scale))
         power = outputs**2 @ weights + np.where(resolved[:, 0], 0, self.step**2 / 12)
         return (outputs * inputs) @ weights / rms**2, power

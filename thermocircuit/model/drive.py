@@ -1,4 +1,4 @@
-"""These are the equations of the kinds of drive that the OU array can have. Time is in lags."""
+"""Each kind of drive that the OU array can have gives its own equations. Time is in lags."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,7 @@ from thermocircuit.model.stationary import equilibrium
 
 @dataclass(frozen=True, eq=False)
 class FilteredNoise:
-    """This noise passes through s-units and integrators, and then usually through the chopper, whose sign is s.
+    """Noise that passes through s-units and integrators, and then usually through the chopper, whose sign is s.
 
     Its equations are maxwell·dn/dt = σu − n, dq/dt = σu − n − q/leak, and drive = gain·s·q.
     """

@@ -55,7 +55,8 @@ class Moments:
     def up_to(self, samples: int) -> Array:
         """Return the covariances at delays of 0, 1, … `samples`, stacked in one array."""
         self.lagged(samples)
-        if len(self.rms) > _MOST_CELLS_IN_BATCHES:  # a second copy would be large
+        # A large circuit keeps no stacked copy, which would double the memory.
+        if len(self.rms) > _MOST_CELLS_IN_BATCHES:
             return np.array(self._lagged[: samples + 1])
         if len(self._stacked) <= samples:
             self._stacked = np.concatenate([self._stacked, self._lagged[len(self._stacked) :]])

@@ -23,13 +23,16 @@ class RampedChips(Chips):
 
     def _step(self, chip_map: Array, space: StateSpace) -> Step:
         """Return the step with the knot as part of the state. The slope is the new knot minus the last one."""
-        held, (value, slope) = super()._step(chip_map, space), _value_and_slope(space)
+        without_ramp, (value, slope) = super()._step(chip_map, space), _value_and_slope(space)
         into_state = chip_map[: value.start, slope]
-        into_knot = chip_map[value, slope].round()  # I, or 0 in the part that the chopper's sign multiplies
+        # This block is the identity, or zero in the part of the map that the chopper's sign multiplies.
+        into_knot = chip_map[value, slope].round()
         return Step(
-            np.block([[np.zeros((space.cells, value.stop))], [held.noise - into_state, held.transition]]),
+            np.block(
+                [[np.zeros((space.cells, value.stop))], [without_ramp.noise - into_state, without_ramp.transition]]
+            ),
             np.vstack([into_knot, into_state]),
-            np.concatenate([np.zeros(space.cells), held.offset]),
+            np.concatenate([np.zeros(space.cells), without_ramp.offset]),
         )
 
 

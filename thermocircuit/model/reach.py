@@ -65,12 +65,12 @@ class Reach:
 
     def products(self, left: Array, right: Array) -> Array:
         """Return the entries of left·rightᵀ that are within reach. Both have a row for each cell."""
-        left, right, found = np.ascontiguousarray(left), np.ascontiguousarray(right), np.empty(self.count)
+        left, right, entries = np.ascontiguousarray(left), np.ascontiguousarray(right), np.empty(self.count)
         width = _NUMBERS_AT_ONCE // left.shape[1] + 1
         for start in range(0, self.count, width):
             piece = slice(start, start + width)
-            found[piece] = np.einsum("ij,ij->i", left[self.rows[piece]], right[self.columns[piece]])
-        return found
+            entries[piece] = np.einsum("ij,ij->i", left[self.rows[piece]], right[self.columns[piece]])
+        return entries
 
     def colours(self, most: int) -> tuple[int, ...] | None:
         """Return a colour for each cell, such that no two of one colour are within reach of any third.
@@ -82,7 +82,8 @@ class Reach:
         near = np.repeat(np.arange(self.cells)[:, None], sizes.max(), axis=1)
         near[self.rows, np.arange(self.count) - self.row_starts[self.rows]] = self.columns
         is_ruled_out, colours = np.zeros((self.cells, most + 1), bool), [0] * self.cells
-        urgency = sizes / (sizes.max() + 1)  # a crowded neighbourhood breaks a tie
+        # The size of a cell's neighbourhood breaks a tie.
+        urgency = sizes / (sizes.max() + 1)
         for _ in range(self.cells):
             cell = int(urgency.argmax())
             colours[cell] = colour = int(is_ruled_out[cell].argmin())

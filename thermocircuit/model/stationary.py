@@ -35,7 +35,7 @@ class Equilibrium:
 
 
 class Lyapunov:
-    """This solver sums Φᵏ·X·Φᵏᵀ over k ≥ 0 by repeated doubling. All terms are positive, so nothing cancels."""
+    """A solver that sums Φᵏ·X·Φᵏᵀ over k ≥ 0 by repeated doubling. All terms are positive, so nothing cancels."""
 
     def __init__(self, transition: Array, blocks: Blocks) -> None:
         self._powers = [transition]
@@ -81,6 +81,7 @@ class Lyapunov:
 
 
 def _limit(partial_sums: Iterator[Array], precision: float) -> tuple[Array, int]:
+    """Return the sum once its variances have converged, and the number of terms that hold most of it."""
     history: list[Array] = []
     for total in partial_sums:
         variances = total.diagonal().copy()
@@ -93,6 +94,11 @@ def _limit(partial_sums: Iterator[Array], precision: float) -> tuple[Array, int]
 
 
 def equilibrium(model: ChipModel, lyapunov: Lyapunov | None = None) -> Equilibrium:
+    """Return the mean and the covariance that the state settles to, as seen at the chip boundaries.
+
+    Raise UnsettledError if there are none. A `lyapunov` solver for the model's mean transition may be passed in, to
+    reuse the powers that it has already formed.
+    """
     blocks, step, chopped = model.blocks, model.mean, model.chopped
     lyapunov = lyapunov or Lyapunov(step.transition, blocks)
     mean = step.offset

@@ -51,7 +51,8 @@ def chopper_excess(moments: Moments, left: Array, right: Array, time: float) -> 
     model, lyapunov, state = moments.model, moments.lyapunov.rough(), moments.equilibrium
     assert model.chopped is not None
     dot, cells, mean, chopped = Blocks(len(left), np.float32).dot, model.span("x"), model.mean, model.chopped
-    scale = float(left.max() * right.max())  # kept apart, since it may be beyond single precision
+    # The scale is kept apart, since it may be beyond the range of single precision.
+    scale = float(left.max() * right.max())
     left, right = left / left.max(), right / right.max()
     ahead = left[:, None] * np.linalg.matrix_power(mean.transition, round(time * model.chips_per_lag))[cells]
     now = right[:, None] * np.eye(len(left), len(mean.transition), cells.start)
@@ -68,7 +69,8 @@ def chopper_excess(moments: Moments, left: Array, right: Array, time: float) -> 
         memory = dot(mean.transition, memory)
 
     row_trace, column_trace = np.sum(ahead[:, cells] ** 2), np.sum(right**2)
-    crossed = float(np.sum((ahead[:, cells] * right) ** 2) / (row_trace * column_trace))  # about 1/d
+    # The crossed term is about 1/d of the others.
+    crossed = float(np.sum((ahead[:, cells] * right) ** 2) / (row_trace * column_trace))
     return ChopperExcess(
         variance=4 * scale * scale * total * (1 + 2 * crossed) / model.chips_per_lag,
         share_after_regression=min(2.0, 4 * crossed * math.sqrt(abs(total / (row_trace * column_trace)))),

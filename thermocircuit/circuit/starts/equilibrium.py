@@ -13,7 +13,8 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import equilibrium
 
-_ROUNDING = 1e-13  # of the largest variance
+# A mode whose variance is below this share of the largest is only rounding error, and is left out.
+_ROUNDING = 1e-13
 
 
 class EquilibriumStart(Start):

@@ -10,7 +10,7 @@ from thermocircuit.common.variant import Variant
 from thermocircuit.model.statespace import ChipModel
 
 DrawStates = Callable[[np.random.Generator, int], Array]
-"""This draws the given number of first states for a model, one in each row."""
+"""A function that draws the given number of first states for a model, one in each row."""
 
 
 class Start(Variant):
