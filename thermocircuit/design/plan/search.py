@@ -160,13 +160,12 @@ class Tuner(ABC):
     descents: ClassVar[int] = 2
     """The number of starts, the most promising ones, from which the search walks downhill."""
     paired_moves: ClassVar[tuple[tuple[str, str, int], ...]] = (
-        """The pairs of knobs that are also moved together, with 1 for the same direction and −1 for opposite ones."""(
-            "chips_per_lag", "steps_per_chip", -1
-        ),
+        ("chips_per_lag", "steps_per_chip", -1),
         ("squarings", "steps_per_chip", -1),
         ("margin", "noise_speed", -1),
         ("chips_per_lag", "noise_speed", -1),
     )
+    """The pairs of knobs that are also moved together, with 1 for the same direction and −1 for opposite ones."""
 
     @staticmethod
     @abstractmethod
