@@ -60,7 +60,8 @@ class Checkpoints:
                     supply_energy_j=float(stored.get("supply_energy_j", 0)),
                     supply_time_s=float(stored.get("supply_time_s", 0)),
                 )
-        except Exception:  # damage shows as a dozen kinds of error from zipfile and numpy, and all mean "redo it"
+        except Exception:
+            # Damage shows as a dozen kinds of error from zipfile and numpy. After any of them the segment is run again.
             return None
 
     def _version_warning(self, made_by: str) -> list[str]:

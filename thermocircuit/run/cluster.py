@@ -24,7 +24,8 @@ def cluster_workers(address: str, engine: Engine, settings: Settings) -> Iterato
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks would bury our one-line errors
+    # Dask's tracebacks would bury our one-line errors.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -78,10 +79,11 @@ def _inspect_workers(client: Any, engine: Engine, settings: Settings) -> dict[st
     for worker, report in reports.items():
         if isinstance(report, SimulatorError):
             raise MachineError(f"On the Dask worker {worker}: {report}")
-        if isinstance(report, OSError):  # the worker has just gone, and Dask will do without it
+        # This worker has just gone, and Dask will do without it.
+        if isinstance(report, OSError):
             continue
         if isinstance(report, BaseException) or report[0] != VERSION:
             raise MachineError(f"The Dask worker {worker} lacks thermocircuit {VERSION}. Install it there.")
         for program, version in report[1].items():
             versions[program].add(version)
-    return {program: ", ".join(sorted(found)) for program, found in versions.items()}
+    return {program: ", ".join(sorted(names)) for program, names in versions.items()}

@@ -53,39 +53,40 @@ def require_room_for(netlist: Netlist, folder: Folder) -> None:
     if not netlist.stored:
         path = folder.path / f"{netlist.stem}.cir"
         folder.require_free([path.name, manifest_path(path).name])
-        _ = netlist.text  # too long a table of noise is refused here
+        # Writing the text refuses a table of noise that is too long.
+        _ = netlist.text
 
 
-def save_result(run: FinishedRun, path: Path, report: bool, force: bool = False) -> FinishedRun:
-    folder = result_folder(path, run.inputs, run.compiled, report, force)
+def save_result(finished: FinishedRun, path: Path, report: bool, force: bool = False) -> FinishedRun:
+    folder = result_folder(path, finished.inputs, finished.compiled, report, force)
     with folder.claimed():
-        return write_result(run, folder, report)
+        return write_result(finished, folder, report)
 
 
 @progress.step("writing the result")
-def write_result(run: FinishedRun, folder: Folder, report: bool, netlist: Netlist | None = None) -> FinishedRun:
+def write_result(finished: FinishedRun, folder: Folder, report: bool, netlist: Netlist | None = None) -> FinishedRun:
     """Write a result into a claimed folder, all or nothing. Return the run, with any warnings about the writing."""
-    matrix = run.compiled.problem.matrix
+    matrix = finished.compiled.problem.matrix
     subject = _digest(matrix.values)
     replaced = []
     if (folder.subject or _manifests_subject(folder, matrix) or subject) != subject:
         replaced = [f"Replaced the result of a different matrix in {folder.path}. Use -o to keep each matrix's result."]
     files = netlist.files(f"{netlist.stem}.cir") if netlist and not netlist.stored else {}
-    contents = {**files, **dict(_array_file(name, values) for name, values in run.measurement.arrays.items())}
+    contents = {**files, **dict(_array_file(name, values) for name, values in finished.measurement.arrays.items())}
     with folder.locked() as folder:
         # The report and result.json tell of the backups, so these are chosen before those two are made.
         to_come = dict.fromkeys([*_REPORT, "result.json"] if report else ["result.json"])
         keep = [*_result_to_keep(folder), *(pair_to_keep(folder, files) if files else [])]
         keep += folder.worth_keeping({**contents, **to_come})
         copies = (folder.path / copy for copy in folder.backups(keep).values())
-        run = replace(run, warnings=(*run.warnings, *backup_warnings(copies), *replaced))
+        finished = replace(finished, warnings=(*finished.warnings, *backup_warnings(copies), *replaced))
         if report:
             from thermocircuit.export.report import report_files
 
-            contents |= report_files(run)
-        contents["result.json"] = json_text(run.document())
+            contents |= report_files(finished)
+        contents["result.json"] = json_text(finished.document())
         folder.write(contents, stale=(*_REPORT, *_AT_TIMES, *_DRAWS, *_DENSE, *_SPARSE), keep=keep, subject=subject)
-    return run
+    return finished
 
 
 @contextmanager
@@ -105,7 +106,8 @@ def collecting_raw(folder: Folder, staging: Path, segments: Iterable[str]) -> It
     try:
         yield warnings
     except BaseException:
-        for message in collect(stale=()):  # there will be no result to carry it
+        # A failed run has no result to carry these warnings, so they are issued here.
+        for message in collect(stale=()):
             warn(message, ThermocircuitWarning, stacklevel=1)
         raise
     warnings += collect(stale=("raw/segment-*", "raw/round-*/segment-*"))
@@ -121,7 +123,8 @@ def _result_to_keep(folder: Folder) -> list[str]:
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return []
     names: list[str] = []
-    with suppress(OSError, ValueError):  # the report quotes the command, and holds the figures
+    # The report belongs to this result if it quotes the command, and a figure does if the report holds it.
+    with suppress(OSError, ValueError):
         if command in (page := (folder.path / "report.html").read_text(encoding="utf-8")):
             names.append("report.html")
             figures = (name for name in ("error.png", "matrices.png") if (folder.path / name).is_file())

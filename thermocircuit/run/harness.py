@@ -24,13 +24,15 @@ _QUEUED_PER_WORKER = 3
 
 @dataclass(frozen=True)
 class Workers:
+    """The executor that runs the segments, either in local threads or on a cluster."""
+
     executor: Executor
     width: int
     """The number of segments that the executor can work on at once."""
     versions: dict[str, str]
     """The versions of the engine's programs on the workers, where they are known."""
     check: Callable[[], object] = lambda: None
-    """This is called while the run waits for its workers. It raises an error if the wait would never end."""
+    """A function that is called while the run waits for its workers. It raises an error if the wait would never end."""
 
 
 def available_cores() -> int:
@@ -51,12 +53,15 @@ def thread_pool(jobs: int) -> Iterator[Executor]:
 
 @dataclass
 class Harness:
+    """The harness sends a runner's segments to the workers, and keeps their sums as checkpoints."""
+
     runner: Runner
     workers: Workers
     checkpoints: Checkpoints | None
     reuse: bool
     """Whether to read the checkpoints, as well as to write them."""
     done: Callable[[float], None]
+    """A function that is told the lags of each segment as it finishes, for the progress bar."""
 
     def __post_init__(self) -> None:
         self._running: dict[Future[Sums], Segment] = {}
@@ -109,7 +114,8 @@ class Harness:
 
     def _collect(self) -> None:
         """Wait a moment for segments to finish, and save those that have."""
-        end_if_called_off()  # a sweep conducts its runs in threads, which do not hear Ctrl-C
+        # A sweep has its runs in threads, which Ctrl-C does not reach.
+        end_if_called_off()
         futures.wait(self._running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
         if not (finished := [future for future in self._running if future.done()]):
             self.workers.check()

@@ -1,4 +1,4 @@
-"""These modules hold everything that speaks SPICE: netlist text, the simulators, and their waveform files."""
+"""Everything that speaks SPICE is here: netlist text, the simulators, and their waveform files."""
 
 import warnings
 

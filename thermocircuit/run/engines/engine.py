@@ -1,4 +1,4 @@
-"""This is the interface between a run and an engine."""
+"""The interface between a run and the engine that simulates it."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator

@@ -17,7 +17,8 @@ from thermocircuit.measure.sums import Accumulator, Sums
 from thermocircuit.model.statespace import ChipModel, Step
 from thermocircuit.run.engines.sampler import PIECE_NUMBERS, Sampler
 
-_LEAST_PIVOT = 1e-12  # of a state's variance
+# The factorisation stops at a pivot that is below this share of a state's variance.
+_LEAST_PIVOT = 1e-12
 
 
 def leap(model: ChipModel, chips: int) -> Step:
@@ -25,7 +26,8 @@ def leap(model: ChipModel, chips: int) -> Step:
     step, dot = model.mean, model.blocks.dot
     one = step.transition, dot(step.noise, step.noise.T), step.offset
     total = one
-    for bit in f"{chips:b}"[1:]:  # each bit doubles the chips so far, and a 1 adds one more
+    # Each bit doubles the chips so far, and a 1 adds one more.
+    for bit in f"{chips:b}"[1:]:
         for power, covariance, offset in (total, one) if bit == "1" else (total,):
             total = dot(power, total[0]), dot(power, total[1], power.T) + covariance, power @ total[2] + offset
     return Step(total[0], _factor(total[1]), total[2])
@@ -43,7 +45,7 @@ def _factor(covariance: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Leaper(Sampler):
-    """This sampler takes one step for each whole stride between draws."""
+    """A sampler that takes one step for each whole stride between draws."""
 
     readout: Strided
 

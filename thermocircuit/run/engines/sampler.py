@@ -23,7 +23,7 @@ _TINY = 1e-25
 
 @dataclass(frozen=True, eq=False)
 class StepMap:
-    """This is a `Step` for row vectors, held as the products it needs: (columns written, columns read, matrix)."""
+    """A `Step` for row vectors, held as the products that it needs: (columns written, columns read, matrix)."""
 
     from_state: list[tuple[slice, slice, Array]]
     from_noise: list[tuple[slice, slice, Array]]
@@ -63,6 +63,8 @@ def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice,
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
+    """Everything that is needed to step one segment and sum its samples. It can be pickled, and sent to a worker."""
+
     mean: StepMap
     chopped: StepMap | None
     start: DrawStates | None

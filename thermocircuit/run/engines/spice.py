@@ -27,19 +27,25 @@ from thermocircuit.spice.simulators.scratch import move_out, scratch_folder, swe
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.raw import read_raw
 
-_SHORTEST_SEGMENT_S = 0.3  # ngspice takes about 15 ms to start
+# ngspice takes about 15 ms to start, which is small beside a segment of this length.
+_SHORTEST_SEGMENT_S = 0.3
 _BURN_INS_PER_SEGMENT = 30
 _LEAST_BURN_INS_PER_SEGMENT = 5
 _SHORTEST_SEGMENT_LAGS = 256
-_LEAST_LAGS = 16  # whatever the limits on a segment's size
+# A segment may always be this long, whatever the limits on its size.
+_LEAST_LAGS = 16
 _LONGEST_OVER_SHORTEST = 8
-_SPARE_RAW_BYTES, _RAW_OVERRUN_FACTOR = 2**24, 100  # how far a file may outgrow its forecast before its run is stopped
+# A run is stopped if its raw file outgrows the forecast size times this factor, plus these spare bytes.
+_SPARE_RAW_BYTES, _RAW_OVERRUN_FACTOR = 2**24, 100
 _MOST_RAW_BYTES = 48e6
-_MOST_CELLS_LOADED_QUICKLY = 512  # beyond it, a segment has as many chips as cells, to make up for reading the deck
+# In a larger circuit a segment has at least as many chips as cells, to make up for the time that the deck takes to
+# load.
+_MOST_CELLS_LOADED_QUICKLY = 512
 
 
 class Spice(Engine):
-    name = "ngspice"  # whichever simulator runs it
+    # The engine keeps this name whichever simulator runs the netlist.
+    name = "ngspice"
 
     def steppings(self, steps_per_chip: int) -> list[Stepping]:
         return steppings(steps_per_chip)
@@ -85,6 +91,8 @@ class Spice(Engine):
 
 
 class SpiceRunner:
+    """A runner that chooses the segments' lengths, and writes the deck for each segment."""
+
     def __init__(self, compiled: Compiled, netlist: Netlist, raw_folder: Path | None) -> None:
         self._compiled, self._netlist, self._raw_folder = compiled, netlist, raw_folder
         deck, dialect = netlist.deck, netlist.dialect
@@ -100,7 +108,8 @@ class SpiceRunner:
         # The supplies' currents do not count here, since the segments' lengths name their stored checkpoints.
         self._bytes_per_lag = dialect.bytes_per_value * (len(self._probes.nodes) + 1) * steps_per_lag
         least_lags = _LEAST_BURN_INS_PER_SEGMENT * plan.burn_in_lags
-        if circuit.cells > _MOST_CELLS_LOADED_QUICKLY and not compiled.shares_codes:  # such a run is shorter than that
+        # A run whose cells share their codes is exempt, since the whole of it has fewer chips than cells.
+        if circuit.cells > _MOST_CELLS_LOADED_QUICKLY and not compiled.shares_codes:
             least_lags = max(least_lags, circuit.cells // circuit.chips_per_lag)
         longest = max(_MOST_RAW_BYTES / self._bytes_per_lag / plan.playback.plays, least_lags)
         longest = min(longest, dialect.longest_segment_lags(circuit, least_lags))
@@ -142,6 +151,8 @@ class SpiceRunner:
 
 @dataclass(frozen=True, eq=False)
 class _SegmentJob:
+    """One segment's work: write its deck to a scratch folder, run the simulator, and reduce the waveforms to sums."""
+
     simulator: Simulator
     deck: str
     names: dict[str, str]

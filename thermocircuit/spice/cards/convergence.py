@@ -33,17 +33,17 @@ def _without_dead_time(cards: list[Card]) -> list[Card]:
 
     A step that ends within that time has no solution, and ngspice does not recover. So the sign's magnitude becomes 1.
     """
-    scoped, found = scoped_cards(cards), []
+    scoped, rewritten = scoped_cards(cards), []
     signs = {
         (scope, frozenset(words_of(card.text)[1:3])) for card, scope in scoped if _SIGN_SOURCE.fullmatch(card.text)
     }
     for card, scope in scoped:
         call = _MAGNITUDE.search(card.text) if card.keyword == "g" else None
         if call and (scope, frozenset(words_of(call[1]))) in signs:
-            found.append(replace(card, text=f"* Without the crossover's dead time, which was: {card.text}"))
+            rewritten.append(replace(card, text=f"* Without the crossover's dead time, which was: {card.text}"))
             card = replace(card, text=card.text.replace(call[0], "1"))
-        found.append(card)
-    return found
+        rewritten.append(card)
+    return rewritten
 
 
 def _with_nodesets(cards: list[Card]) -> list[Card]:
@@ -62,14 +62,14 @@ def _with_nodesets(cards: list[Card]) -> list[Card]:
     resistances = {
         (scope, frozenset(words[1:3])): words[3] for card, scope, words in scoped if card.keyword == "r" and words[3:]
     }
-    found = []
+    rewritten = []
     for card, scope, words in scoped:
-        found.append(card)
+        rewritten.append(card)
         if card.keyword == "i" and words[1:3].count("0") == 1 and words[3:]:
             node, sign = (words[2], 1) if words[1] == "0" else (words[1], -1)
             with suppress(KeyError, ValueError):
                 ohms = parse_spice_number(resistances[scope, frozenset(words[1:3])])
                 volts = sign * parse_spice_number(words[-1]) * ohms
                 if (scope, node) in table_inputs:
-                    found.append(replace(card, text=f".nodeset v({node})={volts:.6g}"))
-    return found
+                    rewritten.append(replace(card, text=f".nodeset v({node})={volts:.6g}"))
+    return rewritten

@@ -69,29 +69,33 @@ def device_text(card: Card, models: list[Model | None]) -> str:
     if len(words) <= last_name + (0 if letter in "vi" else 1):
         raise card.refusal("lacks a node or a value. Mend it. A $ starts a remark, except in names such as $N_0001.")
     places = range(last_name + 1, len(words)) if letter in "rcl" + _NEED_A_MODEL else range(0)
-    if letter == "q" and models[5:] and models[5]:  # the substrate's node may share a model's name
+    # The substrate's node may have the same name as a model.
+    if letter == "q" and models[5:] and models[5]:
         places = places[1:]
     place = next((index for index in places if models[index]), last_name)
     model = models[place] if place > last_name else None
     if letter in _NEED_A_MODEL and not model:
         raise card.refusal("names no .model that is defined. Add it, unless this is a digital or an LTspice device.")
     head, tail = card.text[: words[place].end()], card.text[words[place].end() :]
-    if model and letter in "rcl" and place > last_name + 1:  # ngspice's order, with the value first
+    # The card is in ngspice's order, with the value first. The model's name is moved in front of it.
+    if model and letter in "rcl" and place > last_name + 1:
         head = f"{card.text[: words[last_name].end()]} {words[place][0]}"
         tail = f" {words[last_name + 1][0]}{tail}"
     tail = with_plain_numbers(tail)
     if letter in "rcl":
         tail = _TEMPERATURE_COEFFICIENTS.sub(_named_coefficients, tail)
-        tail = re.sub(r" noiseless\b", "", tail, flags=re.IGNORECASE)  # a transient has no thermal noise anyway
+        # The keyword can go, since a transient has no thermal noise anyway.
+        tail = re.sub(r" noiseless\b", "", tail, flags=re.IGNORECASE)
     elif letter == "d":
         tail = re.sub(r"^ (?=[\d.{])", " area=", tail)
     elif letter == "q":
-        head = re.sub(r" \[([^\s\[\]]+)\]", r" \1", head)  # PSpice brackets the substrate's node
+        # PSpice puts the substrate's node in square brackets.
+        head = re.sub(r" \[([^\s\[\]]+)\]", r" \1", head)
     return head + (_with_model_settings(tail, model) if model else tail)
 
 
-def _named_coefficients(found: re.Match[str]) -> str:
-    return f" tc1={found[1]} tc2={found[2]}" if found[2] else f" {found[0][1:3]}={found[1]}"
+def _named_coefficients(match: re.Match[str]) -> str:
+    return f" tc1={match[1]} tc2={match[2]}" if match[2] else f" {match[0][1:3]}={match[1]}"
 
 
 def _with_model_settings(tail: str, model: Model) -> str:
@@ -100,7 +104,8 @@ def _with_model_settings(tail: str, model: Model) -> str:
     if model.kind in _PASSIVES and (multiplier := given.get(_PASSIVES[model.kind][1])):
         if re.match(r" (?:[\d.{]|[-+][\d.])", tail):
             tail = WORD.sub(lambda value: f"{{({value[0].strip('{}')})*({multiplier.strip('{}')})}}", tail, count=1)
-        else:  # an element without a value takes the model's, as in ngspice
+        else:
+            # An element without a value takes the model's, as in ngspice.
             tail = f" {multiplier}{tail}"
     # T_ABS=-273.15 only keeps a resistor out of a noise analysis, unless it has a temperature coefficient.
     has_coefficient = " tc" in tail.lower() or any(given.get(name, "0") != "0" for name in ("tc1", "tc2", "tce"))

@@ -30,7 +30,8 @@ _SAME_IN_BOTH = (
 )
 _ARGUMENT_COUNTS = dict.fromkeys(_SAME_IN_BOTH.split(), 1) | {"min": 2, "max": 2, "pow": 2, "ternary_fcn": 3}
 _FOR_SOURCES = dict.fromkeys(("u", "u2", "uramp", "ddt", "eq0", "ne0", "gt0", "ge0", "lt0", "le0"), 1)
-_FOR_B_CARDS = {"pwr": 2}  # PSpice has no such card, so this has ngspice's meaning there
+# PSpice has no B source, so on such a card this function has ngspice's meaning.
+_FOR_B_CARDS = {"pwr": 2}
 # Functions that draw a value for Monte Carlo runs, with their numbers of arguments. The first of several is the mean.
 _RANDOM = {"gauss": (1, 2, 3), "agauss": (2, 3), "unif": (1, 2), "aunif": (2,), "limit": (2,)}
 _TEMPLATES = {
@@ -59,7 +60,7 @@ class ExpressionError(ValueError):
 
 @dataclass
 class Names:
-    """These are the names that a model defines, in lower case, and what its translation has gathered so far."""
+    """The names that a model defines, in lower case, and what its translation has gathered so far."""
 
     parameters: set[str]
     functions: set[str]
@@ -132,11 +133,11 @@ def translate(text: str, names: Names, keyword: str) -> str:
 
 
 class _Parser:
-    """This parser uses precedence climbing, with C's order of the operators."""
+    """A parser by precedence climbing, with C's order of the operators."""
 
     def __init__(self, text: str, names: Names, keyword: str) -> None:
-        found = _TOKEN.finditer(_combined(text).text.rstrip())
-        self._tokens = [_Token(token[1], token.lastgroup or "", token[0].lstrip()) for token in found]
+        matches = _TOKEN.finditer(_combined(text).text.rstrip())
+        self._tokens = [_Token(token[1], token.lastgroup or "", token[0].lstrip()) for token in matches]
         self._tokens.append(_Token("", "end", ""))
         self._names, self._keyword = names, keyword
         self._is_source = keyword in ("b", "e", "f", "g", "h", "s", "w")
@@ -187,7 +188,8 @@ class _Parser:
         if symbol in ("&", "|", "="):
             written += symbol
         elif symbol == "!=" and left.has_parameter:
-            written = " " + written.lstrip()  # a B source would take the ! for a part of the name
+            # Without a space, a B source would take the ! for a part of the name.
+            written = " " + written.lstrip()
         term = _combined(left.text + written + right.text, left, right)
         # A B source rounds parameters and numbers differently, so that K==3 fails for K=3.
         return self._precomputed(term) if symbol in _COMPARISONS and term.has_parameter else term
@@ -281,7 +283,8 @@ class _Parser:
             return self._nominal(name, arguments, neighbours={before, self._next.text})
         is_table = name in ("table", "pwl") and name not in self._names.functions and count > 0
         may_vary = self._is_source or self._keyword == ".func" or any(argument.varies for argument in arguments)
-        if is_table:  # ngspice takes only numbers and bare parameters for its points
+        # ngspice takes only numbers and bare parameters for a table's points.
+        if is_table:
             arguments[1:] = [
                 point if NUMBER.fullmatch(point.text.lstrip(" +-")) else self._precomputed(point)
                 for point in arguments[1:]

@@ -25,7 +25,7 @@ OPTIONS = _words(
     noopalter noopiter nopage oldlimit pivrel pivtol ramptime reldv reltol rseries rshunt scale seed sparse srcsteps
     temp tnom trtol trytocompact vntol wnflag xmu xtrtol"""
 )
-"""These are the solver's options. Any other name becomes an interpreter variable, which can name a file or program."""
+"""Only the solver's options pass. Any other becomes an interpreter variable, which can name a file or program."""
 
 MODEL_TYPES = _words(
     """r res c cap l ind d npn pnp njf pjf nmf pmf nhfet phfet nmos pmos vdmos vdmosn vdmosp sw csw vswitch iswitch
@@ -42,4 +42,4 @@ which read and write files; and ndev, which opens a socket.
 """
 
 COMPILED_MODEL_TYPE = re.compile(r"(psp|r[23]_cmc|bsim(bulk|cmg|img)|hicum|ekv|asmhemt|mosvar|juncap)\w*|\w+va", re.I)
-"""This matches the usual names of Verilog-A models, which ngspice loads through OSDI. It only words the refusal."""
+"""The usual names of Verilog-A models, which ngspice loads through OSDI. They only choose a refusal's words."""

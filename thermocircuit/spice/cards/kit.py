@@ -12,7 +12,8 @@ from thermocircuit.spice.cards.subcircuits import Hierarchy
 
 _BINNED_MODEL = re.compile(r"\.model \S+\.\d+ [np]mos", re.IGNORECASE)
 _SEVERAL_FINGERS = re.compile(r"[xm].* nf ?= ?+(?![{']?(?:nf|1|1\.0*)[}']?(?: |$))", re.IGNORECASE)
-_LOADED_PER_SECOND = 500_000  # characters of an expanded deck, on a machine several times slower than most
+# ngspice reads an expanded deck at least this fast, even on a machine that is several times slower than most.
+_CHARACTERS_LOADED_PER_S = 500_000
 
 
 def installed_kits(root: Path) -> list[str]:
@@ -52,7 +53,7 @@ def finger_notes(cards: list[Card]) -> list[str]:
 
 def kit_loading_s(cards: list[Card]) -> float:
     """Return how long to wait for ngspice to read a kit's transistors, each of which brings a copy of all its bins."""
-    return Hierarchy(cards).size((), sys.maxsize) / _LOADED_PER_SECOND if _has_bins(cards) else 0.0
+    return Hierarchy(cards).size((), sys.maxsize) / _CHARACTERS_LOADED_PER_S if _has_bins(cards) else 0.0
 
 
 def _has_bins(cards: list[Card]) -> bool:

@@ -23,7 +23,8 @@ def existing_file(name: str, folder: Path, subject: str) -> Path:
             remedy = f"Set it to the folder that holds the kit. {HOW_TO_GET_SKY130}" if key == "PDK_ROOT" else "Set it."
             raise InputError(f"{subject} uses ${key}, which is not set. {remedy}")
         path = Path(value + name[variable.end() :])
-        shown = str(path) if key == "PDK_ROOT" else name  # another variable's value may be private
+        # Any other variable's value may be private, so a message does not show it.
+        shown = str(path) if key == "PDK_ROOT" else name
     elif name.startswith("~/"):
         path = Path.home() / name[2:]
         shown = str(path)

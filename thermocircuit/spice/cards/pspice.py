@@ -21,7 +21,8 @@ _SOURCE = re.compile(
     r"(\S+) \(?([^\s,()]+)[ ,]+([^\s,()]+)\)? (poly|value|table|laplace|freq|chebyshev)(?![^ (={]) ?=? ?(.*)",
     re.IGNORECASE,
 )
-_ASSIGNMENT = re.compile(r"((?<![\w.])[a-z_][\w.]*+)( ?=(?!=) ?)(?![^{}]{0,200}+\})", re.IGNORECASE)  # not in braces
+# An assignment is a name and an equals sign that do not stand within braces.
+_ASSIGNMENT = re.compile(r"((?<![\w.])[a-z_][\w.]*+)( ?=(?!=) ?)(?![^{}]{0,200}+\})", re.IGNORECASE)
 _FUNCTION_PARAMETER = re.compile(r"^\.param(?= \w+ ?\()", re.IGNORECASE)
 _MULTIPLIED_VALUE = re.compile(r"(\{[^{}]*\}) m ?= ?(\{[^{}]*\}|\S+)", re.IGNORECASE)
 _FUNCTION = re.compile(r"(\S+ (\w+) ?\()([^()]*)(\) ?=? ?)(.*)")
@@ -84,6 +85,8 @@ def _without_inner_braces(card: Card) -> Card:
 
 
 class _Translator:
+    """A translator first notes what a whole model defines, and then rewrites the model's cards one at a time."""
+
     def __init__(self, scoped: list[tuple[Card, Scope]]) -> None:
         self.names = Names(parameters=set(), functions=set())
         self._hierarchy = Hierarchy([card for card, _ in scoped])
@@ -106,7 +109,8 @@ class _Translator:
             if card.keyword == ".subckt" and "gnd" in names_on(card)[1:]:
                 self._scopes_with_gnd_pin.add(scope)
             if card.keyword in ("b", ".func", ".model") or _SOURCE.match(text) or "v(" in text:
-                self.names.reserved.update(re.findall(r"\b(?:e|pi)\b", text))  # constants only to a B source
+                # Only a B source takes e and pi for constants.
+                self.names.reserved.update(re.findall(r"\b(?:e|pi)\b", text))
             if card.keyword != "*":
                 self._sensed.update(re.findall(r"\bi ?\( ?([^\s()]+)", text))
 
@@ -114,7 +118,8 @@ class _Translator:
         keyword = card.keyword
         if keyword == "*":
             return card.text
-        if scope in self._scopes_with_gnd_pin:  # ngspice would join that pin to node 0
+        # ngspice would join a pin that is named gnd to node 0.
+        if scope in self._scopes_with_gnd_pin:
             card = replace(card, text=_GND.sub("gnd_pin", card.text))
         if keyword in ("e", "f", "g", "h") and (source := _SOURCE.fullmatch(card.text)):
             return _source(card, source, self.names, is_sensed=source[1].lower() in self._sensed)
@@ -136,7 +141,7 @@ class _Translator:
             if keyword in ("s", "w") and (last := models[-1]) and last.kind in _SWITCHES:
                 return _switch(card, last, self.names)
             text = device_text(card, models)
-        return re.sub(r"\{([^{}]*)\}", lambda found: self._parameter_value(found[0]), text)
+        return re.sub(r"\{([^{}]*)\}", lambda match: self._parameter_value(match[0]), text)
 
     def _parameter_value(self, text: str, keyword: str = ".param") -> str:
         """Translate an expression, and keep any braces or quotes that it has around it."""
@@ -166,7 +171,7 @@ class _Translator:
         self.names.parameters |= added
         body = self._parameter_value(body, ".func")
         self.names.parameters -= added
-        return head + re.sub(r"\w+", lambda found: self.names.parameter(found[0]), arguments) + equals + body
+        return head + re.sub(r"\w+", lambda match: self.names.parameter(match[0]), arguments) + equals + body
 
 
 def _source(card: Card, source: re.Match[str], names: Names, is_sensed: bool) -> str:
@@ -185,7 +190,8 @@ def _source(card: Card, source: re.Match[str], names: Names, is_sensed: bool) ->
     except (ValueError, IndexError):
         raise card.refusal(f"is not a complete {form} source. Mend it, or download the model again.") from None
     formula = translate(formula, names, card.keyword)
-    if is_sensed and card.keyword == "e":  # another card asks for its current by this name
+    # Another card asks for this source's current by name, so the source has to keep its name.
+    if is_sensed and card.keyword == "e":
         return f"{name} {plus} {minus} value={{{formula}}}"
     return f"B{name} {plus} {minus} {'v' if card.keyword in 'eh' else 'i'}={formula}"
 
@@ -196,7 +202,8 @@ def _polynomial(words: list[str], by_current: bool) -> str:
     controls, coefficients = words[1 : 1 + inputs * width], words[1 + inputs * width :]
     if inputs < 1 or not coefficients:
         raise ValueError
-    if inputs == len(coefficients) == 1:  # SPICE 2 takes a lone coefficient for the gain
+    # SPICE 2 takes a lone coefficient for the gain.
+    if inputs == len(coefficients) == 1:
         coefficients = ["0", *coefficients]
     probe = "i" if by_current else "v"
     factors = [f"{probe}({','.join(controls[i : i + width])})" for i in range(0, len(controls), width)]

@@ -1,7 +1,7 @@
-"""This is the one reader of SPICE text: netlists, the files that they include, and vendors' models.
+"""Read SPICE text of every origin: netlists, the files that they include, and vendors' models.
 
-It finds the cards that ngspice would (inp_read in its inpcom.c, inp_spsource in inp.c), and gives back only harmless
-ones. Each is one line with no remark, escape or control character left, so ngspice cannot read it in another way.
+The reader finds the cards that ngspice would (inp_read in its inpcom.c, inp_spsource in inp.c), and gives back only
+harmless ones. Each is one line with no remark, escape or control character left, so ngspice cannot read it otherwise.
 """
 
 import re
@@ -50,6 +50,8 @@ _NEEDS_OSDI = (
 
 @dataclass(frozen=True)
 class Card:
+    """One statement of a netlist, with its continuation lines joined and its remarks removed."""
+
     text: str
     place: str
     """The file and line, for messages."""
@@ -61,7 +63,7 @@ class Card:
     @cached_property
     def keyword(self) -> str:
         """A dot card's first word, an element's letter, or `*` for a comment."""
-        word = (found[0] if (found := _KEYWORD.match(self.text)) else self.text[0]).lower()
+        word = (match[0] if (match := _KEYWORD.match(self.text)) else self.text[0]).lower()
         return ".options" if word.startswith(".opt") else word
 
     def sentence(self, predicate: str) -> str:
@@ -119,7 +121,7 @@ def read_library(path: Path) -> list[Card]:
 
 @dataclass(frozen=True)
 class _Parsed:
-    """These are the cards of one text, before the files that it names are read in."""
+    """The cards of one text, before the files that it names are read in."""
 
     outside: list[Card]
     sections: dict[str, list[Card]]
@@ -176,7 +178,8 @@ class _Reader:
 
         `trail` lists the files and sections through which this one was included.
         """
-        real_path = path.parent.resolve() / path.name  # a link to a file keeps its own folder for what it includes
+        # Only the folder is resolved, so that a link to a file looks in its own folder for what it includes.
+        real_path = path.parent.resolve() / path.name
         if (real_path, section) in trail or len(trail) == _DEEPEST_INCLUDE:
             raise InputError(f"{place}: files include each other without end. Remove one .include or .lib.")
         if real_path not in self._files:
@@ -348,7 +351,8 @@ def _solver_options(card: Card, notes: Notes) -> Card | None:
         name = option[1].lower()
         if name in harmless.OPTIONS and _OPTION_VALUE.fullmatch(option[2] or ""):
             kept.append(option[0])
-        elif name == "parser":  # Xyce's word before scale=, which sky130 has and ngspice ignores
+        elif name == "parser":
+            # Xyce has this word before scale=. sky130 uses it, and ngspice ignores it.
             continue
         elif name == "interp":
             notes["Left out `.options interp`, which corrupts ngspice's raw file."] = None

@@ -17,15 +17,19 @@ Scope = tuple[int, ...]
 Item = TypeVar("Item")
 
 DEEPEST_NESTING = 50
-_DEEPEST_BRACKETS = 4 * DEEPEST_NESTING  # translation turns one bracket of PSpice's into as many as four
-_CARD_OVERHEAD = 100  # a card's cost to ngspice beyond its text, in characters
-_MODEL_DISCOUNT = 4  # a kit copies all its bins of a model for each transistor, but ngspice builds only one
+# Translation turns one bracket of PSpice's into as many as four.
+_DEEPEST_BRACKETS = 4 * DEEPEST_NESTING
+# A card costs ngspice as much as this many characters, beyond those of its text.
+_CARD_OVERHEAD = 100
+# A .model card's length is divided by this. A kit copies all its bins of a model for each transistor, but ngspice
+# builds only one.
+_MODEL_DISCOUNT = 4
 _TOKEN = re.compile(r"\b[vi] ?\([^()]*\)|(\w+) ?\(|\w+|.")
 
 
 def scoped_cards(cards: "list[Card]") -> "list[tuple[Card, Scope]]":
     """Pair each card with the subcircuits that it lies in. A .subckt card lies inside its own, and .ends outside."""
-    found = []
+    scoped = []
     scope: Scope = ()
     for index, card in enumerate(cards):
         if card.keyword == ".subckt":
@@ -34,8 +38,8 @@ def scoped_cards(cards: "list[Card]") -> "list[tuple[Card, Scope]]":
             scope = scope[:-1]
         if len(scope) > DEEPEST_NESTING:
             raise card.refusal(f"lies within more than {DEEPEST_NESTING} subcircuits. Close each with .ends.")
-        found.append((card, scope))
-    return found
+        scoped.append((card, scope))
+    return scoped
 
 
 def look_up(definitions: Mapping[tuple[Scope, str], Item], scope: Scope, name: str) -> Item | None:
@@ -52,6 +56,8 @@ def names_on(card: "Card") -> list[str]:
 
 
 class Hierarchy:
+    """An index of a deck's subcircuits and functions, by the scope in which each is defined."""
+
     def __init__(self, cards: "list[Card]") -> None:
         self.subcircuits: dict[tuple[Scope, str], Scope] = {}
         self.sizes: dict[Scope, int] = {}
@@ -68,7 +74,8 @@ class Hierarchy:
             if card.keyword != "*":
                 self.bodies[scope].append(card)
         parameters = [card for card in cards if card.keyword == ".param"]
-        if any("temper" in card.text.lower() for card in parameters):  # ngspice expands those like functions
+        # Once a parameter depends on the temperature, ngspice expands parameters as it does functions.
+        if any("temper" in card.text.lower() for card in parameters):
             for card in parameters:
                 _, *pairs = re.split(r"\b(\w++) ?=(?!=)", card.text.lower())
                 for word, value in zip(pairs[::2], pairs[1::2], strict=True):
@@ -124,7 +131,8 @@ class Hierarchy:
                 characters = self._tokens(card, body, depth + 1, set(arguments))
                 size = max(size, characters.total())
                 uses = max([uses, *(characters[word] // len(word) for word in arguments)])
-            self._function_costs[name] = min(size, 2**60), min(uses, 2**60)  # beyond every limit, yet cheap to multiply
+            # The cap is beyond every limit, and keeps the numbers cheap to multiply.
+            self._function_costs[name] = min(size, 2**60), min(uses, 2**60)
         return self._function_costs[name]
 
 

@@ -37,7 +37,8 @@ def translated_model(path: Path, subcircuit: str, pins: list[str], profile: Path
     needed = _translated(_without_unnamed_definitions(_without_other_parts(cards, used)), notes)
     try:
         cards = _translated(cards)
-    except InputError:  # the library's other parts are no reason to refuse this one
+    except InputError:
+        # A fault in the library's other parts is no reason to refuse this one.
         cards = needed
     require_subcircuit(cards, subcircuit, pins, profile)
     return "\n".join(card.text for card in cards)

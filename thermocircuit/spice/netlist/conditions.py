@@ -24,7 +24,7 @@ _ASSIGNED = re.compile(r"([a-z_]\w*)\s*=(?!=)")
 
 @dataclass(frozen=True)
 class CornerCards:
-    """These are the `.lib FILE SECTION` cards that choose a netlist's corner."""
+    """The `.lib FILE SECTION` cards that choose a netlist's corner."""
 
     text: str
     sections: list[tuple[int, int]]

@@ -23,7 +23,7 @@ _WHOLE_WITHIN_STEPS = 0.01
 _SEED_OPTION = re.compile(r"\s+seed\s*=\s*(\S+)", re.IGNORECASE)
 _ABSTOL_OPTION = re.compile(r"\.opt.*\babstol\b", re.IGNORECASE | re.DOTALL)
 _TIMED = re.compile(r"a|.*\btime\b|[vi].*\b(pulse|sine?|pwl|exp|sffm|am)\b", re.IGNORECASE | re.DOTALL)
-# This only tells the operating point from the transient, which is the same in every segment.
+# A comparison with time zero only tells the operating point from the transient, and does so alike in every segment.
 _HAS_STARTED = re.compile(r"\(\s*time\s*(>|<=)\s*0\s*\)", re.IGNORECASE)
 
 
@@ -84,7 +84,7 @@ class Deck:
         transient = f".tran {self.step_s:.15g} {length_s:.15g} 0"
         transient += f" {self.max_step_s:.15g}" if self.max_step_s else ""
         transient += " uic" if self.uses_initial_conditions else ""
-        # These two hold the names of nodes, which come from a manifest.
+        # The extra cards and the .save card hold the names of nodes, which come from a manifest, so both are screened.
         added = (continued(card.text) for card in read_cards(extra, "the segment's start", {}))
         save = continued(" ".join([".save", *(printable(node, len(node)) for node in saved)]))
         seeds = seed_cards(device_seed, seed) if self.has_random_devices else f".options seed={seed}"

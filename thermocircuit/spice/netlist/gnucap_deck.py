@@ -25,7 +25,8 @@ from thermocircuit.spice.netlist.text import continued
 
 TABLE_DIGITS = 6
 _SHORTEST_STEP_SHARE = 1e-5
-_LONGEST_WORD = 500  # gnucap reads 2048 characters at a time, and takes the rest of a line for a new card
+# gnucap reads 2048 characters at a time, and takes the rest of a line for a new card.
+_LONGEST_WORD = 500
 _ELEMENT = re.compile(r"(?!(system|load|include|edit|chdir) )[cdefghijklmqrstvwxy]\w* ", re.IGNORECASE)
 _DEFINITIONS = (".subckt", ".ends", ".param", ".model")
 _OUTPUTS = (".print", ".plot", ".store", ".measure", ".op", ".ac", ".dc", ".status", ".list", ".title")
@@ -74,7 +75,8 @@ def _joined(text: str) -> Iterator[tuple[int, str]]:
     """Yield each card up to `.end`, with the number of its first line."""
     joined: list[tuple[int, list[str]]] = []
     for number, line in enumerate(map(str.strip, text.split("\n")[1:]), 2):
-        if line.startswith("+") and joined:  # gnucap continues a comment too
+        # gnucap continues a comment too.
+        if line.startswith("+") and joined:
             joined[-1][1].append(line[1:])
         elif line:
             joined.append((number, [line.removeprefix("*>")]))
@@ -100,7 +102,7 @@ def _table(source: Source, signals: Signals, card: str, origin: Path) -> Table |
 
 @dataclass(frozen=True, eq=False)
 class _Generated:
-    """This writes a source's table for any stretch of time."""
+    """A source's table, which can be written for any stretch of time."""
 
     source: Source
     signals: Signals
@@ -136,7 +138,8 @@ def _volts(source: Source, signals: Signals, first_chip: int, chips: int) -> Arr
 
 def analysis(saved: list[str], *, chip_s: float, stop_s: float, max_step_s: float, switches: str) -> str:
     chip, stop, longest, shortest = map(spice_number, (chip_s, stop_s, max_step_s, _SHORTEST_STEP_SHARE * chip_s))
-    probes = (probe for probe in saved if re.fullmatch(r"v\d?\([\w.]+\)", probe, re.ASCII))  # they come from a manifest
+    # The names come from a manifest, so only plain ones are passed on.
+    probes = (probe for probe in saved if re.fullmatch(r"v\d?\([\w.]+\)", probe, re.ASCII))
     return (
         f".options numdgt=12 outwidth=1000000\n{continued('.print tran ' + ' '.join(probes))}\n"
         f".tran {chip} {stop} 0 {longest} dtmin={shortest} basic{switches}\n.end\n"

@@ -9,8 +9,10 @@ import re
 from collections.abc import Iterable
 
 _RANDOM_CALL = re.compile(r"\b(a?gauss|a?unif|limit)[\s+]*\(", re.IGNORECASE)
-_MODEL_TYPE = re.compile(r"\A\.model \S+ \w+", re.IGNORECASE)  # `limit` is a code model too
-_OWN_LIMIT = re.compile(r"\.func limit\b", re.IGNORECASE)  # as PSpice's models have, where it clips
+# A model's type is skipped, because `limit` is the name of a code model too.
+_MODEL_TYPE = re.compile(r"\A\.model \S+ \w+", re.IGNORECASE)
+# PSpice's models define a `limit` of their own, which clips and is not random.
+_OWN_LIMIT = re.compile(r"\.func limit\b", re.IGNORECASE)
 
 
 def calls_random_function(cards: Iterable[str]) -> bool:
@@ -18,7 +20,8 @@ def calls_random_function(cards: Iterable[str]) -> bool:
     has_own_limit = False
     for card in cards:
         lower = card.lower()
-        if "gauss" in lower or "unif" in lower or "limit" in lower:  # this is far quicker than the pattern
+        # Looking for the words first is far quicker than the pattern.
+        if "gauss" in lower or "unif" in lower or "limit" in lower:
             called.update(_RANDOM_CALL.findall(_MODEL_TYPE.sub("", lower)))
             has_own_limit |= bool(_OWN_LIMIT.match(lower))
     return bool(called - {"limit"} if has_own_limit else called)

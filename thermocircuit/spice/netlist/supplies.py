@@ -15,8 +15,10 @@ from thermocircuit.spice.cards.reader import Card, all_cards
 from thermocircuit.spice.cards.subcircuits import Hierarchy, Scope, names_on
 
 _GROUNDS = ("0", "gnd")
-_GENERATOR_PIN = f"v{HIGH}"  # it is held high, and belongs to the sources
-_LEAST_FLOATING_SUPPLY_V = 0.5  # a smaller source between two nodes stands for an offset
+# The generator's high pin is steady, but belongs to the sources and is no supply.
+_GENERATOR_PIN = f"v{HIGH}"
+# A smaller source between two nodes stands for an offset.
+_LEAST_FLOATING_SUPPLY_V = 0.5
 _RAIL_NAME = re.compile(r"[ad]?v_?(dd|cc|ee|ss|pwr|sup|bat)")
 _WAVEFORM = re.compile(r"\b(pulse|sine?|pwl|exp|sffm|am|trnoise|trrandom)\b")
 _VOLTAGE_SOURCE = re.compile(r"^V.*", re.MULTILINE)
@@ -53,12 +55,14 @@ class Supply:
 
 def find_supplies(cards: list[Card]) -> tuple[Supply, ...]:
     sources = (card for card in cards if card.keyword == "v")
-    if not any(_could_supply(card) for card in sources):  # this spares a large ideal circuit the walk
+    # This test spares a large ideal circuit the walk through its subcircuits.
+    if not any(_could_supply(card) for card in sources):
         return ()
-    found: dict[str, Supply] = {}
-    for supply in _Search(cards).within(()):  # a name comes twice if the branches of an .if each have it
-        found[supply.name] = replace(supply, volts=None) if supply.name in found else supply
-    return tuple(found.values())
+    by_name: dict[str, Supply] = {}
+    # A name comes twice if each branch of an .if has it. Only the simulator then knows the voltage.
+    for supply in _Search(cards).within(()):
+        by_name[supply.name] = replace(supply, volts=None) if supply.name in by_name else supply
+    return tuple(by_name.values())
 
 
 def written_supplies(text: str) -> tuple[Supply, ...]:
@@ -100,16 +104,18 @@ def _fields(card: Card) -> list[str]:
 
 
 class _Search:
+    """A walk through a deck's subcircuits that collects their supplies."""
+
     def __init__(self, cards: list[Card]) -> None:
         self._cards, self._hierarchy = cards, Hierarchy(cards)
         self._globals = {node for card in cards if card.keyword == ".global" for node in names_on(card)}
-        self._found: dict[Scope, list[Supply]] = {}
+        self._supplies: dict[Scope, list[Supply]] = {}
 
     def within(self, scope: Scope) -> list[Supply]:
         """Return the supplies in a subcircuit and in all that it places, by the names that they have there."""
-        if scope not in self._found:
-            self._found[scope] = list(self._walk(scope))
-        return self._found[scope]
+        if scope not in self._supplies:
+            self._supplies[scope] = list(self._walk(scope))
+        return self._supplies[scope]
 
     def _walk(self, scope: Scope) -> Iterator[Supply]:
         for card in self._hierarchy.bodies[scope]:
@@ -144,9 +150,9 @@ class _Search:
         """Return a steady source's value, if that is a number, or a parameter that is set just once to a number."""
         if not _is_steady(value):
             return None
-        if not (found := _STEADY_VALUE.match(value)) or found[1] in ("ac", "dc"):
+        if not (match := _STEADY_VALUE.match(value)) or match[1] in ("ac", "dc"):
             return 0.0
-        text = found[1].strip("{}' ")
+        text = match[1].strip("{}' ")
         if text.isidentifier():
             setting = re.compile(rf"\b{text} ?= ?([^=]*?)(?=$|,| \w+ ?=)")
             values = [each for card in self._cards for each in setting.findall(card.text.lower())]

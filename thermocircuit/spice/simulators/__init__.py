@@ -1,1 +1,1 @@
-"""These modules say what each simulator can be given, and run it as a child process."""
+"""Say what each simulator can be given, and run it as a child process."""

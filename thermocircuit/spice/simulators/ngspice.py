@@ -23,7 +23,8 @@ LEAST_CELLS_FOR_KLU = 16
 _FIRST_WITH_KLU = 42
 _REMEDY = "Check any edits to the netlist and the pins of any vendor model, and run `thermocircuit doctor`."
 _ABORTED = re.compile(r"simulation\(s\) aborted|Timestep too small")
-# The most specific first. ngspice reports a singular matrix also on its way to an operating point that it then finds.
+# The most specific causes come first. ngspice also reports a singular matrix on its way to an operating point that it
+# then finds.
 _CAUSES = (
     r"undefined (parameter|number)|no such function|unknown subckt|too (few|many) param",
     r"^error on line|netlist line no",
@@ -91,7 +92,7 @@ class Ngspice(Simulator):
     def version(self) -> str:
         watchdog = deadline(stall_limit_s() / 2, "it hangs even when asked for its version")
         _, output = self.supervise(["-v"], None, watchdog)
-        return found[1] if (found := re.search(r"ngspice-([\w.+]+)", output)) else "unknown"
+        return match[1] if (match := re.search(r"ngspice-([\w.+]+)", output)) else "unknown"
 
     def has_klu(self) -> bool:
         """Tell whether the installed ngspice has the KLU solver. The answer is False if no ngspice runs."""
@@ -103,7 +104,8 @@ class Ngspice(Simulator):
 
     def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
         watchdog = growth_watch(raw, loading_s, most_bytes)
-        arguments = ["-b", "-n", "-r", str(raw), str(deck)]  # -n: a .spiceinit could switch the noise off
+        # -n keeps out any .spiceinit, which could switch the noise off.
+        arguments = ["-b", "-n", "-r", str(raw), str(deck)]
         status, output = self.supervise(arguments, raw.parent, watchdog)
         self.require_unharmed(status, raw.parent, output)
         if status or _ABORTED.search(output):

@@ -83,8 +83,8 @@ class Program(Variant):
     def find(self) -> str:
         """Return the executable that the variable names, or else the first on the PATH."""
         named = os.environ.get(self.variable)
-        if found := next(filter(None, map(shutil.which, [named] if named else self.executables())), None):
-            return str(Path(found).absolute())
+        if executable := next(filter(None, map(shutil.which, [named] if named else self.executables())), None):
+            return str(Path(executable).absolute())
         where = f": {self.variable}={named!r} is not an executable" if named else " on the PATH"
         raise MachineError(f"{self.name} was not found{where}. {self.install}")
 
@@ -131,7 +131,8 @@ class Program(Variant):
     def require_unharmed(self, status: int, scratch: Path, output: str = "") -> None:
         """Raise an error if the run met a full disk or was killed. Neither is the deck's fault."""
         is_full = shutil.disk_usage(scratch).free < _LOW_DISK_BYTES or "No space left" in output
-        if is_full or -status == getattr(signal, "SIGXFSZ", None):  # Windows has no such signal
+        # Windows has no SIGXFSZ.
+        if is_full or -status == getattr(signal, "SIGXFSZ", None):
             raise MachineError(
                 f"The disk is full, or a limit on file size was reached, in {scratch.parent}. Free some space, or set "
                 "TMPDIR to another disk, and run the command again."

@@ -1,4 +1,4 @@
-"""This table gives the simulators by name. The first is the default."""
+"""The table of simulators by name. The first is the default."""
 
 from thermocircuit.common.variant import by_name
 from thermocircuit.spice.simulators.gnucap import Gnucap

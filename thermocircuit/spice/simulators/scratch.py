@@ -16,7 +16,8 @@ from thermocircuit.common.files import writing
 _PREFIX = "thermocircuit-scratch-"
 _LOCK = ".lock"
 _LOCKED_WITHIN_S = 1.0
-_NO_LOCK = (OSError, NotImplementedError)  # held by another, or on a file system without locks
+# These errors mean that another process holds the lock, or that the file system has no locks.
+_NO_LOCK = (OSError, NotImplementedError)
 
 
 @contextmanager
@@ -29,11 +30,13 @@ def scratch_folder() -> Iterator[Path]:
         ) from None
     lock = FileLock(folder / _LOCK, timeout=0)
     try:
-        with suppress(*_NO_LOCK):  # the sweep's lock is then refused too
+        # If this lock is refused, so is the one that `sweep_scratch` tries, and the folder is safe anyway.
+        with suppress(*_NO_LOCK):
             lock.acquire()
         yield folder
     finally:
-        lock.release()  # first, since Windows does not remove an open file
+        # The lock goes first, since Windows does not remove an open file.
+        lock.release()
         shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -58,9 +61,11 @@ def _remove_if_abandoned(folder: Path) -> None:
     if folder.is_symlink() or (hasattr(os, "getuid") and status.st_uid != os.getuid()):
         return
     names = {path.name for path in folder.iterdir()}
-    if names and _LOCK not in names:  # ours are locked before anything is put in them
+    # Our own folders are locked before anything is put in them.
+    if names and _LOCK not in names:
         return
     if names - {_LOCK} or time.time() - status.st_mtime > _LOCKED_WITHIN_S:
         with FileLock(folder / _LOCK, timeout=0):
-            pass  # its maker has gone, and nobody else takes up a folder
+            # The lock is free, so the folder's maker has gone. No other process ever takes over a folder.
+            pass
         shutil.rmtree(folder)

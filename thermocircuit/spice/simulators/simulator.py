@@ -43,7 +43,8 @@ class Simulator(Program):
         """Refuse a design that this simulator cannot express."""
 
     @abstractmethod
-    def text(self, compiled: Compiled) -> str: ...
+    def text(self, compiled: Compiled) -> str:
+        """Return the design's netlist in this simulator's dialect."""
 
     def subcircuit(self, compiled: Compiled, stem: str) -> str:
         raise RefusalError(f"--subckt is not written for {self.name}. Leave it out, or use --dialect ngspice.")
@@ -53,7 +54,8 @@ class Simulator(Program):
         """Parse a netlist into a deck, none of whose cards can run a command."""
 
     @abstractmethod
-    def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str: ...
+    def segment(self, deck: Deck, compiled: Compiled, stretch: Stretch) -> str:
+        """Return the text of the deck that simulates one stretch of the run."""
 
     def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
         """Return this simulator's names for the voltages that it does not know by ngspice's names."""

@@ -30,7 +30,8 @@ class _Plot:
         self.flags = fields.get("flags", "").split()
         self.start_s = float(fields.get("offset", 0))
         self.is_binary = "binary" in fields
-        self.is_ltspice = is_utf16 or "ltspice" in fields.get("command", "")  # only LTspice writes UTF-16
+        # Only LTspice writes UTF-16.
+        self.is_ltspice = is_utf16 or "ltspice" in fields.get("command", "")
         # LTspice keeps all but the time in single precision, unless it is asked for more digits.
         time, trace = "<f8", "<f4" if self.is_ltspice and "double" not in self.flags else "<f8"
         if "complex" in self.flags:
@@ -61,7 +62,8 @@ def read_raw(path: Path, label: str) -> Recording:
             _skip(file, plot, label)
     if plot is None:
         raise SimulatorError(f"{label} holds no transient analysis. Check the netlist's .tran card.")
-    if plot.points == 0:  # ngspice fills in the count only when it finishes
+    # ngspice fills in the count only when it finishes.
+    if plot.points == 0:
         raise _cut_off(label, "the simulator never finished it")
     if "stepped" in plot.flags:
         raise InputError(f"{label} holds several runs, one for each value of a .step card. Remove it, and run again.")
@@ -72,7 +74,8 @@ def read_raw(path: Path, label: str) -> Recording:
 
 def _rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
     for rows in _binary_rows(path, plot) if plot.is_binary else _ascii_rows(path, plot, label):
-        if plot.is_ltspice:  # it uses the time's sign as a mark of its own, and counts from where it began to save
+        # LTspice uses the time's sign as a mark of its own, and counts from where it began to save.
+        if plot.is_ltspice:
             rows[:, 0] = np.abs(rows[:, 0]) + plot.start_s
         yield rows
 
@@ -113,7 +116,8 @@ def _header(file: io.BufferedReader, label: str, is_utf16: bool) -> _Plot | None
 
 
 def _skip(file: io.BufferedReader, plot: _Plot, label: str) -> None:
-    if plot.is_ltspice:  # it writes one plot to a file
+    # LTspice writes only one plot to a file.
+    if plot.is_ltspice:
         file.seek(0, io.SEEK_END)
     elif plot.is_binary:
         file.seek(min(plot.offset + plot.points * plot.row.itemsize, file.seek(0, io.SEEK_END)))
@@ -146,7 +150,8 @@ def _binary_rows(path: Path, plot: _Plot) -> Iterator[Array]:
             return np.frombuffer(file.read(min(per_piece, plot.points - start) * kind.itemsize), kind)
 
         for start in range(0, plot.points, per_piece):
-            if "fastaccess" in plot.flags:  # one whole trace after another
+            # A file for fast access holds one whole trace after another.
+            if "fastaccess" in plot.flags:
                 places = (plot.points * (8 + trace.itemsize * column) for column in range(len(plot.names) - 1))
                 yield np.column_stack([read(plot.row["time"], 0, start), *(read(trace, at, start) for at in places)])
             else:
@@ -155,7 +160,8 @@ def _binary_rows(path: Path, plot: _Plot) -> Iterator[Array]:
 
 
 def _ascii_rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:
-    width, remaining = len(plot.names) + 1, plot.points  # each row starts with its number
+    # Each row starts with its own number.
+    width, remaining = len(plot.names) + 1, plot.points
     words: list[bytes] = []
     for text in text_pieces(path, plot.offset, label):
         words += (text.replace(b"\0", b"") if plot.is_utf16 else text).split()

@@ -12,7 +12,8 @@ from thermocircuit.common.errors import InputError, SimulatorError
 from thermocircuit.common.numeric import Array
 
 PIECE_BYTES = 2**21
-_ROUNDING_SHARE = 1e-4  # of a step: times that are closer count as the same
+# Times that differ by less than this share of a step count as the same.
+_ROUNDING_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Recording:
     names: tuple[str, ...]
     """The columns, starting with time. Voltages are named as in `v(x0)`."""
     read: Callable[[], Iterator[Array]]
-    """This function yields the rows in pieces, and may be called again."""
+    """A function that yields the rows in pieces, and may be called again."""
 
     def pieces(self) -> Iterator[Array]:
         """Yield the rows in pieces, each starting with the last row of the one before."""
