@@ -16,7 +16,7 @@ _ELEMENTS_OF_BUILT_IN = 10
 
 @dataclass(frozen=True)
 class AmplifierModel:
-    """This is the built-in op-amp model, which has exactly the figures that the forecast uses."""
+    """The built-in op-amp model, which has exactly the figures that the forecast uses."""
 
     figures: Amplifier
 
@@ -54,6 +54,8 @@ class AmplifierModel:
 
 @dataclass(frozen=True)
 class MakersModel(AmplifierModel):
+    """A vendor's own subcircuit, which ngspice runs in place of the built-in model."""
+
     vendor: VendorModel
 
     @property
@@ -86,13 +88,15 @@ class MakersModel(AmplifierModel):
             options=f"xtrtol=1000000 abstol=1n minbreak={spice_number(chip_s * 1e-7, 2)}",
             coded_options="",
             abstol_share=None,
-            large_circuit_card="",  # KLU was measured on our own parts only
+            # KLU was measured only on our own parts.
+            large_circuit_card="",
             start="",
             notes=(
                 "The run starts from an operating point, which large models need. Its steps are too long to show an",
                 "amplifier that oscillates: to look for that, remove trtol and xtrtol and run a few chips.",
             ),
-            widest_seam=0.03,  # its steps depend on the signal, and so do not quite repeat
+            # A vendor's model makes the steps depend on the signal, so a run does not quite repeat.
+            widest_seam=0.03,
         )
 
     def require_options(self, settings: Settings) -> None:

@@ -14,12 +14,13 @@ from thermocircuit.hardware.opamp_builder import OpAmpBuilder
 from thermocircuit.model.drive import FilteredNoise, MixedNoise
 
 _BIAS = "b"
-_HIGHEST_DIVIDER = 30  # times the impedance level
+# A bias divider's upper leg is at most this many times the impedance level.
+_HIGHEST_DIVIDER = 30
 
 
 @dataclass(frozen=True, eq=False)
 class BoardBuilder(OpAmpBuilder):
-    """This builds the two-stage circuit.
+    """The builder of the two-stage board.
 
     Pins are stronger than ideal sources would be, so their resistors are larger.
     """
@@ -33,7 +34,8 @@ class BoardBuilder(OpAmpBuilder):
     def _from_source(self, name: str, node: str, role: str) -> list[Part]:
         share = self.levels.source_volts / (self.code.on_a_pin[1] * self.logic_v)
         series = resistors(name, SOURCES, node, self.ohms / share, role)
-        if node.startswith("j"):  # a summing node is at 0 V already
+        # A summing node is at 0 V already, and needs no divider.
+        if node.startswith("j"):
             return [series]
         # The s-unit follows the pin's mean, so the integrator, which takes their difference, sees none.
         return [series, resistors(name + "g", node, GROUND, self.ohms / (1 - share), "pin divider")]
@@ -53,7 +55,7 @@ class BoardBuilder(OpAmpBuilder):
 
 @dataclass(frozen=True, eq=False)
 class OneStageBuilder(BoardBuilder):
-    """This builds the one-stage circuit, in which each pin feeds its cell through one resistor.
+    """The builder of the one-stage board, on which each pin feeds its cell through one resistor.
 
     The integrator's + input sits at the voltage that its summing node would have, were every x at rest.
     """

@@ -1,4 +1,4 @@
-"""The builders of all circuits share this base, which sets the order of the sections and the words for them."""
+"""The builders of all circuits share one base, which sets the order of the sections and the words for them."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from thermocircuit.model.drive import FilteredNoise, MixedNoise, SteadyInputs
 
 @dataclass(frozen=True, kw_only=True)
 class InputNames:
-    """These are the netlist's words for sources that feed the cells through weights."""
+    """The netlist's words for sources that feed the cells through weights."""
 
     sources: str
     source_cell: str
@@ -60,6 +60,8 @@ def source_section(volts: Array, names: InputNames = NOISE_INPUTS) -> Section:
 
 @dataclass(frozen=True, eq=False)
 class Builder(ABC):
+    """A builder turns a circuit's equations into sections of parts."""
+
     equations: Equations
 
     input_sign: ClassVar[int] = 1
@@ -99,7 +101,8 @@ class Builder(ABC):
         """Return the sections of the sources, of the s-units with their integrators, and of the chopper."""
 
     @abstractmethod
-    def weighted_sources(self, weights: Array, names: InputNames) -> tuple[Section, ...]: ...
+    def weighted_sources(self, weights: Array, names: InputNames) -> tuple[Section, ...]:
+        """Return the sections of the sources, and of the weights through which they feed the cells."""
 
     @abstractmethod
     def array(self) -> Section:

@@ -22,9 +22,11 @@ FIGURES = (
     *("output_resistance_ohm", "second_pole_hz", "input_capacitance_f"),
     *INPUT_CURRENTS,
 )
-_LOAD_OHM = 10e3  # the planner's preferred impedance level
+# The test circuits are loaded with the planner's preferred impedance level.
+_LOAD_OHM = 10e3
 _SINGLE_POLE_MARGIN_RAD = math.radians(89)
-_LARGEST_OFFSET_SHARE, _LEAST_SWING_SHARE = 0.1, 0.05  # of the supply
+# A model is refused if its offset is above the first share of the supply, or its swing is below the second.
+_LARGEST_OFFSET_SHARE, _LEAST_SWING_SHARE = 0.1, 0.05
 _CHECK = (
     "Check the order of pins in [vendor], and that supply_v, which is each rail's, suits the part. If both are right, "
     "the fault lies in the model's own values."
@@ -101,7 +103,8 @@ class DataSheet:
         """The smaller swing of two inverters that are slowly overdriven, rounded down, and at most the supply."""
         supply_v = self._vendor.supply_v
         ramp_s = 1e3 * max(supply_v, 1) / self.gain_bandwidth_hz
-        peaks_v = (-0.11 * supply_v, 0.11 * supply_v)  # a tenth more than would reach the supply at a gain of ten
+        # At a gain of ten, these peaks ask for a tenth more than the supply.
+        peaks_v = (-0.11 * supply_v, 0.11 * supply_v)
         cards = [f"Vi{n} i{n} 0 PWL(0 0 {ramp_s} {peak_v})\n{_inverter(n, 10)}" for n, peak_v in enumerate(peaks_v)]
         rows = self._run("\n".join(cards), f"tran {ramp_s / 100} {1.2 * ramp_s}", "v(o0) v(o1)")
         volts = 1.0001 * min(rows[:, 1].max(), -rows[:, 2].min(), supply_v)
@@ -168,6 +171,7 @@ def _inverter(n: int, gain: float) -> str:
 
 
 def _value_at_gain(level: float, gain: Array, values: Array) -> float:
+    """Interpolate `values` at the frequency where the gain's magnitude first falls below `level`."""
     after = int(np.argmax(np.abs(gain) < level))
     return float(np.interp(math.log(level), np.log(np.abs(gain[[after, after - 1]])), values[[after, after - 1]]))
 

@@ -17,9 +17,12 @@ from thermocircuit.common.units import quantity
 from thermocircuit.model.coded_moments import periodic_response, with_offsets_scaled
 from thermocircuit.model.stationary import equilibrium, if_it_settles
 
-_RANDOM_SIGMAS, _CODED_SIGMAS = 3, 2  # a code has two levels, so its peaks are lower
-_LEAST_SHARE = 0.15  # of the rails. If DC errors take less, the signal itself is too large
-_MOST_CELLS = 64  # beyond this, solving the circuit three more times would take a noticeable time
+# A signal's usual peak is this many times its RMS. A code has two levels, so its peaks are lower.
+_RANDOM_SIGMAS, _CODED_SIGMAS = 3, 2
+# DC errors are blamed only if they take this share of the rails. If they take less, the signal itself is too large.
+_LEAST_SHARE = 0.15
+# In a larger circuit the check is skipped, since solving it three more times would take a noticeable time.
+_MOST_CELLS = 64
 
 
 def dc_clipping(circuit: Circuit, code: Code | None) -> str | None:
@@ -57,7 +60,8 @@ def dc_clipping(circuit: Circuit, code: Code | None) -> str | None:
 def _peaks_v(circuit: Circuit, code: Code | None, amplifier: Amplifier) -> Array:
     """Return the usual peak of each output, as [bank of amplifiers, cell], if the circuit used this `amplifier`."""
     model = chip_model(replace(circuit, amplifier=amplifier))
-    if code:  # a chopped offset then repeats with the chopper, and its peak is known
+    # Under a code a chopped offset repeats with the chopper, so its peak is known.
+    if code:
         signs = 1 - 2.0 * pattern(code, circuit.cells, seed=0).chopper_bits
         levels = np.abs(periodic_response(model, np.zeros(circuit.cells), signs)).max(axis=0)
         sigmas, settled = _CODED_SIGMAS, equilibrium(with_offsets_scaled(model, 0.0))

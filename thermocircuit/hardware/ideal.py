@@ -9,7 +9,8 @@ from thermocircuit.hardware.ideal_builder import LAG_S, IdealBuilder
 
 _LARGEST_PLAIN_RMS = 10
 _IDLE_LEAK_LAGS = 1e6
-_IDLE_LEAK_LAGS_CODED = 1e11  # a code has a mean, and a wide margin multiplies what leaks of it
+# A coded run needs a far slower leak: a code has a mean, and a wide margin multiplies what leaks of it.
+_IDLE_LEAK_LAGS_CODED = 1e11
 
 
 class Ideal(Hardware):

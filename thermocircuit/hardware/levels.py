@@ -13,24 +13,39 @@ from thermocircuit.design.hardware import Blueprint
 from thermocircuit.model.drive import FilteredNoise
 
 _HEADROOM_SIGMAS = 6.5
-_CELL_HEADROOM_SIGMAS = 9.0  # chopped noise has heavier tails than a Gaussian
-_INTEGRATOR_HEADROOM_SIGMAS = 9.0  # mismatch at its two inputs adds a slow wander to the integrator's output
-_PIN_HEADROOM = 3.3  # times what a pin that stays high gives q. The leak lets q reach twice that
-_PIN_MEAN = 1.2  # roughly, over its RMS. It reaches the buffers
-_ABOVE_LEAST_OHM = 1.2  # keeps the strongest coupling in stock after rounding
-_IN_EVERY_SERIES = (1, 1.5, 2, 3, 7.5)  # to 0.4%, so that the capacitors that set the lag survive rounding
+# The cells get more headroom, because chopped noise has heavier tails than a Gaussian.
+_CELL_HEADROOM_SIGMAS = 9.0
+# Mismatch at an integrator's two inputs adds a slow wander to its output.
+_INTEGRATOR_HEADROOM_SIGMAS = 9.0
+# The rails are this many times the q that a pin gives if it stays high. The leak lets q reach twice that q.
+_PIN_HEADROOM = 3.3
+# A pin's mean is roughly this many times its RMS. The mean reaches the buffers too.
+_PIN_MEAN = 1.2
+# This factor keeps the strongest coupling in stock after rounding.
+_ABOVE_LEAST_OHM = 1.2
+# Every series has these values to within 0.4%, so the capacitors that set the lag survive rounding.
+_IN_EVERY_SERIES = (1, 1.5, 2, 3, 7.5)
 _IN_E12 = (1, 1.5, 2.2, 3.3, 4.7, 6.8)
-_WIDEST_STEP = 1.5  # by which rounding up to those may raise a capacitor
+# Rounding up to one of those values may raise a capacitor by this factor.
+_WIDEST_STEP = 1.5
 _PREFERRED_OHM = 10e3
-_MOST_INPUT_OHMS = 10  # times the impedance level
-_SWITCH_SHARE = 0.005  # of the resistor behind it on a board, since a real switch's resistance is loosely held
-_ISOLATION_SHARE = 0.02  # of the impedance level, at most
-_HARMLESS_BIAS_SHARE, _MOST_BIAS_SHARE = 0.02, 0.15  # of the rails: the DC level that a bias current gives an output
-_BANDWIDTH_SHARE = 0.05  # of the tolerance
+# A source's resistor is at most this many times the impedance level.
+_MOST_INPUT_OHMS = 10
+# A real switch's resistance varies widely, so on a board it is at most this share of the resistor behind it.
+_SWITCH_SHARE = 0.005
+# An isolation resistor is at most this share of the impedance level.
+_ISOLATION_SHARE = 0.02
+# The DC level that a bias current gives an output should stay below the first share of the rails, and is kept below the
+# second.
+_HARMLESS_BIAS_SHARE, _MOST_BIAS_SHARE = 0.02, 0.15
+# The amplifiers' finite bandwidth may cost this share of the tolerance.
+_BANDWIDTH_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Levels:
+    """The physical scales of an op-amp circuit, and the values of the parts that keep its amplifiers stable."""
+
     lag_s: float
     impedance_ohm: float
     source_volts: float
@@ -56,7 +71,7 @@ def _compensation(profile: Profile) -> tuple[float, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class _Inputs:
-    """These are the signal levels, and what the cells' inputs ask of the parts at those levels."""
+    """The signal levels, and what the cells' inputs ask of the parts at those levels."""
 
     source_volts: float
     q_volts: float
@@ -119,7 +134,8 @@ def _stage_inputs(
         # Two levels bound q. A larger q allows a larger x, which an oscilloscope reads better.
         q_headroom = min(q_headroom, _PIN_HEADROOM / n_rms)
     q_volts = rounded(profile.opamp.rail_v / q_headroom / q_rms, 2)
-    if pin_rms_v and not profile.scaling.volts_per_unit:  # a smaller x has a larger drive resistor
+    # Lowering x raises the drive resistor, until the switch's resistance is a small share of it.
+    if pin_rms_v and not profile.scaling.volts_per_unit:
         least_drive_ohm = profile.switch.on_resistance_ohm / _SWITCH_SHARE
         x_volts = min(x_volts, rounded(_PREFERRED_OHM / least_drive_ohm * q_volts / noise.gain, 2))
     leak_over_impedance = (noise.leak_lags or 0.0) * noise.sigma * q_volts / source_volts

@@ -1,4 +1,4 @@
-"""This hardware has op-amps, analog switches, resistors and capacitors. A profile without [cells] describes it."""
+"""Op-amp hardware has op-amps, analog switches, resistors and capacitors. A profile without [cells] describes it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,10 +24,13 @@ from thermocircuit.hardware.levels import choose_levels
 from thermocircuit.hardware.opamp_builder import OpAmpBuilder
 from thermocircuit.model.forecast import Forecast
 
-_IDEAL_BANDWIDTH_FACTOR = 1e4  # times the gain-bandwidth
-_LOAD_SHARE_OF_RAIL = 1 / 8  # about the RMS level that the planner gives its signals
+# In the error budget, an amplifier with this many times the gain-bandwidth stands for an infinitely fast one.
+_IDEAL_BANDWIDTH_FACTOR = 1e4
+# The planner gives its signals an RMS of about this share of the rail.
+_LOAD_SHARE_OF_RAIL = 1 / 8
 _SWING_SIGMAS = 4
-_NOTABLE_OFFSET_SHARE = 0.05  # of the tolerance
+# Auto-zero is used if the offsets would cost more than this share of the tolerance.
+_NOTABLE_OFFSET_SHARE = 0.05
 UNMODELLED: tuple[str, ...] = (
     "clipping at the rails and slew limiting (ngspice shows both)",
     "the amplifiers' poles beyond the second, and their own noise",
@@ -100,10 +103,10 @@ class OpAmps(Hardware):
     def spice_models(self, circuit: Circuit) -> list[Any]:
         from thermocircuit.hardware.models import changeover_model  # PySpice is slow to load
 
-        found = [self.model.subcircuit()]
+        models = [self.model.subcircuit()]
         if circuit.of_kind(Kind.CHANGEOVER):
-            found.append(changeover_model(self.profile.switch, self.switch_threshold_v))
-        return found
+            models.append(changeover_model(self.profile.switch, self.switch_threshold_v))
+        return models
 
     def solver(self, chip_s: float) -> Solver:
         return self.model.solver(chip_s)

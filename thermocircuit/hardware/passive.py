@@ -31,11 +31,14 @@ from thermocircuit.model.drive import MixedNoise
 
 _FARADS, _LAG_S = 1e-12, 1e-6
 _THERMAL_VOLTS = rounded(math.sqrt(BOLTZMANN_J_PER_K * TEMPERATURE_K / _FARADS), 6)
-_DRIVEN_VOLTS = 0.1  # far above the Johnson noise, which a driven netlist leaves out
-_READOUT_SHARE = 0.1  # of a cell's RMS, for its amplifier's noise. That adds 1% to the variance
+# This level is far above the Johnson noise, which a driven netlist leaves out.
+_DRIVEN_VOLTS = 0.1
+# A readout amplifier's noise may be this share of its cell's RMS, which adds 1% to the variance.
+_READOUT_SHARE = 0.1
 _READOUT_SUPPLY_V = 1.0
 _ELECTRON_C = 1.602176634e-19
-_LEAST_LEAK = 1e-9  # of the drive's conductance. Less is rounding
+# A leak below this share of the drive's conductance is only rounding, and gets no resistor.
+_LEAST_LEAK = 1e-9
 
 
 class Passive(Ideal):

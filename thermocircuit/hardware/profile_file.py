@@ -35,7 +35,7 @@ _OVERRULES = {"series": ["capacitor_series"], "mismatch": ["resistor_tolerance",
 _SERIES = {"series": CHOICES["series"], "capacitor_series": ("E12", *CHOICES["series"])}
 _HINTS = {key: hint for kind in _TABLES.values() for key, hint in kind.__annotations__.items()}
 KEYS = [f"{table}.{key}" for table, keys in _FIELDS.items() for key in keys if key != "pins"]
-"""This lists every `table.key` that holds a single value."""
+"""Every `table.key` that holds a single value."""
 
 
 def read_profile(name: str, others: Iterable[str] = (), changes: Mapping[str, Any] | None = None) -> Profile:
@@ -145,7 +145,8 @@ def profile_of(path: Path, document: dict[str, Any], changes: Mapping[str, Any])
         return Profile(switch=tables["switch"], scaling=tables["scaling"], parts=stock, cells=cells)
     vendor = _vendor(path, _table(path, document, "vendor")) if "vendor" in document else None
     missing = [name for name in FIGURES if name not in document.get("opamp", {})]
-    if vendor and set(missing) - set(INPUT_CURRENTS):  # a profile that gives all the others needs no ngspice
+    # A profile that gives every figure but the input currents needs no ngspice.
+    if vendor and set(missing) - set(INPUT_CURRENTS):
         sheet = DataSheet(vendor)
         tables["opamp"] = replace(tables["opamp"], **_measured(path, vendor, sheet, missing))
         vendor = replace(vendor, warnings=(*vendor.warnings, *sheet.notes))

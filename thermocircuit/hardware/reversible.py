@@ -10,9 +10,12 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array
 
-_COARSEST_PLACE = 0.01  # of the largest entry. Rates such as 1 and 2 are meant as they stand
+# The last decimal place is taken to be at most this share of the largest entry, since rates such as 1 and 2 are meant
+# as they stand.
+_COARSEST_PLACE = 0.01
 _FEWEST_DIGITS = 3
-_LEAST_SLACK = 1e-3  # of an entry, however many digits it has
+# An entry may be off by this share of itself, however many digits it has.
+_LEAST_SLACK = 1e-3
 _MOST_VALUES_INSPECTED = 2000
 
 

@@ -53,5 +53,5 @@ def _skeleton(cards: list[Card]) -> Iterator[str]:
 
 
 def _value(name: str, parameters: str) -> str | None:
-    found = re.search(rf"\s{name} ?= ?(?:\{{([^}}]*)\}}|'([^']*)'|(\S+))", parameters, re.IGNORECASE)
-    return found[1] or found[2] or found[3] if found else None
+    match = re.search(rf"\s{name} ?= ?(?:\{{([^}}]*)\}}|'([^']*)'|(\S+))", parameters, re.IGNORECASE)
+    return match[1] or match[2] or match[3] if match else None

@@ -7,6 +7,8 @@ RAILS = ("vdd", "vss")
 
 @dataclass(frozen=True)
 class Block:
+    """One kind of block: its pins, the parameter that sizes it, and the ideal subcircuit that can stand in for it."""
+
     key: str
     """The key in [cells] that names the user's own subcircuit for this block."""
     signal_pins: tuple[str, ...]

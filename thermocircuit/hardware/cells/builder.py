@@ -18,16 +18,24 @@ from thermocircuit.hardware.cells.scaling import Scales
 from thermocircuit.model.drive import FilteredNoise
 
 CHOPPED = ("a", "b")
-"""These are the drive's two inputs. The chopper gives q to one, and the common mode to the other."""
+"""The drive has two inputs. The chopper gives q to one, and the common mode to the other."""
 DIVIDER = ("p", "g")
 """These resistors bring a logic pin down to the signals' level: one from the pin, and one to the common mode."""
 _DIVIDED = "v"
-_DIVIDER_SHARE = 0.05  # of the s-unit's resistance. A larger share spares the pin's current, and costs the integrator's
-_LEAKY_INTEGRATOR_SHARE = 0.5  # of a cell's capacitance. It halves the integrator's power, and its load on the s-unit
-_BUFFER_DELAY_SHARE = 0.05  # of the s-units' time constant. A quicker buffer is larger, and loads its s-unit more
-_WEAKEST_BUFFER_LOAD = 0.25  # in units of 1/impedance
-_IDLE_LEAK_LAGS = 1e6  # only gives an ideal integrator its operating point
-_LEAST_RESISTIVE_SHARE = 0.1  # of a row's couplings. Their output conductances have to come out of its resistor
+# A pin's divider makes up this share of the s-unit's resistance. A larger share would save current in the pin, and cost
+# current in the integrator.
+_DIVIDER_SHARE = 0.05
+# A leaky integrator has this share of a cell's capacitance. That halves its power, and its load on the s-unit.
+_LEAKY_INTEGRATOR_SHARE = 0.5
+# A buffer's delay is this share of the s-units' time constant. A quicker buffer is larger, and loads its s-unit more.
+_BUFFER_DELAY_SHARE = 0.05
+# A buffer's load conducts at least this much, divided by the impedance level.
+_WEAKEST_BUFFER_LOAD = 0.25
+# A leak this slow only gives an ideal integrator its operating point.
+_IDLE_LEAK_LAGS = 1e6
+# A cell's resistor conducts at least this share of its row's couplings, since their output conductances have to come
+# out of it.
+_LEAST_RESISTIVE_SHARE = 0.1
 
 
 def divider_ratio(circuit: Circuit) -> float | None:

@@ -43,6 +43,8 @@ def stored_cards(text: str) -> list[Card]:
 
 @dataclass(frozen=True, eq=False)
 class CellFile:
+    """The user's file of subcircuits, as screened cards."""
+
     path: Path
     cards: list[Card]
     kit_cards: tuple[str, ...]
@@ -53,7 +55,7 @@ class CellFile:
         if path.stat().st_size > _LARGEST_FILE_BYTES:
             raise InputError(f"{path} is larger than a file of cells may be, 10 MB. Keep only the cells in it.")
         text = read_text(path)
-        kit_cards = tuple(_kit_card(found, path) for found in _KIT_CARD.finditer(text))
+        kit_cards = tuple(_kit_card(match, path) for match in _KIT_CARD.finditer(text))
         return cls(path, _checked(all_cards(_KIT_CARD.sub("", text), path, {}, comments=True)), kit_cards)
 
     @property
@@ -97,12 +99,12 @@ def default_value(header: Card, block: Block) -> float:
     )
 
 
-def _kit_card(found: re.Match[str], path: Path) -> str:
-    named = library_path(found[2] or found[3], path.parent, f"{path}: `{printable(found[0].strip(), 60)}`")
+def _kit_card(match: re.Match[str], path: Path) -> str:
+    named = library_path(match[2] or match[3], path.parent, f"{path}: `{printable(match[0].strip(), 60)}`")
     if '"' in str(named) or not str(named).isprintable():
         raise InputError(f"{path}: a card cannot name {printable(str(named))}. Rename its folder.")
-    is_section = found[1].lower() == "lib" and found[4]
-    return f'.lib "{named.as_posix()}" {found[4]}' if is_section else f'.include "{named.as_posix()}"'
+    is_section = match[1].lower() == "lib" and match[4]
+    return f'.lib "{named.as_posix()}" {match[4]}' if is_section else f'.include "{named.as_posix()}"'
 
 
 def _checked(cards: list[Card]) -> list[Card]:

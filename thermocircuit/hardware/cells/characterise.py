@@ -23,16 +23,26 @@ from thermocircuit.hardware.cells.blocks import BLOCKS, CAPACITOR, RESISTOR, SUP
 from thermocircuit.spice.simulators.ngspice import quoted_cause
 
 _RUNGS = range(-12, 11)
-_CAPACITOR_RUNGS = range(-12, 15)  # the couplings' capacitors are the smallest parts, and the s-units' the largest
+# Capacitors need a longer ladder: those of the couplings are the smallest parts, and those of the s-units the largest.
+_CAPACITOR_RUNGS = range(-12, 15)
 _RUNG_FACTOR = math.sqrt(2)
-_WIDEST_GAIN_FACTOR = 2.0  # between what a block delivers at its default size and what it is asked for
-_WIDEST_DRIFT = 1.18  # of that ratio, from the default size to any other. Below the rungs' factor's root
-_MOST_OUTPUT_SHARE = 0.5  # of gm, for the output conductance
+# At its default size, a block has to deliver what it is asked for to within this factor.
+_WIDEST_GAIN_FACTOR = 2.0
+# At another size, the ratio of delivered to asked may differ from that at the default by this factor, which is below
+# the square root of the factor between rungs.
+_WIDEST_DRIFT = 1.18
+# A transconductor's output conductance may be this share of its gm.
+_MOST_OUTPUT_SHARE = 0.5
+# The linear range ends where the current departs from a straight line by this share.
 _LINEAR_WITHIN = 0.05
-_SWEEP_STEPS = 100  # to each side of the common mode
-_STORED_STEPS = 20  # over one linear range
-_DECADES, _POINTS_PER_DECADE = 10, 10  # from 1 Hz
-_BANDWIDTHS_PER_CYCLE = 500  # the admittances are measured this far below the bandwidth, where the signals lie
+# A DC sweep has this many steps to each side of the common mode.
+_SWEEP_STEPS = 100
+# The stored curve has this many steps over one linear range.
+_STORED_STEPS = 20
+# An AC sweep starts at 1 Hz.
+_DECADES, _POINTS_PER_DECADE = 10, 10
+# The admittances are measured at the bandwidth divided by this, which is where the signals lie.
+_BANDWIDTHS_PER_CYCLE = 500
 
 
 @progress.step("measuring the cells")
@@ -53,6 +63,8 @@ def characterised(cells: Cells, defaults: Mapping[str, float]) -> Cells:
 
 @dataclass(frozen=True, eq=False)
 class _Subject:
+    """One of the user's blocks on the bench. `default` is its parameter's default, and `hertz` the test frequency."""
+
     cells: Cells
     block: Block
     default: float
@@ -76,7 +88,8 @@ class _Subject:
         return [
             f"Xsize{number} {' '.join(nodes)} bench{number}_vdd vss {self.name} {value}",
             f"Vbench{number}_vdd vdd bench{number}_vdd DC 0",
-            *(f"V{node} cm {node} DC 0 AC 0" for node in nodes),  # reversed, so that its current flows into the pin
+            # Each source is reversed, so that its current is the one that flows into the pin.
+            *(f"V{node} cm {node} DC 0 AC 0" for node in nodes),
         ]
 
     def _currents(self, number: int) -> str:
@@ -139,19 +152,19 @@ class _Subject:
         if is_near(from_plus) and is_near(from_minus) and abs(output) <= _MOST_OUTPUT_SHARE:
             return
         gains = ", ".join(quantity(rounded(self.default * gain, 2), "S") for gain in (from_plus, from_minus))
-        found = (
+        measured = (
             f"asked for {quantity(self.default, 'S')}, it gives {gains} from its first two pins, and its third "
             f"conducts {quantity(rounded(self.default * output, 2), 'S')}"
         )
         if min(from_plus, from_minus) > max(abs(output) / _MOST_OUTPUT_SHARE, 1e-3):
             raise InputError(
-                f"{subject} is over twice too {'strong' if from_plus > 1 else 'weak'}: {found}. Scale it so that the "
-                f"parameter gm is its transconductance in siemens, and check that common_mode_v suits it."
+                f"{subject} is over twice too {'strong' if from_plus > 1 else 'weak'}: {measured}. Scale it so that "
+                f"the parameter gm is its transconductance in siemens, and check that common_mode_v suits it."
             )
         has_no_bias = SUPPORT.key not in self.cells.blocks and re.search(r"(?im)^\.global", self.cells.text)
         bias = " Its file has .global nodes, and [cells] names no support to drive them." if has_no_bias else ""
         raise InputError(
-            f"{subject} does not act as a transconductor: {found}.{bias} Check that its pins are in the order "
+            f"{subject} does not act as a transconductor: {measured}.{bias} Check that its pins are in the order "
             f"{wanted}, that it is biased, and that it works at a common_mode_v of {self.cells.common_mode_v:g} V."
         )
 

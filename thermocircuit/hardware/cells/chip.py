@@ -1,4 +1,4 @@
-"""This kind of hardware is a chip made of the user's own blocks."""
+"""A chip is the kind of hardware that is made of the user's own blocks."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -30,16 +30,23 @@ from thermocircuit.hardware.cells.table import CONDITIONS, moved_cells, require_
 from thermocircuit.hardware.cells.testbench import ChipTestbench, used_blocks
 from thermocircuit.model.forecast import Forecast
 
-_MOST_CELLS = 256  # a section has up to two ports for each, and ngspice 39 takes a thousand
+# A section has up to two ports for each cell, and ngspice 39 takes a thousand ports.
+_MOST_CELLS = 256
 _WIDEST_MARGIN = 1.0
-_BIAS_SHARE, _TOTAL_SHARE = 0.2, 0.35  # of the tolerance. The rest is for the cells, the corners and the mismatch
-_SHARES_WITH_LEAK = 0.3, 0.55  # a leak lengthens the codes, and a real noise stage makes each chip dearer
-_SMALLEST_ENTRY = 0.1  # which the smallest transconductor still has to give, beside the strongest coupling
+# A coded run's bias, and its whole error, may take these shares of the tolerance. The rest is left for the cells, the
+# corners and the mismatch.
+_BIAS_SHARE, _TOTAL_SHARE = 0.2, 0.35
+# With a leak the shares are larger, since a leak lengthens the codes, and a real noise stage makes each chip slower to
+# simulate.
+_SHARES_WITH_LEAK = 0.3, 0.55
+# When the largest transconductor gives the strongest coupling, the smallest still has to give an entry of this size.
+_SMALLEST_ENTRY = 0.1
 _LEAST_STRONGEST_COUPLING = 4.0
 _FASTEST_NOISE_SPEED = 4.0
 _LAG_DIGITS = 4
 _SWING_SIGMAS = 2.5
-_TIME_FACTOR = 80  # over ideal parts, for a cell of six transistors
+# A cell of six transistors takes this many times as long to simulate as ideal parts do.
+_TIME_FACTOR = 80
 _ALLOWED = {"coupling": "resistive", "start": "burn-in"}
 _TASKS = {"expm": None, "inverse": None, "solve": "solve", "covariance": "sample", "precision": "sample"}
 

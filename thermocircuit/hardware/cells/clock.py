@@ -14,7 +14,8 @@ from thermocircuit.hardware.cells.bench import BenchError, run_bench
 from thermocircuit.hardware.cells.blocks import CAPACITOR, RESISTOR
 from thermocircuit.spice.simulators.ngspice import quoted_cause
 
-_HERTZ = 1e3  # low enough that a resistor's own capacitance takes no part
+# The replica is measured at so low a frequency that a resistor's own capacitance plays no part.
+_HERTZ = 1e3
 _DIGITS = 4
 
 

@@ -21,12 +21,14 @@ from thermocircuit.model.stationary import equilibrium, if_it_settles
 
 _BOLTZMANN_J_PER_K = 1.380649e-23
 _ZERO_CELSIUS_K = 273.15
-_CYCLES_PER_LAG = np.geomspace(1e-3, 10, 81)  # auto-zero removes what is slower than a run, of about a thousand lags
+# The band starts at one cycle in a run of about a thousand lags, since auto-zero removes what is slower.
+_CYCLES_PER_LAG = np.geomspace(1e-3, 10, 81)
 
 
 def noise_rms_v(circuit: Circuit, cells: Cells) -> float:
     """Return the RMS of the devices' noise at the noisiest cell."""
-    variances, circuit = np.zeros(circuit.cells), replace(circuit, loading=Loading(cells))  # without its offsets
+    # The plain loading leaves out the blocks' offsets, which are not noise.
+    variances, circuit = np.zeros(circuit.cells), replace(circuit, loading=Loading(cells))
     with if_it_settles():
         for bank, a2_per_hz in _spectra(circuit, cells).items():
             held_a = np.sqrt(a2_per_hz / (2 * circuit.chip_s))

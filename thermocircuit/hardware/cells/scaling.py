@@ -12,12 +12,15 @@ from thermocircuit.design.hardware import Blueprint
 from thermocircuit.model.drive import FilteredNoise
 
 _HEADROOM_SIGMAS = 3.5
-_COMPRESSION_SHARE = 0.1  # of the tolerance
-_DELAY_SHARE = 0.2  # of the tolerance
-_MOST_LOAD_SHARE = 0.1  # of a cell's capacitance, since the transistors' own is loosely held
+# The transconductors' compression and their delay may cost these shares of the tolerance.
+_COMPRESSION_SHARE = 0.1
+_DELAY_SHARE = 0.2
+# The transistors' own capacitance varies widely, so it may be only this share of a cell's.
+_MOST_LOAD_SHARE = 0.1
 _LEVEL_STEP = 0.9
 _ROUND_STEPS = (1, 1.5, 2, 3, 5, 7.5)
-_SIZE_HEADROOM = 1.2  # sizing may ask for more than the ideal value
+# Sizing may ask a block for up to this many times its ideal value.
+_SIZE_HEADROOM = 1.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +72,8 @@ def _linear_level_v(figures: Figures, tolerance: float) -> float:
     """Return the highest RMS level that stays within the linear range, and loses little gain to compression."""
     assert figures.transfer
     level_v = figures.transfer.linear_range_v / _HEADROOM_SIGMAS
-    finest_v = figures.transfer.linear_range_v / 20  # below it the measured curve is too coarse to tell
+    # Below this level the measured curve is too coarse to show compression.
+    finest_v = figures.transfer.linear_range_v / 20
     while level_v > finest_v and np.abs(figures.transfer.compression(level_v)).max() > _COMPRESSION_SHARE * tolerance:
         level_v *= _LEVEL_STEP
     return level_v

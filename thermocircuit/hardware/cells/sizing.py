@@ -16,13 +16,21 @@ from thermocircuit.common.numeric import Array, reciprocal, significant
 from thermocircuit.common.units import quantity
 from thermocircuit.hardware.cells.builder import CHOPPED
 
-_WEAKEST_DIFFERENCE = 0.03  # of the smallest transconductor. Mismatch would swamp a smaller difference between two
-_LEAST_LEFT = 0.02  # of a resistor's conductance or a capacitor's value, once the loading is taken out
-_PARALLEL_ENDINGS = ("", "x", "y", "z")  # of the names of transconductors that share one value
+# A difference of two transconductors is at least this share of the smallest one. Mismatch would swamp a smaller
+# difference.
+_WEAKEST_DIFFERENCE = 0.03
+# At least this share of a resistor's conductance or a capacitor's value is left once the loading is taken out.
+_LEAST_LEFT = 0.02
+# Transconductors that share one value have these endings to their names.
+_PARALLEL_ENDINGS = ("", "x", "y", "z")
 _FLIPS_PER_CHIP = 0.5
-_BYPASS_WEIGHT = 1.5  # 2/(2 − k), where q's variance goes as its charge squared over the s-unit's time to the k ≈ 2/3
+# This weight is 2/(2 − k), where q's variance goes as its charge squared, divided by the s-unit's time constant to the
+# power k ≈ 2/3.
+_BYPASS_WEIGHT = 1.5
 _DIGITS = 5
-_ROUNDS = 3  # a resistor or a capacitor of the user's has parasitics too, which change with its value
+# The loading is taken out this many times, since the user's resistors and capacitors have parasitics too, which change
+# with their values.
+_ROUNDS = 3
 _REMEDIES = {Kind.CAPACITOR: "lag_s", Kind.RESISTOR: "impedance_ohm", Kind.CONDUCTANCE: "impedance_ohm"}
 
 
@@ -129,7 +137,8 @@ def _followers(circuit: Circuit) -> dict[str, Array | float]:
     for part in circuit.of_kind(Kind.CONDUCTANCE):
         if part.name == INTEGRATOR_INPUT:
             gains[part.nodes[2]] = _BYPASS_WEIGHT
-        elif "n" in part.nodes:  # a buffer, whose load has the same name
+        elif "n" in part.nodes:
+            # This transconductor is a buffer, and its load resistor has the same name.
             gains[part.nodes[0]] = (1 if part.nodes[2] == "n" else -1) * part.values * resistors[part.name].values
     return gains
 
@@ -139,7 +148,8 @@ def _with_load_taken_out(part: Part, loads: dict[tuple[Kind, str], Array], loadi
         return part
     load = loads[part.kind, part.nodes[0]]
     left = part.strengths - load
-    if part.kind is Kind.RESISTOR:  # what cannot come out of it stays in the forecast
+    # Any load that cannot come out of a resistor stays in the forecast.
+    if part.kind is Kind.RESISTOR:
         least = _LEAST_LEFT * part.strengths
         if figures := loading.figures(part):
             least = np.maximum(least, np.minimum(_delivered(part, figures, 1)[0], part.strengths))

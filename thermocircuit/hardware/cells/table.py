@@ -95,8 +95,8 @@ def require_stored_cells(cells: Cells) -> None:
     for key, own in cells.blocks.items():
         require(key in BLOCKS, "`design.profile.cells` has an unknown block")
         is_measured, has_transfer = BLOCKS[key] in MEASURED, BLOCKS[key].signal_pins == TRANSCONDUCTOR.signal_pins
-        found = bool(own.figures), bool(own.figures and own.figures.transfer)
-        require(found == (is_measured, has_transfer), f"`design.profile.cells` lacks the figures of its {key}")
+        stored = bool(own.figures), bool(own.figures and own.figures.transfer)
+        require(stored == (is_measured, has_transfer), f"`design.profile.cells` lacks the figures of its {key}")
 
 
 def moved_cells(cells: Cells, conditions: Mapping[str, Any]) -> Cells:

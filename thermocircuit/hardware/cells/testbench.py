@@ -91,7 +91,8 @@ class ChipTestbench(Testbench):
     def _place(self, kind: Kind, into: Any, name: str, nodes: tuple[str, ...], value: str) -> None:
         block = BLOCKS[block_name(kind, name)]
         pins = [COMMON_MODE if node == GROUND else node for node in nodes]
-        if kind is Kind.CONDUCTANCE:  # the part draws its current, and a transconductor sources it
+        # The part is defined to draw its current, while a transconductor sources it.
+        if kind is Kind.CONDUCTANCE:
             inputs = pins[-2:] if value.startswith("-") else pins[:-3:-1]
             pins, value = [*inputs, pins[0]], value.removeprefix("-")
         elif kind is Kind.BUFFER:
