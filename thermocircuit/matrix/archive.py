@@ -18,7 +18,8 @@ from thermocircuit.matrix.wanted import Wanted, without_key
 from thermocircuit.matrix.workbook import read_workbook
 from thermocircuit.matrix.zipped import read_member
 
-Reader = Callable[[bytes, Wanted, str], Matrix]  # takes the content, what is wanted, and the name
+Reader = Callable[[bytes, Wanted, str], Matrix]
+"""A function that reads a matrix from a file's content, what is wanted of it, and its name."""
 
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9][1\x17]", "lzma": rb"\xfd7zXZ"}
 _ZIP_KINDS = ".zip, .npz or .xlsx"
@@ -30,7 +31,8 @@ def read_packed(data: bytes, want: Wanted, name: str, read: Reader) -> Matrix | 
     """Return the matrix that `read` finds inside, or None if the file is not packed."""
     for module, signature in _COMPRESSIONS.items():
         if re.match(signature, data):
-            spend(PARTS, data.count(data[:3]))  # streams may follow one another
+            # Several streams may follow one another, and each counts as a part.
+            spend(PARTS, data.count(data[:3]))
             with parsing("compressed"), import_module(module).open(MeteredStream(data)) as stream:
                 data = stream.read(MAX_BYTES + 1)
             check_bytes(len(data), "the unpacked file")
@@ -50,7 +52,8 @@ def _read_tar(data: bytes, want: Wanted, read: Reader) -> Matrix:
 
         def unpack(name: str) -> bytes:
             check_bytes(members[name].size, "the unpacked file")
-            if members[name].issparse():  # any other member lies in the data as it is
+            # Only a sparse member grows when it is unpacked. Any other lies in the data as it is.
+            if members[name].issparse():
                 spend(UNPACKED, members[name].size)
             return (tar.extractfile(members[name]) or io.BytesIO()).read()
 
@@ -58,9 +61,11 @@ def _read_tar(data: bytes, want: Wanted, read: Reader) -> Matrix:
 
 
 def _read_zip(data: bytes, want: Wanted, read: Reader) -> Matrix:
-    spend(PARTS, SLOW_PART * data.count(b"PK\x01\x02"))  # the entries of the directory
+    # This signature starts each entry of the zip file's directory.
+    spend(PARTS, SLOW_PART * data.count(b"PK\x01\x02"))
     with parsing(_ZIP_KINDS), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.compress_size for member in archive.infolist()) > len(data):  # members overlap
+        # If the members add up to more than the file, they overlap.
+        if sum(member.compress_size for member in archive.infolist()) > len(data):
             raise damaged(_ZIP_KINDS)
         names = list(dict.fromkeys(name for name in archive.namelist() if not name.endswith("/")))
         if any(name.endswith(".pkl") for name in names):

@@ -19,7 +19,8 @@ _HEADER = re.compile(
 )
 _FORMAT = re.compile(r"\( *+(?:(-?\d+)P *+,? *+)?(\d{0,4}) *+\(?[IEDFG]S?(\d+)(?:\.(\d+))?", re.IGNORECASE)
 _BLOCK = Limit(3 * 2**20, "numbers in one block")
-_CARD_COLUMNS, _TEXT_COLUMNS = 80, 72  # the rest of a punched card holds its serial number
+# The columns of a punched card beyond its text hold its serial number.
+_CARD_COLUMNS, _TEXT_COLUMNS = 80, 72
 _SYMMETRIES = {"s": "symmetric", "z": "skew-symmetric", "h": "hermitian"}
 
 

@@ -30,7 +30,8 @@ _WORDS = {"true": 1.0, "false": 0.0, "∞": np.inf, "-∞": -np.inf}
 
 def number(cell: str, decimal: str = ".") -> complex | None:
     """Return the value of a cell under one decimal mark, or None if it has none."""
-    if "_" in cell or len(cell) > _LONGEST_NUMBER:  # Python would read 1_2 as twelve
+    # Python would read 1_2 as twelve.
+    if "_" in cell or len(cell) > _LONGEST_NUMBER:
         return None
     if decimal == ".":
         try:
@@ -55,7 +56,8 @@ def _parse_notation(text: str) -> complex | None:
             return complex(float(parts[1] or 0), float(parts[2] + (parts[3] or "1")))
         if parts := _FRACTION.fullmatch(text):
             return int(parts[1]) / int(parts[2])
-        if re.fullmatch(r"\d*\.\d+-", text):  # as accounting programs write it
+        # Accounting programs write the minus sign last.
+        if re.fullmatch(r"\d*\.\d+-", text):
             return -float(text[:-1])
         if text.endswith("%"):
             digits = text[:-1].strip()
@@ -64,7 +66,8 @@ def _parse_notation(text: str) -> complex | None:
     return None
 
 
-@lru_cache(maxsize=4096)  # finding the layout asks about the same labels many times
+# Finding a table's layout asks about the same labels many times.
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
     return number(cell) is not None or number(cell, ",") is not None

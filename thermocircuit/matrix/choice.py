@@ -16,10 +16,11 @@ def read_stored(shapes: Mapping[str, Sequence[int]], read: Callable[[str], Matri
     """Read the one likely array, or the one at or under the key. `shapes` has () for anything but numbers."""
     candidates, key = shapes, want.key
     if key and key not in shapes:
-        under = {name: shape for name, shape in shapes.items() if re.match(rf"{re.escape(key)}[.({{]", name)}
-        candidates, want = (under, without_key(want)) if want.likely(under) else (shapes, want)
+        nested = {name: shape for name, shape in shapes.items() if re.match(rf"{re.escape(key)}[.({{]", name)}
+        candidates, want = (nested, without_key(want)) if want.likely(nested) else (shapes, want)
     likely = want.likely(candidates)
-    if want.rows is None:  # a variable of its own comes before those in structs, and SuiteSparse's matrix before its b
+    # A variable of its own is preferred to those in structs, and SuiteSparse's matrix to its right-hand side.
+    if want.rows is None:
         likely = [name for name in likely if name == "Problem.A" or noun != "variable" or name.isidentifier()] or likely
     name = _choose(list(shapes), likely, want, noun)
     with naming_errors(f"{noun} {name!r}"):

@@ -13,21 +13,26 @@ from thermocircuit.matrix.value import Matrix, with_notes
 from thermocircuit.matrix.wanted import Wanted
 from thermocircuit.matrix.wrapped import Line, join_aligned, join_numbered
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
-_MOST_LINES = 256 * MAX_SPAN  # a console may wrap the columns into many blocks
+# Of two separators that do equally well, the earlier one wins.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+# A console may wrap the columns into many blocks, so there can be far more lines than rows.
+_MOST_LINES = 256 * MAX_SPAN
 _LONGEST_LINE = 2**20
 _MOST_ALIGNED_LINES = 64 * MAX_SPAN
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 20, 400  # from which the separator is chosen
+# The separator is chosen from a sample of this many lines, cut to this length.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 20, 400
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LETTER = re.compile(r"[^\W\d]")
-_SPACED = re.compile(r"\S?\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?:[.,]\d+)?")  # one number, with its thousands set off
+# One number whose thousands are set off by narrow or non-breaking spaces.
+_SPACED = re.compile(r"\S?\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?:[.,]\d+)?")
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
 
 def read_delimited(lines: list[Line], want: Wanted) -> Matrix:
     """Read the matrix in CSV, TSV, a Markdown table or columns set off by spaces."""
-    if len(lines) > _MOST_LINES:  # a spreadsheet may export all of its empty rows
+    # A spreadsheet may export all of its empty rows.
+    if len(lines) > _MOST_LINES:
         lines = [line for line in lines if line[1].strip(",;| \t")]
     if len(lines) > max(_MOST_LINES, want.most_rows + MAX_SPAN):
         raise want.too_large(f"more than {want.most_rows} rows long")
@@ -61,7 +66,8 @@ def _is_one_column(lines: list[Line], height: int) -> bool:
     if len(data) < height or not split or not all(is_number(word) and word[-1] != "," for word in split):
         return False
     if any(re.fullmatch(r"[^,]*,[^,\s][^,]*", text) for text in texts[: texts.index(data[0])][-1:]):
-        return False  # a header of two names
+        # The header has two names, so there are two columns.
+        return False
     if any(is_number(text) for text in data if "," not in text):
         return True
     raise InputError(
@@ -72,19 +78,24 @@ def _is_one_column(lines: list[Line], height: int) -> bool:
 
 def _single_column_separator(sample: list[str]) -> str:
     """Return the separator of a table in which no line has two numbers."""
-    last = [text for text in sample if "dtype:" not in text][-2:]  # pandas ends a Series with such a line
+    # pandas ends the print of a Series with a line that gives its dtype.
+    last = [text for text in sample if "dtype:" not in text][-2:]
     return next((mark for mark in _SEPARATORS if any(mark in text for text in last)), " ")
 
 
 def _score(text: str, separator: str) -> float:
+    """Return the share of a line's cells that are numbers, if this separator splits it."""
     cells = _split(text, separator)
     if len(text) == _SAMPLE_CHARACTERS and len(cells) > 2:
-        cells.pop()  # the sample ends inside it
+        # The sample may end in the middle of the last cell.
+        cells.pop()
     filled = [cell for cell in cells if cell.strip()]
     if filled and _LETTER.search(filled[0]) and not any(map(is_number, filled[0].split()[:1])):
-        del filled[0]  # a row label
+        # The first cell is the row's label.
+        del filled[0]
     if len(filled) < 2 or (separator == " " and any(map(is_word, filled[1:]))):
-        return 0.0  # the numbers in `Table 1` or `State 1<tab>State 2` say nothing for spaces
+        # The numbers in `Table 1` or `State 1<tab>State 2` are no evidence that spaces separate the cells.
+        return 0.0
     return sum(map(is_number, filled)) / len(filled)
 
 

@@ -21,16 +21,19 @@ JsonObject = dict[str, Any]  # with the user's own keys
 _Leaves = dict[tuple[str, ...], Any]  # by their paths of keys
 
 _STRING_OR_LAST_COMMA = re.compile(r'("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|,(?=\s*[\]}])')
-_MOST_ROWS = 50_000  # unless the caller wants a taller matrix
-_NEUTRAL_SETTINGS = (None, False, "1", "1.0")  # as in "transposed": false and "scale": 1
+# A list may have this many rows, unless the caller wants a taller matrix.
+_MOST_ROWS = 50_000
+# A setting with one of these values changes nothing, as in "transposed": false and "scale": 1.
+_NEUTRAL_SETTINGS = (None, False, "1", "1.0")
 
 
 def read_json(text: str, want: Wanted) -> Matrix | None:
     """Read the one matrix in a document, or the one at a dotted path of keys. Return None if the text is not JSON."""
     if not re.match(r"\s*(\[|\{\s*[^\s{])", text):
         return None
-    without_trailing_commas = _STRING_OR_LAST_COMMA.sub(lambda found: found[1] or " ", text)
-    try:  # numbers stay text, to be read like the cells of any table
+    without_trailing_commas = _STRING_OR_LAST_COMMA.sub(lambda match: match[1] or " ", text)
+    # Numbers stay text, so that they are read like the cells of any other table.
+    try:
         document = json.loads(
             without_trailing_commas, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_mapping
         )
@@ -88,7 +91,8 @@ def _leaves(node: Any, path: tuple[str, ...], want: Wanted) -> Iterator[tuple[tu
         yield path, node
     elif len(path) < DEPTH.most:
         for name, child in node.items():
-            if name != "schema" or "data" not in node:  # pandas describes its columns there
+            # Beside "data", pandas describes its columns under "schema".
+            if name != "schema" or "data" not in node:
                 yield from _leaves(child, (*path, name), want)
 
 
@@ -104,7 +108,8 @@ def _is_words(node: Any) -> bool:
 def _is_split(node: JsonObject) -> bool:
     """Tell whether the object is a table in pandas' `orient="split"`."""
     data = node.get("data")
-    labels = node.get("index" if "columns" not in node and _is_flat(data or 0) else "columns")  # a Series has none
+    # A Series has no columns, so its index is looked for instead.
+    labels = node.get("index" if "columns" not in node and _is_flat(data or 0) else "columns")
     return isinstance(data, list) and isinstance(labels, list)
 
 

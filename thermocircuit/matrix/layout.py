@@ -24,9 +24,12 @@ class Row:
     """A row holds one line's cells, without the empty ones at its end."""
 
     cells: list[str]
-    origin: str = ""  # such as "line 7"
-    padded: bool = False  # empty cells followed
-    quoted: bool = False  # it began with a quotation mark, as R's headers do
+    origin: str = ""
+    """Where the row stands in the file, such as "line 7"."""
+    padded: bool = False
+    """Whether empty cells followed the last one."""
+    quoted: bool = False
+    """Whether the line began with a quotation mark, as R's headers do."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ def find_columns(rows: list[Row], height: int | None) -> Layout:
     if len(body) > 1 and width > 1 and not top[0] and (_counts_up(top[1:], 0) or height in (None, len(body) - 1)):
         if not body[0].quoted and height is None:
             refuse_spoilt_corner("", top[1:], [row.cells for row in body[1:]], body[0].origin)
-        above, body = [*above, body[0]], body[1:]  # a header of numbers, with an empty corner
+        # The first row is a header of numbers, with an empty corner.
+        above, body = [*above, body[0]], body[1:]
     if above and len(above[-1].cells) > width and all(row.padded for row in body) and len(body) == height:
         raise InputError(f"the column {quote(above[-1].cells[-1])} is empty. Write 0 where an entry is zero.")
     header, first = _header(above, width, width - 1), [row.cells[0] for row in body]
@@ -106,6 +110,7 @@ def _find_block(rows: list[Row], height: int | None = None) -> tuple[list[Row], 
 
 
 def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout | None:
+    """Return the layout of a square table with labels across the top and down the side, or None if it is not one."""
     header, body = (block[0], block[1:]) if len(block) == width else (_header(above, width - 1, width), block)
     if header is None or not body or len(body) != width - 1 or len(header.cells) < len(body):
         return None
@@ -138,11 +143,14 @@ def _with_both_labels(above: list[Row], block: list[Row], width: int) -> Layout 
 
 
 def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
+    """Return the layout of a table that has labels on one side at most, or that is not square."""
     first_row, first_column = block[0].cells, [row.cells[0] for row in block]
     if width > 1 and _are_words(first_column):
-        return Layout(block, has_row_labels=len(block) > 1 or width > 2)  # a word and a number are more likely prose
+        # One word and one number are more likely to be prose than a labelled row.
+        return Layout(block, has_row_labels=len(block) > 1 or width > 2)
     header = _header(above, width)
-    from_one = _counts_up(first_column, 1) and all(row.quoted for row in block)  # as R writes them
+    # R writes its row labels in quotes, and counts them from 1.
+    from_one = _counts_up(first_column, 1) and all(row.quoted for row in block)
     if len(block) == width - 1 > 1 and (from_one or (_counts_up(first_column, 0) and not header)):
         note = f"The first column counts {first_column[0]}, {first_column[1]}, ... and was taken as row labels."
         return Layout(block, has_row_labels=True, notes=(note,))
@@ -150,7 +158,8 @@ def _with_one_side(above: list[Row], block: list[Row], width: int) -> Layout:
     if width > 2 and not first_row[0] and (both_count_up or _are_words(first_column[1:])):
         return Layout(block[1:], has_row_labels=True)
     if header and not header.cells[0] and (len(block) != width or _are_words(header.cells[1:])):
-        return Layout(block, has_row_labels=True)  # labelled on both sides, and not square
+        # The table is labelled on both sides, and is not square.
+        return Layout(block, has_row_labels=True)
     if len(block) - 1 == width > 1 and _counts_up(first_row, 0):
         note = "The first row counts 0, 1, ... and was taken as column labels."
         return Layout(block[1:], column_labels=first_row, notes=(note,))

@@ -28,7 +28,8 @@ PARTS = Limit(50_000, "parts, such as members, variables and fields")
 ENTRIES = Limit(8 * 2**20, "entries")
 REMARKS = Limit(3_000_000, "characters of text around the entries")
 DEPTH = Limit(32, "levels of nesting")
-SLOW_PART = 5  # what a part counts for if a library has to open it
+# A part counts this many times if a library has to open it.
+SLOW_PART = 5
 
 _spent: ContextVar[Counter[Limit]] = ContextVar("spent")
 
@@ -51,7 +52,7 @@ def spend(limit: Limit, amount: int = 1) -> None:
 
 
 class MeteredStream(io.BytesIO):
-    """This stream is for a library that loops over a file's records. Each read counts as `cost(size)` parts."""
+    """A stream for a library that loops over a file's records. Each read counts as `cost(size)` parts."""
 
     def __init__(self, data: bytes, cost: Callable[[int], int] = lambda size: 1) -> None:
         super().__init__(data)

@@ -30,16 +30,17 @@ _REMEDY = "Write it out as n rows of n numbers, or as a Matrix Market file."
 def refuse_source(text: str) -> None:
     """Refuse LaTeX and programs, whose numbers may be in any order."""
     for kind, pattern in _SOURCES.items():
-        if found := re.search(pattern, text[:_SEARCHED_CHARACTERS], re.IGNORECASE | re.MULTILINE):
-            line = text.split("\n")[text.count("\n", 0, found.start())].strip()
+        if match := re.search(pattern, text[:_SEARCHED_CHARACTERS], re.IGNORECASE | re.MULTILINE):
+            line = text.split("\n")[text.count("\n", 0, match.start())].strip()
             raise InputError(f"{quote(line)} is {kind}. Save the numbers alone, as CSV.")
 
 
 def refuse_triangle(rows: list[list[str]]) -> None:
     """Refuse rows that each hold one number more, or one fewer, than the last."""
     counts = [count for row in rows if (count := sum(map(is_number, row)))]
-    for run in (counts, counts[1:], counts[:8]):  # a size may come first, and other data may follow
-        if len(run) > 2 and list(range(1, len(run) + 1)) in (run, run[::-1]):
+    # A size may come before the triangle, and other data may follow it.
+    for stretch in (counts, counts[1:], counts[:8]):
+        if len(stretch) > 2 and list(range(1, len(stretch) + 1)) in (stretch, stretch[::-1]):
             raise InputError("this is one triangle of a matrix. Write out all n rows of n numbers, with the diagonal.")
 
 
@@ -54,7 +55,8 @@ def check_edges(rows: Sequence[Collection[object]], want: Wanted, *, may_refuse:
         labelled = {row[0].lower() for row in table} == set(head[1:])
         if named and table and not labelled and all(_is_node(cell) for row in table for cell in row[at : at + 2]):
             raise InputError(f"this is an edge list, headed {quote(', '.join(head[at:]))}, not a matrix. {_REMEDY}")
-    is_tall_matrix = len(table) > 3 and not isinstance(want, Square)  # a regression's columns look much like edges
+    # A regression's columns look much like a list of edges.
+    is_tall_matrix = len(table) > 3 and not isinstance(want, Square)
     if width != 3 or len(table) < 3 or want.rows or is_tall_matrix:
         return ()
     return _check_triples(table, may_refuse)
@@ -81,7 +83,8 @@ def _check_triples(table: list[list[str]], may_refuse: bool) -> tuple[str, ...]:
         raise InputError(f"this looks like an edge list (from, to, weight), not a matrix. {_REMEDY}{escape}")
     weights_stand_out = max(weights) > max(nodes) or (no_loops and set(weights) == {1})
     is_sorted_list = numbered and pairs == sorted(pairs) and weights_stand_out
-    has_size_line = weights[0] == 2 and pairs[0] == (max(nodes), max(nodes))  # as in Matrix Market
+    # A Matrix Market file starts with a line that gives its size and its number of entries.
+    has_size_line = weights[0] == 2 and pairs[0] == (max(nodes), max(nodes))
     listed = pairs[1:] if has_size_line else pairs
     ordered = listed in (sorted(listed), sorted(listed, key=lambda pair: pair[::-1]))
     if is_sorted_list or (weighted and (no_loops or ordered) and (integer_nodes or numbered)):

@@ -14,7 +14,8 @@ from thermocircuit.matrix.remarks import comment_text, remark_warnings
 from thermocircuit.matrix.value import Matrix, checked_sparse, place, with_notes
 from thermocircuit.matrix.wanted import SparseShape, Square, Wanted, stays_sparse
 
-Indices = tuple[np.ndarray, np.ndarray]  # of the rows and of the columns
+Indices = tuple[np.ndarray, np.ndarray]
+"""The row and the column of each entry."""
 
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"

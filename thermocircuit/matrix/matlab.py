@@ -19,14 +19,16 @@ from thermocircuit.matrix.objects import dense, large_sparse
 from thermocircuit.matrix.value import MAX_BYTES, Matrix, check_bytes, damaged, parsing
 from thermocircuit.matrix.wanted import SparseShape, Wanted, shape_of
 
-_Variable = tuple[tuple[int, ...], Callable[[], Any]]  # a shape, and what loads the array
+_Variable = tuple[tuple[int, ...], Callable[[], Any]]
+"""A variable's shape, and the function that loads its array."""
 
 _HEADER_BYTES = 128
 _BANNERS = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
 _VERSIONS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
 _NOT_ARRAYS = {"MATLAB_empty", "MATLAB_object_decode"}
 _ARRAY, _COMPRESSED = 14, 15
-_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3  # HDF5's filters
+# HDF5 numbers its filters like this.
+_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
 _STRUCT_CLASSES = {2, 3}
 _MAX_AXES = 32
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -52,21 +54,21 @@ def read_mat(data: bytes, want: Wanted) -> Matrix | None:
                     "Run `pip install h5py`, or save the matrix with save('A.mat', 'A', '-v7')."
                 ) from None
             with h5py.File(io.BytesIO(data)) as file:
-                found = dict(item for name in file if name[0] != "#" for item in _in_hdf5(name, file[name]))
-                return _read_variable(found, want)
+                by_path = dict(item for name in file if name[0] != "#" for item in _in_hdf5(name, file[name]))
+                return _read_variable(by_path, want)
         files = [MeteredStream(data)] if _is_version_4(data) else map(io.BytesIO, _one_file_per_variable(data))
         variables = {name: value for file in files for name, value in scipy.io.loadmat(file).items()}
-        found = dict(item for name in variables if name[:2] != "__" for item in _in_version_5(name, variables[name]))
-        return _read_variable(found, want)
+        by_path = dict(item for name in variables if name[:2] != "__" for item in _in_version_5(name, variables[name]))
+        return _read_variable(by_path, want)
 
 
-def _read_variable(found: dict[str, _Variable], want: Wanted) -> Matrix:
+def _read_variable(by_path: dict[str, _Variable], want: Wanted) -> Matrix:
     def read(name: str) -> Matrix:
-        stored = found[name][1]()
+        stored = by_path[name][1]()
         # MATLAB has no flat arrays, so a column is a vector.
         return large_sparse(stored, want) or want.labelled(dense(stored, want))
 
-    return read_stored({name: shape for name, (shape, _) in found.items()}, read, want, "variable")
+    return read_stored({name: shape for name, (shape, _) in by_path.items()}, read, want, "variable")
 
 
 def _is_version_4(data: bytes) -> bool:
@@ -107,7 +109,8 @@ def _in_hdf5(path: str, node: Any, depth: int = 0) -> Iterator[tuple[str, _Varia
             yield from _in_hdf5(f"{path}.{field}", node[field], depth + 1)
     elif node.attrs.get("MATLAB_class") in (b"char", "char") or _NOT_ARRAYS & {*node.attrs}:
         yield path, ((), _not_numeric)
-    elif node.dtype.kind == "O":  # a cell array, or one field of an array of structs
+    elif node.dtype.kind == "O":
+        # The node is a cell array, or one field of an array of structs.
         PARTS.check(node.size)
         owner, _, field = path.rpartition(".")
         for index, reference in enumerate(_load(node).flat, 1):
@@ -173,17 +176,20 @@ def _one_file_per_variable(data: bytes) -> Iterator[bytes]:
     for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order):
         spend(PARTS, SLOW_PART)
         if kind == _COMPRESSED:
-            body = memoryview(_inflate(body, MAX_BYTES + 9))[8:]  # without its tag
+            # The first eight bytes are the element's tag.
+            body = memoryview(_inflate(body, MAX_BYTES + 9))[8:]
             check_bytes(len(body), "the unpacked file")
             spend(UNPACKED, len(body))
-        if _check_array(body, order) not in (_TEXT_CLASS, _OPAQUE_CLASS):  # scipy fails on some of those
+        # Text and opaque objects are left out, since scipy fails on some of them.
+        if _check_array(body, order) not in (_TEXT_CLASS, _OPAQUE_CLASS):
             yield data[:_HEADER_BYTES] + struct.pack(f"{order}2I", _ARRAY, len(body)) + body
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
     while data:
         (kind, size), start = struct.unpack_from(f"{order}2I", data), 8
-        if kind >> 16:  # up to four bytes, packed into the tag itself
+        # An element of up to four bytes is packed into its own tag.
+        if kind >> 16:
             kind, size, start = kind & 0xFFFF, kind >> 16, 4
         require(start + size <= len(data), "an element ends beyond the data")
         yield kind, data[start : start + size]
@@ -206,7 +212,8 @@ def _check_array(body: memoryview, order: str, depth: int = 0) -> int:
             fields = max(1, len(names) // max(1, struct.unpack(f"{order}i", name_length)[0]))
         spend(PARTS, max(len(parts), fields, fields * math.prod(lengths)))
     elif array_class == _TEXT_CLASS and depth:
-        spend(UNPACKED, 4 * math.prod(lengths))  # scipy keeps four bytes for a character
+        # scipy takes four bytes for each character.
+        spend(UNPACKED, 4 * math.prod(lengths))
     expected_parts = (4 if array_class == _SPARSE_CLASS else 2) + is_complex
     require(is_nesting or len(parts) == expected_parts, "a part is missing or left over")
     for kind, part in parts:

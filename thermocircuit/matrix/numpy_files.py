@@ -54,10 +54,12 @@ def read_npz(archive: ZipFile, want: Wanted) -> Matrix:
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
-    head = io.BytesIO(stream.read(_LONGEST_HEADER))  # numpy would read as long a header as the file claims
+    # Left to itself, numpy would read as long a header as the file claims to have.
+    head = io.BytesIO(stream.read(_LONGEST_HEADER))
     stream.seek(0)
     major, _ = np.lib.format.read_magic(head)
-    with ignoring_warnings():  # about headers written by Python 2
+    # numpy warns about headers that Python 2 wrote.
+    with ignoring_warnings():
         header = (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(head)
     spend(REMARKS, head.tell())
     return header[0], header[2]

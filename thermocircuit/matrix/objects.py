@@ -16,7 +16,8 @@ from thermocircuit.matrix.limits import ENTRIES
 from thermocircuit.matrix.value import Matrix, checked_sparse, place, ragged
 from thermocircuit.matrix.wanted import Columns, Rectangular, Square, Wanted, shape_of, stays_sparse
 
-_CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")  # scipy, QuTiP, sparse, most others, mpmath
+# These methods convert the matrices of scipy, QuTiP, sparse, most other libraries and mpmath, in that order.
+_CONVERTERS = ("toarray", "full", "todense", "__array__", "tolist")
 
 
 def as_matrix(obj: object, shape: type[Rectangular] = Square) -> Matrix:
@@ -67,7 +68,8 @@ def dense(obj: Any, want: Wanted) -> np.ndarray:
     if hasattr(obj, "check_format"):
         _check_indices(source.copy())
     for method in () if isinstance(obj, np.ndarray) else filter(partial(hasattr, obj), _CONVERTERS):
-        with suppress(TypeError, ValueError, RuntimeError):  # mpmath's __array__ takes no complex entry, for one
+        # A method may fail where a later one works. For example, mpmath's __array__ takes no complex entry.
+        with suppress(TypeError, ValueError, RuntimeError):
             obj = source = np.asarray(obj) if method == "__array__" else getattr(obj, method)()
             break
     if isinstance(obj, list | tuple):

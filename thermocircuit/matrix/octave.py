@@ -12,7 +12,8 @@ from thermocircuit.matrix.market import assemble, read_market
 from thermocircuit.matrix.value import Matrix, damaged, place, with_notes
 from thermocircuit.matrix.wanted import Wanted
 
-_SEARCHED_CHARACTERS = 4096  # for the first variable
+# The first variable has to start within this many characters.
+_SEARCHED_CHARACTERS = 4096
 _VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZE = re.compile(
     r"^[#%] rows: (\d{1,18})\n[#%] columns: (\d{1,18})$|^[#%] ndims: \d+\n((?: *\d{1,18}\b){1,64})", re.MULTILINE
@@ -50,7 +51,8 @@ def _read_variable(kind: str, body: str, want: Wanted) -> Matrix:
 
     cells = data.split(None, height * width)
     rows, columns = np.diag_indices(min(shape)) if "diagonal" in kind else np.indices(shape).reshape(2, -1)
-    if "ndims:" in body:  # this form runs down the columns
+    # In this form, the entries run down the columns.
+    if "ndims:" in body:
         columns, rows = np.indices(shape[::-1]).reshape(2, -1)
     if len(cells) != len(rows):
         raise damaged("Octave")

@@ -27,8 +27,10 @@ _INNER = re.compile(r"\[([^\[\]]*)\]")
 _SECOND_ROW = re.compile(r"[^;\n\]]*+[;\n\]]\D*+\d")
 _GAP = re.compile(r"\s*,\s*|\s+")
 _CONTINUATION = re.compile(r"\.\.\.[ \t]*\n")
-_WRAPPED = re.compile(r"\n?(?:(?:[^;\n]*,|[^;\n]{50,}[^,;\n])\n)+[^;\n]*\n?")  # a flat list that goes on below
-_PADDED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+ *(?:e[+-]?\d+)?j)")  # numpy aligns `1. +2.j`
+# A flat list that is continued on the lines below.
+_WRAPPED = re.compile(r"\n?(?:(?:[^;\n]*,|[^;\n]{50,}[^,;\n])\n)+[^;\n]*\n?")
+# numpy pads complex numbers to align them, as in `1. +2.j`.
+_PADDED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+ *(?:e[+-]?\d+)?j)")
 
 
 def read_printed(text: str, want: Wanted) -> Matrix | None:

@@ -62,7 +62,8 @@ def _load(path: Path | None) -> bytes:
         raise InputError("nothing is piped in. Pipe a matrix, or name a file.")
     try:
         with nullcontext(sys.stdin.buffer) if path is None else path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)  # a pipe or a device does not know its size
+            # A pipe or a device does not know its size, so the read itself is limited.
+            data = stream.read(MAX_BYTES + 1)
     except IsADirectoryError:
         raise InputError("this is a folder. Name a matrix file in it.") from None
     except FileNotFoundError:

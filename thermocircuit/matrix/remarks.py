@@ -14,13 +14,15 @@ from thermocircuit.matrix.limits import REMARKS, spend
 _LONGEST_FACTOR_LINE = 80
 _MOST_WARNINGS = 3
 _SEARCHED_CHARACTERS = 2000
-_LEAST_CHARACTERS = 20  # what a shorter remark counts for
+# A shorter remark still counts as this many characters against the limit.
+_LEAST_CHARACTERS = 20
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
 _TO_ASCII = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹−–·⋅∙✕_", "-+0123456789--**** ")
 _NUMBER = r"[-+(]?[.,]?\d"
 _SMALL = r"(?:0?[.,]0*1|10?(?:\.0*)?[ed][-+]?\d+)\b"
 _ROUND = rf"(?:1(?:0+|0*[, ]000)[sk]?\b|{_SMALL})"
-_HARMLESS = re.compile(  # a size, a setting such as dt = 1e-3, or what only resembles the patterns below
+# Text that is no factor: a size, a setting such as dt = 1e-3, or something that only resembles the patterns below.
+_HARMLESS = re.compile(
     r"(?<![\w.])(\d+) ?[×x*] ?\1\b(?!\^)|\b(?:d?t|h|tau|tol\w*|eps\w*|step|seed|n)\W*[=:] ?[-+.\de^]+|https?://\S+"
     r"|\b(?:large|small|time|multi|full)[- ]?scale\b|scale-free|\b(?!1(?:00)? ?%)\d+ ?%|\*\*+(?![-(]*\d)"
     r"|^(?:x\d+ )+x\d+$"
@@ -62,9 +64,9 @@ _LEADING = re.compile(r"\s*(?:\w+ *= *)?(?:(\S.*?) *[×*]|common scale factor is
 
 def leading_factor(line: str) -> float | None:
     """Return the value of a line such as MATLAB's `1.0e+03 *`, `10^-1 ×` or Octave's `Common scale factor is 0.1`."""
-    if len(line) > _LONGEST_FACTOR_LINE or not (found := _LEADING.fullmatch(_normalised(line))):
+    if len(line) > _LONGEST_FACTOR_LINE or not (match := _LEADING.fullmatch(_normalised(line))):
         return None
-    value = number(re.sub(r"^10(?:\^|\*\*)[({]?([-+]?\d+)[)}]?$", r"1e\1", found[1] or found[2]))
+    value = number(re.sub(r"^10(?:\^|\*\*)[({]?([-+]?\d+)[)}]?$", r"1e\1", match[1] or match[2]))
     return value if isinstance(value, float) and "," not in line else None
 
 
@@ -85,10 +87,10 @@ def remark_warnings(remarks: Iterable[str], indexed: bool = False) -> tuple[str,
     """
     patterns = (_FACTOR, _POSSIBLE_CHANGE) if indexed else (_FACTOR, _POSSIBLE_CHANGE, _ARRANGEMENT)
     texts = {remark.strip(): _normalised(remark) for remark in dict.fromkeys(remarks)}
-    found = [remark for remark, text in texts.items() if any(pattern.search(text) for pattern in patterns)]
+    suspect = [remark for remark, text in texts.items() if any(pattern.search(text) for pattern in patterns)]
     return tuple(
         f"{quote(remark, 120)} may bear on the values, but was not applied: the entries were read as written."
-        for remark in found[:_MOST_WARNINGS]
+        for remark in suspect[:_MOST_WARNINGS]
     )
 
 

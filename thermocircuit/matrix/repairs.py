@@ -23,12 +23,14 @@ def with_labels_first(rows: list[Row]) -> tuple[list[Row], list[str]]:
     body = [index for index, place in enumerate(places) if place == entries]
     width = max((len(rows[index].cells) for index in body), default=0)
     if len(entries) in (0, width) or any(len(row.cells) == width for row in rows[body[-1] + 1 :]):
-        return rows, []  # a full row below may be one of symbols
+        # A full row below the numbers may hold symbols for entries, so nothing is moved.
+        return rows, []
     grid = {index: rows[index].cells + [""] * width for index in body}
     texts = {at: [grid[index][at] for index in body] for at in range(width) if at not in entries}
     header = rows[body[0] - 1].cells if body[0] and len(entries) <= len(rows[body[0] - 1].cells) <= width + 1 else []
     if header:
-        if set(header[: len(entries)]) == set(texts.get(0, ())):  # R writes no corner
+        # R writes no cell for the corner.
+        if set(header[: len(entries)]) == set(texts.get(0, ())):
             header = ["", *header]
         header = grid[body[0] - 1] = header + [""] * width
     names = [at for at, cells in texts.items() if len(set(cells)) == len(body) and all(map(is_word, cells[1:]))]
@@ -39,7 +41,8 @@ def with_labels_first(rows: list[Row]) -> tuple[list[Row], list[str]]:
     left_out = [" ".join(grid[index][at] for at in dropped).strip() for index in body]
     left_out += [" ".join(header[at] for at in dropped if header and at not in notes).strip()]
     if not names or not set(header) & set(texts[names[0]]):
-        left_out.append(" ".join(header).strip())  # it may be a title
+        # A header that shares no name with the labels may be a title.
+        left_out.append(" ".join(header).strip())
     moved = {index: replace(rows[index], cells=[cells[at] for at in kept]) for index, cells in grid.items()}
     return [moved.get(index, row) for index, row in enumerate(rows)], left_out
 

@@ -16,10 +16,12 @@ from thermocircuit.matrix.repairs import with_labels_first, with_whole_labels
 from thermocircuit.matrix.value import MAX_DIMENSION, Matrix, place, ragged, with_notes
 from thermocircuit.matrix.wanted import Square, Wanted
 
-_MARGIN = 256  # room for titles, labels and margins
+# A table may have this many more rows and columns than the matrix, for titles, labels and margins.
+_MARGIN = 256
 MAX_SPAN = MAX_DIMENSION + _MARGIN
 
-_HEAD_ROWS = 12  # where a row of units may be
+# A row of units is looked for among this many first rows.
+_HEAD_ROWS = 12
 _R_POSITION = re.compile(r"\[(,\d+|\d+,)\]")
 
 
@@ -99,7 +101,8 @@ def _read_rows(rows: list[Row], want: Wanted, separator: str) -> Matrix:
             return with_notes(matrix, notes)
     check_edges(cells, want)
     refuse_triangle(cells)
-    for row in cells:  # a factor beside the table is the true cause of a ragged row
+    # A factor beside the table may be the true cause of a ragged row.
+    for row in cells:
         if any(is_word(cell) and (len(row) > 2 or len(cell) > 1) for cell in row[:2] + row[-2:]):
             refuse_factors([" ".join(cell for cell in row if "^" not in cell or is_word(cell))])
         refuse_factors(cell for cell in row[-1:] if not any(row[-2:-1]))
@@ -122,12 +125,15 @@ def _surrounding_warnings(rows: list[Row], layout: Layout, *, remarks: list[str]
     for cells in (row.cells for row in rows if id(row) not in body):
         remarks = [*remarks, " ".join(filter(None, cells[:-size] if cells[-size:] == layout.column_labels else cells))]
     labels = (layout.column_labels or []) + [row.cells[0] for row in layout.body if layout.has_row_labels]
-    if spaces and not layout.has_row_labels:  # a title with as many words as there are columns passes for a header
+    # A title with as many words as there are columns passes for a header.
+    if spaces and not layout.has_row_labels:
         remarks, labels = [*remarks, " ".join(labels)], []
     refuse_factors(remarks)
     remarks += [label for label in labels if not re.fullmatch(r"[^\W_]+([ _]\d+)?|\[[\d,]+\]", label)]
-    remarks = [remark for remark in remarks if not is_number(remark)]  # the layout has accounted for those
-    if any(cell.endswith("%") for row in layout.body[:8] for cell in row.cells[1:]):  # those have been divided
+    # The layout has already accounted for bare numbers.
+    remarks = [remark for remark in remarks if not is_number(remark)]
+    # Entries with a per cent sign have already been divided by 100.
+    if any(cell.endswith("%") for row in layout.body[:8] for cell in row.cells[1:]):
         remarks = [re.sub(r"(?i)%|per ?cent", "", remark) for remark in remarks]
     return remark_warnings(remarks)
 

@@ -29,15 +29,18 @@ _COMMAS = Limit(2**22, "commas")
 _WORDS = Limit(5 * 2**20, "words")
 _PIECE_CHARACTERS = 2**20
 _FREE_CHARACTERS, _CHARACTERS_PER_CELL = 2**23, 64
-_HEAD_LINES = 20  # where a common factor may be
-_INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")  # and a terminal's colours
+# A common factor is looked for among this many first lines.
+_HEAD_LINES = 20
+# Characters of zero width, and the codes for a terminal's colours.
+_INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060]|\x1b\[[\d;]*m")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # A spreadsheet's error values are cells, in any of its languages.
 _HASH = r"#(?!N/A|(?:N/[BD]|NV)\b|[¡¿]?[A-ZÀ-ÞА-Я/0]+[!?]|#+(?:[,;\t]|$))"
 _COMMENT_LINE = re.compile(rf'\s*(?:{_HASH}|%(?![,;]|\t.*\t)|//|!|```|"# )')
 _COMMENT_END = re.compile(rf"(?<=[\d.,;\[\]ij)])[ \t]+(?:{_HASH}(?!\d)|//|[%!] *[^\W\d])")
 _PROMPT = re.compile(r"\s*(>> [^\[]*|\w+ =\s*)")
-_FLAT = re.compile(r"(?=[({]|\w+ *[=:])(\w+ *[=:] *)?[({]?([-+.\d][-+.,\deE ]*)[)}]?;?")  # `(1, 2)` or `b = 1, 2`
+# A flat list, such as `(1, 2)` or `b = 1, 2`.
+_FLAT = re.compile(r"(?=[({]|\w+ *[=:])(\w+ *[=:] *)?[({]?([-+.\d][-+.,\deE ]*)[)}]?;?")
 _PAIRS = re.compile(r"(?:\s*\([^(),]+,[^(),]+\)[,;]?)++\s*")
 
 
@@ -52,7 +55,8 @@ def read_text(data: bytes, want: Wanted, name: str) -> Matrix:
         raise InputError("the file is empty. Give n rows of n numbers.")
     matrix = _read_notation(text, want, Path(name).suffix.lower())
     labels = (matrix.row_labels or ()) + (matrix.column_labels or ())
-    if guessed and not "".join(labels).isascii():  # the code page changes labels, never numbers
+    # The code page can change labels, but never numbers.
+    if guessed and not "".join(labels).isascii():
         note = "The file is not UTF-8, so its labels were read as Windows-1252. Save it as UTF-8 if they look wrong."
         return with_notes(matrix, (note,))
     return matrix
@@ -91,7 +95,8 @@ def _read_notation(text: str, want: Wanted, suffix: str) -> Matrix:
                 scaled = replace(matrix, values=checked_values(matrix.values * factor))
             return with_notes(scaled, remark_warnings(comments))
         count = sum(map(is_number, re.split(r"[\s,;\[\]]+", line.strip(), maxsplit=3)[:3]))
-        if "[[" in line or count > 1 or (want.rows and is_number(line)):  # the entries begin
+        # Stop where the entries begin.
+        if "[[" in line or count > 1 or (want.rows and is_number(line)):
             break
     return with_notes(_read_lines(lines, want), remark_warnings(comments))
 
@@ -105,9 +110,11 @@ def _read_lines(lines: list[str], want: Wanted) -> Matrix:
     if re.search(r"\{\s*\{", text):
         refuse_source(text)
         text = text.replace("{", "[").replace("}", "]")
-    elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):  # MATLAB's rows without the brackets
+    elif re.fullmatch(r"[-+.\d]+,? +[-+.\d][^;\n]*;[^\n]*", text.strip()):
+        # These are MATLAB's rows, without the brackets.
         text = f"[{text}]"
-    elif re.fullmatch(r"\s*\[1\] .++(?:\n *\[\d+\] .++)*+\s*", text):  # a vector, as R prints it
+    elif re.fullmatch(r"\s*\[1\] .++(?:\n *\[\d+\] .++)*+\s*", text):
+        # R prints a vector like this.
         text = "[" + " ".join(re.sub(r"\[\d+\]", "", text).split()) + "]"
     if matrix := read_printed(text, want):
         return matrix

@@ -9,16 +9,18 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.sparse import Sparse, as_sparse
 
-Locator = Callable[[int], str]  # from the index of an entry to its place, in words
+Locator = Callable[[int], str]
+"""A function that gives an entry's place, in words, from its index."""
 
 MAX_DIMENSION = 1024
 MAX_SPARSE_DIMENSION = 16_384
-MAX_BYTES = 128 * 2**20  # twice the text of the largest complex matrix at full precision
+# This is twice the text of the largest complex matrix at full precision.
+MAX_BYTES = 128 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """This holds a matrix or right-hand sides, finite and of float64 or complex128, with labels and warnings.
+    """A matrix or right-hand sides, finite and of float64 or complex128, with labels and warnings.
 
     Beyond `MAX_DIMENSION` rows, the values of a square matrix are a `scipy.sparse.csr_array`.
     """
@@ -59,8 +61,8 @@ def check_bytes(count: int, what: str) -> None:
 def check_dtype(dtype: np.dtype) -> None:
     """Refuse anything but booleans and numbers."""
     if dtype.kind not in "biufc":
-        held = {"U": "text", "S": "text", "M": "dates", "m": "durations", "V": "records"}.get(dtype.kind, "objects")
-        raise InputError(f"the array holds {held}, not numbers. Convert it to a plain array of floats.")
+        contents = {"U": "text", "S": "text", "M": "dates", "m": "durations", "V": "records"}.get(dtype.kind, "objects")
+        raise InputError(f"the array holds {contents}, not numbers. Convert it to a plain array of floats.")
 
 
 def place(row: int, column: int) -> str:
@@ -83,7 +85,8 @@ def checked_values(array: np.ndarray) -> np.ndarray:
     check_finite(values, lambda index: place(*divmod(index, values[0].size)))
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
-    return np.ascontiguousarray(values + 0.0)  # adding zero turns -0.0 into 0.0
+    # Adding zero turns -0.0 into 0.0.
+    return np.ascontiguousarray(values + 0.0)
 
 
 def checked_sparse(matrix: Sparse) -> Sparse:
@@ -111,7 +114,8 @@ def parsing(kind: str, fault: str = "truncated") -> Iterator[None]:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # a panic in Rust is no Exception
+    except BaseException:
+        # A panic in a Rust library is not an Exception.
         raise damaged(kind, fault) from None
 
 

@@ -24,7 +24,8 @@ from thermocircuit.matrix.value import (
 Labels = Iterable[object] | None
 Readers = Mapping[str, Callable[[], Matrix]]
 
-_MAX_TRIALS = 32  # an archive may have thousands of members
+# Only this many parts are read to see whether they fit, since an archive may have thousands of members.
+_MAX_TRIALS = 32
 _TOTALS = {"total", "totals", "grand total", "sum", "all"}
 
 
@@ -33,7 +34,7 @@ class ShapeError(InputError):
 
 
 class SparseShape(tuple[int, ...]):
-    """This is the shape of a matrix that is stored by its entries, and so can be read without its zeros."""
+    """The shape of a matrix that is stored by its entries, and so can be read without its zeros."""
 
 
 def shape_of(array: object) -> tuple[int, ...]:
@@ -43,10 +44,11 @@ def shape_of(array: object) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Rectangular:
-    """This asks for a matrix of any shape. `key` names the matrix in a file that has several."""
+    """A request for a matrix of any shape. `key` names the matrix in a file that has several."""
 
     key: str | None = None
-    rows: ClassVar[None] = None  # only right-hand sides have a known height
+    rows: ClassVar[None] = None
+    """The height is known in advance only for right-hand sides."""
     option: ClassVar[str] = "--key"
     most_rows: ClassVar[int] = MAX_DIMENSION
 
@@ -91,7 +93,7 @@ class Rectangular:
 
 
 class Square(Rectangular):
-    """This asks for a matrix with as many rows as columns."""
+    """A request for a matrix with as many rows as columns."""
 
     def check(self, shape: Sequence[int]) -> tuple[int, int]:
         if len(shape) == 2 and 0 not in shape and shape[0] != shape[1]:
@@ -100,7 +102,7 @@ class Square(Rectangular):
 
 
 class LargeIfSparse(Square):
-    """This asks for a square matrix, which may have many more rows if it is stored sparse. It then stays sparse."""
+    """A request for a square matrix, which may have many more rows if it is stored sparse. It then stays sparse."""
 
     def check(self, shape: Sequence[int]) -> tuple[int, int]:
         if stays_sparse(self, shape) and shape[0] <= MAX_SPARSE_DIMENSION:
@@ -115,7 +117,7 @@ class LargeIfSparse(Square):
 
 
 class LinearSystem(Rectangular):
-    """This asks for the matrix of a linear system, which may have a row for each of very many observations."""
+    """A request for the matrix of a linear system, which may have a row for each of very many observations."""
 
     most_rows = 1_000_000
 
@@ -128,7 +130,7 @@ class LinearSystem(Rectangular):
 
 @dataclass(frozen=True)
 class Columns:
-    """This asks for one right-hand side of `rows` entries, written down or across, or for several side by side."""
+    """A request for one right-hand side of `rows` entries, written down or across, or for several side by side."""
 
     key: str | None
     rows: int

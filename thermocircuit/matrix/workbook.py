@@ -19,12 +19,17 @@ from thermocircuit.matrix.zipped import stored_zip
 
 _MAX_CELLS = 4 * MAX_SPAN**2
 _MAX_FILLED = 2 * MAX_SPAN**2
-_PROCESS_PARTS = PARTS.most // 20  # what starting a process counts for
-_FAULT_ENTRIES = 32  # what the text that stands in for a formula counts for
-_MEMORY_BYTES = 384 * 2**20  # for the process, beside two copies of the workbook
-_PROCESSOR_S, _BYTES_PER_S = 5, 4 * 2**20  # its time, and how much of the workbook earns it a second more
+# Starting a process counts as this many parts against the limit.
+_PROCESS_PARTS = PARTS.most // 20
+# The text that stands in for a formula counts as this many entries against the limit.
+_FAULT_ENTRIES = 32
+# The process gets this much memory, besides room for two copies of the workbook.
+_MEMORY_BYTES = 384 * 2**20
+# The process gets this much processor time, and one more second for every so many bytes of the workbook.
+_PROCESSOR_S, _BYTES_PER_S = 5, 4 * 2**20
 _LONGEST_WAIT_S = 300
-_FAULT = "#FAULT "  # starts the text that stands in for what cannot be read
+# Text that stands in for an unreadable cell starts with this mark.
+_FAULT = "#FAULT "
 _TOO_LARGE = str(too_large(f"on a sheet of over {_MAX_CELLS} cells"))
 _UNSAVED = "has no saved result. Open the workbook in a spreadsheet program and save it again."
 _FORMULA = re.compile(
@@ -50,7 +55,8 @@ def read_workbook(content: bytes | dict[str, bytes], want: Wanted) -> Matrix:
     widths = {name: max(map(_count_numbers, rows.values()), default=0) for name, rows in sheets.items()}
     numeric, tables = ([name for name in sheets if widths[name] > least] for least in (0, 1))
     name, matrix = read_named(readers, want, noun="sheet", numeric=numeric, matrices=tables)
-    if results == {b"0"}:  # what libraries store for a formula that they cannot evaluate
+    # Libraries store 0 as the result of a formula that they cannot evaluate.
+    if results == {b"0"}:
         note = "Every formula has the saved result 0. If that is wrong, recalculate the workbook and save it again."
         matrix = with_notes(matrix, (note,))
     others = [
@@ -106,7 +112,8 @@ def _with_faults_shown(xml: bytes, results: set[bytes]) -> bytes:
             letters = cell[1]
         height = max(height, int(cell[2]))
     width = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
-    if width * height > _MAX_CELLS:  # calamine would allocate them all, or abort
+    # calamine would allocate every cell of so large a sheet, or abort.
+    if width * height > _MAX_CELLS:
         return f'<sheetData><row><c t="str"><v>{_FAULT}{_TOO_LARGE}</v></c></row></sheetData>'.encode()
     unsaved = f' office:value-type="string" office:string-value="{_FAULT}a formula {_UNSAVED}"'.encode()
     spend(ENTRIES, _FAULT_ENTRIES * sum(1 for _ in _ODS_FORMULA.finditer(xml)))
@@ -116,7 +123,8 @@ def _with_faults_shown(xml: bytes, results: set[bytes]) -> bytes:
 
 
 def _cells(first: int, rows: list[list[object]], binary: bool) -> dict[int, list[str]]:
-    if binary and rows and {*rows[-1], *(row[-1] for row in rows)} == {""}:  # the sheet would not reach them if blank
+    # If the last row and column were truly blank, the sheet would not reach them.
+    if binary and rows and {*rows[-1], *(row[-1] for row in rows)} == {""}:
         return {1: [f"{_FAULT}the last row and column hold errors or formulas without results. Save the sheet as CSV."]}
     return {at: list(map(_text, row)) for at, row in enumerate(rows, first + 1) if set(row) != {""}}
 
@@ -127,6 +135,7 @@ def _count_numbers(row: list[str]) -> int:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float):  # a stored 1.234 can never mean 1234
+    # A stored 1.234 can never mean 1234, so a zero is added to make that clear.
+    if isinstance(value, float):
         return f"{value}0" if is_ambiguous(repr(value)) else repr(value).removesuffix(".0")
     return str(value)

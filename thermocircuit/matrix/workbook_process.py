@@ -13,12 +13,14 @@ import python_calamine as calamine
 
 
 def _limit_process(memory_bytes: int, processor_s: int) -> None:
-    with suppress(ImportError):  # Windows has no such limits
+    # Windows has no such limits.
+    with suppress(ImportError):
         import resource
 
         limits = {resource.RLIMIT_AS: memory_bytes, resource.RLIMIT_CPU: processor_s, resource.RLIMIT_CORE: 0}
         for kind, most in limits.items():
-            with suppress(ValueError, OSError):  # a lower limit is in force
+            # This fails if a lower limit is already in force.
+            with suppress(ValueError, OSError):
                 resource.setrlimit(kind, (most, most))
 
 

@@ -6,14 +6,15 @@ from itertools import pairwise, takewhile
 from thermocircuit.common.errors import InputError
 from thermocircuit.matrix.cells import is_number, join_complex
 
-Line = tuple[int, str]  # its number in the file, and its text
+Line = tuple[int, str]
+"""A line's number in the file, and its text."""
 
 _HEADING = re.compile(r"\s*Columns? (\d{1,9})(?: (?:through|and|to) +\d+)?:?\s*")
 
 
 def join_numbered(lines: list[Line]) -> list[Line]:
     """Put the blocks under `Columns 1 through 8` and so on side by side."""
-    heads = {index: int(found[1]) for index, (_, text) in enumerate(lines) if (found := _HEADING.fullmatch(text))}
+    heads = {index: int(match[1]) for index, (_, text) in enumerate(lines) if (match := _HEADING.fullmatch(text))}
     if not any("Columns 1 " in lines[index][1] for index in heads):
         return lines
     blocks, rest, column = [], [], 1

@@ -11,7 +11,8 @@ from zipfile import ZIP_BZIP2, ZIP_DEFLATED, ZIP_STORED, ZipFile
 from thermocircuit.matrix.limits import UNPACKED, spend
 from thermocircuit.matrix.value import check_bytes
 
-_STREAMED = (ZIP_STORED, ZIP_DEFLATED)  # with other methods, zipfile unpacks far more than a read asks for
+# With any other method, zipfile unpacks far more than a read asks for.
+_STREAMED = (ZIP_STORED, ZIP_DEFLATED)
 
 
 def open_member(archive: ZipFile, name: str) -> IO[bytes]:
@@ -30,11 +31,13 @@ def read_member(archive: ZipFile, name: str) -> bytes:
         return archive.open(member).read(member.file_size + 1)
     stored = copy(member)
     stored.compress_type, stored.file_size = ZIP_STORED, member.compress_size
-    del stored.CRC  # it is that of the unpacked bytes
+    # The checksum is that of the unpacked bytes, so it is checked below instead.
+    del stored.CRC
     packed = archive.read(stored)
     if member.compress_type == ZIP_BZIP2:
         data = bz2.BZ2Decompressor().decompress(packed, member.file_size + 1)
-    else:  # LZMA: four bytes of zip's own, then five of properties. The .lzma format has a length after those
+    else:
+        # An LZMA member has four bytes of zip's own, then five of properties. The .lzma format wants a length next.
         data = lzma.LZMADecompressor().decompress(packed[4:9] + b"\xff" * 8 + packed[9:], member.file_size)
     if len(data) != member.file_size or zlib.crc32(data) != member.CRC:
         raise ValueError(name)
