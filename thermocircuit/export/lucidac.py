@@ -15,7 +15,8 @@ from thermocircuit.export.pattern import pattern_files
 from thermocircuit.hardware.lucidac import JACK_V, LOGIC_V, PIN_OHM, SAMPLE_RATE_HZ, Patch
 
 _ANY_MAC = "00-00-00-00-00-00"
-_LEAST_FIRMWARE = "2.3.0"  # by the change logs in anabrid's lucidac-resources
+# This version is taken from the change logs in anabrid's lucidac-resources.
+_LEAST_FIRMWARE = "2.3.0"
 _PERIODS, _SHORTEST_S = 3, 0.1
 
 
@@ -82,7 +83,8 @@ def _configuration(patch: Patch) -> bytes:
         ) from None
     machine = Circuit(_ANY_MAC)
     integrators = [machine.int(slow=patch.is_slow) for _ in patch.coefficients]
-    for port, integrator in enumerate(integrators):  # first, since the inputs' lanes are fixed
+    # The inputs are connected first, since their lanes are fixed.
+    for port, integrator in enumerate(integrators):
         machine.connect(machine.input(port), integrator)
         machine.probe(integrator, adc_channel=port)
     # An input enters its lane behind the coefficient, so that coefficient is free to drive the output of the same port.

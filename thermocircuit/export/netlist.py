@@ -1,4 +1,4 @@
-"""A netlist is a compiled circuit with its text, just built or read from a file. This module saves and loads it."""
+"""Save and load a netlist, which is a compiled circuit with its text, just built or read from a file."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -21,7 +21,7 @@ from thermocircuit.spice.simulators.simulator import Simulator
 
 @dataclass(frozen=True)
 class Stored:
-    """This is a netlist as read from disk, which may have been edited since it was built."""
+    """A netlist's file as it was read from disk. It may have been edited since it was built."""
 
     path: Path
     text: str
@@ -30,6 +30,8 @@ class Stored:
 
 @dataclass(frozen=True, eq=False)
 class Netlist:
+    """A compiled design with its SPICE text. The text is the file's if there is one, and is otherwise written anew."""
+
     compiled: Compiled
     made_from: tuple[Path, ...] = ()
     stored: Stored | None = None
@@ -78,7 +80,8 @@ class Netlist:
         """The name of an added element that depends on the time, if any. Each segment would restart its clock."""
         if not (self.is_edited and self.deck.timed_element):
             return None
-        own = set(Netlist(self.compiled).deck.cards)  # codes depend on the time too, but each segment places them
+        # Our own cards are left out. A code depends on the time too, but each segment starts it at the right chip.
+        own = set(Netlist(self.compiled).deck.cards)
         return replace(self.deck, cards=tuple(card for card in self.deck.cards if card not in own)).timed_element
 
     @property
@@ -87,10 +90,14 @@ class Netlist:
 
     @progress.step("writing the files")
     def save(self, path: Path, force: bool = False, **wanted: bool) -> list[Path]:
-        """Write the netlist, its manifest and the `wanted` companions. Return the paths of any backups, then theirs."""
+        """Write the netlist, its manifest and the `wanted` companions.
+
+        Return the paths of any backups, and then those of the files that were written.
+        """
         if not path.name or path.is_dir():
             raise InputError(f"{path} is a folder. Name the netlist itself, such as {path / 'A.cir'}.")
-        if wanted.get("fab"):  # its files include the project
+        # The files for --fab already include the KiCad project.
+        if wanted.get("fab"):
             wanted["kicad"] = False
         companions = [name for name in WRITERS if wanted.get(name) or name in self.compiled.hardware.own_exports]
         beside = _companion_files(self.compiled, path, companions)
@@ -129,10 +136,12 @@ def load_netlist(path: Path) -> Netlist:
 def pair_to_keep(folder: Folder, files: Contents) -> list[str]:
     """Name both of `Netlist.files` if either needs a backup, since a netlist is of use only with its manifest."""
     netlist, manifest = files
-    if folder.force:  # even then, edits to a netlist are kept
+    if folder.force:
+        # Even under --force, edits to a netlist are kept.
         is_unproven = netlist in replace(folder, force=False).worth_keeping(files)
         is_needed = is_unproven and not is_as_written(folder.path / netlist)
-    else:  # a manifest without its netlist may serve one with another ending
+    else:
+        # A manifest whose netlist is gone may still serve a netlist with another ending.
         is_needed = not (folder.path / netlist).exists() and not folder.holds(manifest, files[manifest])
     return [netlist, manifest] if is_needed or folder.worth_keeping(files) else []
 

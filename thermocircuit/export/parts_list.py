@@ -42,7 +42,8 @@ def tolerance_of(part: Part, hardware: Hardware) -> float | None:
 
 
 def _label(labels: tuple[str, ...] | None, cell: int) -> str:
-    return cell_text(labels[cell % len(labels)]) if labels else ""  # a complex matrix has two cells to a row
+    # A complex matrix has two cells for each row, so the labels repeat.
+    return cell_text(labels[cell % len(labels)]) if labels else ""
 
 
 def cell_text(text: str, limit: int = 120) -> str:

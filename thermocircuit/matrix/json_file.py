@@ -17,8 +17,10 @@ from thermocircuit.matrix.table import read_grid
 from thermocircuit.matrix.value import Matrix, with_notes
 from thermocircuit.matrix.wanted import Square, Wanted
 
-JsonObject = dict[str, Any]  # with the user's own keys
-_Leaves = dict[tuple[str, ...], Any]  # by their paths of keys
+JsonObject = dict[str, Any]
+"""An object whose keys are the user's own."""
+_Leaves = dict[tuple[str, ...], Any]
+"""The values in a document, by their paths of keys."""
 
 _STRING_OR_LAST_COMMA = re.compile(r'("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|,(?=\s*[\]}])')
 # A list may have this many rows, unless the caller wants a taller matrix.

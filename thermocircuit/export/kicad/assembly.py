@@ -21,7 +21,7 @@ _BOM_COLUMNS = (
     "Voltage Rating",
 )
 _POSITION_COLUMNS = ("Designator", "Mid X", "Mid Y", "Layer", "Rotation")
-_MOST_DESIGNATORS = 200  # in one row
+_MOST_DESIGNATORS_PER_ROW = 200
 _UNITS: dict[str, str] = {Kind.RESISTOR: " ohm", Kind.CAPACITOR: "F"}
 
 
@@ -33,8 +33,8 @@ def assembly_bom(layout: Layout, rail_v: float, looser_tolerances: dict[str, flo
         groups[_description(each, rail_v, percent(looser) if looser else each.tolerance)].append(each.designator)
     rows: list[tuple[object, ...]] = [_BOM_COLUMNS]
     for (comment, footprint, *rest), designators in sorted(groups.items(), key=lambda group: group[1][0]):
-        for first in range(0, len(designators), _MOST_DESIGNATORS):
-            some = designators[first : first + _MOST_DESIGNATORS]
+        for first in range(0, len(designators), _MOST_DESIGNATORS_PER_ROW):
+            some = designators[first : first + _MOST_DESIGNATORS_PER_ROW]
             rows.append((comment, ",".join(some), footprint, len(some), *rest))
     return csv_text(rows)
 

@@ -22,7 +22,7 @@ from thermocircuit.export.schematic.symbols import Symbol
 
 GND, PLUS, MINUS = "GND", "V+", "V-"
 PLUS_IN, MINUS_IN = "VIN+", "VIN-"
-"""These are the supply's nets at the header, before the fuses."""
+"""The supply's nets at the header, before the fuses."""
 SWITCH_PLUS, SWITCH_MINUS = "VCC", "VEE"
 RAILS = {PLUS: 1, MINUS: -1, PLUS_IN: 1, MINUS_IN: -1, SWITCH_PLUS: 1, SWITCH_MINUS: -1}
 """The supply nets, with their signs."""
@@ -52,6 +52,8 @@ class Use:
 
 @dataclass(frozen=True)
 class Component:
+    """One place on the board, with the part that is fitted there and the use of each of that part's units."""
+
     reference: str
     kind: str
     value: str
@@ -110,23 +112,24 @@ def components(circuit: Circuit, hardware: Hardware) -> list[Component]:
     slots = _slots(with_every_place(circuit, hardware.profile.parts))
     passives = [part for part in slots if part.kind in (Kind.RESISTOR, Kind.CAPACITOR)]
     switch_rails = (SWITCH_PLUS, SWITCH_MINUS) if supply.is_switch_at_limit else (PLUS, MINUS)
-    found, numbers = list[Component](), count(1)
+    places, numbers = list[Component](), count(1)
     for cell in range(circuit.cells):
         for part in passives:
-            found += (_couplings if part.is_coupling else _passive)(part, cell, slots, hardware)
+            places += (_couplings if part.is_coupling else _passive)(part, cell, slots, hardware)
         for slot, half in _halves(slots) if cell % 2 == 0 else ():
             pair = range(cell, min(cell + 2, circuit.cells))
             ic = replace(_ic(f"U{next(numbers)}", half, pair, switch_rails, hardware), slot=slot)
-            found += [ic, *_decoupling(ic)]
-    found += [_header("J1", f"±{supply.rail_v:g} V", 1, [PLUS_IN, GND, MINUS_IN], "power_out"), *_protection()]
+            places += [ic, *_decoupling(ic)]
+    places += [_header("J1", f"±{supply.rail_v:g} V", 1, [PLUS_IN, GND, MINUS_IN], "power_out"), *_protection()]
     if circuit.has_chopper and supply.is_switch_at_limit:
-        found += _switch_supply()
-    if circuit.has_chopper:  # a logic input must not float when the generator is unplugged
-        found.append(_extra("R_s1", "100k", symbols.RESISTOR, library.R_0805, CONTROL, GND))
-    found += _test_points(found)
+        places += _switch_supply()
+    # A logic input must not float when the generator is unplugged, so it gets a pull-down resistor.
+    if circuit.has_chopper:
+        places.append(_extra("R_s1", "100k", symbols.RESISTOR, library.R_0805, CONTROL, GND))
+    places += _test_points(places)
     outputs = [*(f"{READOUT}{cell}" for cell in range(circuit.cells)), SYNC]
     return [
-        *found,
+        *places,
         _header("J2", "pattern", 2, [net for signal in pattern_pins(circuit) for net in (signal, GND)]),
         _header("J3", "outputs", 2, [net for signal in outputs for net in (signal, GND)]),
     ]
@@ -175,7 +178,8 @@ def _couplings(part: Part, row: int, slots: dict[Part, Slot], hardware: Hardware
     driven = {node for each in slots if not each.is_coupling for node in each.nodes}
     *crossbar, rank = slots[part]
     for column, value in enumerate(part.values[row]):
-        if column == row and part.kind is Kind.CAPACITOR and not value:  # the diagonal is a capacitor to ground
+        # A diagonal entry is the cell's own capacitor to ground, and needs no place in the crossbar.
+        if column == row and part.kind is Kind.CAPACITOR and not value:
             continue
         name = part.reference((row, column))
         for side, (sign, node) in enumerate(zip("+-", part.nodes[1:], strict=True)):

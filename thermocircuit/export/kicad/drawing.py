@@ -12,7 +12,8 @@ from thermocircuit.export.kicad.text import mm
 _INK, _SILKSCREEN, _FITTED, _EMPTY, _FIRST_PIN = "#000", "#1f5fbf", "#ffe9a8", "#c8c8c8", "#d01c1c"
 _MARGIN_MM, _NOTE_MM, _NOTE_PITCH_MM, _PIXELS_PER_MM = 4, 1.8, 2.8, 14
 _LEGEND_MM, _MOST_LETTER_MM, _FIRST_PIN_MM = 1.15, 1.2, 0.7
-_LETTER_WIDTH = 0.66  # of its height
+# A letter's width is this share of its height.
+_LETTER_WIDTH = 0.66
 
 
 def assembly_drawing(layout: Layout, stem: str) -> str:
@@ -46,7 +47,8 @@ def _part(place: Place) -> Iterator[str]:
     if each.is_fitted:
         yield _rectangle((place.x, place.y), (wide, tall), f'fill="{_FITTED}" stroke="{_INK}" stroke-width="0.06"')
     is_chip = len(package.pads) == 2
-    if not (each.is_fitted and is_chip):  # its pads would lie under its name
+    # A fitted two-pin part's pads are not drawn, since they would lie under its name.
+    if not (each.is_fitted and is_chip):
         yield from (_rectangle(place.pad(pin), package.pad_size[::-1], f'fill="{_EMPTY}"') for pin in each.nets)
     if not each.is_fitted:
         return

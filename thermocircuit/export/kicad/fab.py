@@ -19,7 +19,8 @@ from thermocircuit.spice.simulators.scratch import scratch_folder
 _VARIABLE = "THERMOCIRCUIT_KICAD"
 _SYSTEM_PYTHON = "/usr/bin/python3"
 _LAYERS = (*COPPER.values(), "F.Mask", "B.Mask", "F.SilkS", "F.Paste", "Edge.Cuts")
-_DRILL_FILES = 2  # plated and unplated
+# There is one drill file for the plated holes, and one for the unplated.
+_DRILL_FILES = 2
 _TIMEOUT_S = 600
 _REMEDY = (
     f"Install KiCad 6 or later, or set {_VARIABLE} to its kicad-cli or to a Python that can import pcbnew. "

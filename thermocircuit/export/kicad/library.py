@@ -1,4 +1,4 @@
-"""These land patterns are the project's own, so that it opens whatever libraries KiCad has installed."""
+"""The project has land patterns of its own, so that it opens whatever libraries KiCad has installed."""
 
 from dataclasses import dataclass
 

@@ -43,14 +43,15 @@ _PRODUCTS = {
 def product(component: Component, rail_v: float) -> Product | None:
     """Return the product for a fixed part. The netlist's passives have none, and nor has an IC that a profile names."""
     pins = len(component.package.pads)
-    if component.symbol.prefix == "J":  # Würth's code for its WR-PHD headers holds the pins and then the rows
+    # Würth's code for its WR-PHD headers holds the number of pins, and then that of rows.
+    if component.symbol.prefix == "J":
         rows = 1 if pins % 2 else 2
         return Product(_WURTH, f"6130{pins:02}{rows}1121") if pins <= _MOST_HEADER_PINS else None
     if pins == 2 and component.uses[0].name:
         return None
-    found = _PRODUCTS.get((component.value, component.dielectric, component.package.name))
-    is_overstressed = found and found.rated_v and found.rated_v < least_rating_v(component, rail_v)
-    return None if is_overstressed else found
+    known = _PRODUCTS.get((component.value, component.dielectric, component.package.name))
+    is_overstressed = known and known.rated_v and known.rated_v < least_rating_v(component, rail_v)
+    return None if is_overstressed else known
 
 
 def least_rating_v(component: Component, rail_v: float) -> float:
@@ -61,13 +62,13 @@ def least_rating_v(component: Component, rail_v: float) -> float:
 
 def looser_tolerances(circuit: Circuit, hardware: Hardware) -> dict[str, float]:
     """Return, by reference, the tolerance of each part that does not need the profile's."""
-    found = {}
+    tolerances = {}
     for part in circuit.parts:
         if part.kind in _GRADES and (tolerance := tolerance_of(part, hardware)):
             for index, allowed in _allowed_tolerances(part, tolerance, circuit):
                 if grades := [grade for grade in _GRADES[part.kind] if tolerance * 1.001 < grade <= allowed]:
-                    found[part.reference(index)] = grades[0]
-    return found
+                    tolerances[part.reference(index)] = grades[0]
+    return tolerances
 
 
 def _allowed_tolerances(part: Part, tolerance: float, circuit: Circuit) -> Iterator[tuple[tuple[int, ...], float]]:

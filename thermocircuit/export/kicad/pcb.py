@@ -24,7 +24,8 @@ _LIMITS = {
 }
 _NET_CLASS = {
     "name": "Default",
-    "wire_width": 6,  # in mils; without it, KiCad 9 plots the schematic with no wires
+    # The width is in mils. Without it, KiCad 9 plots the schematic with no wires.
+    "wire_width": 6,
     "clearance": CLEARANCE_MM,
     "track_width": TRACK_MM,
     "via_diameter": VIA_MM,
@@ -62,7 +63,8 @@ _SMALL_FONT = "(font (size 0.6 0.5) (thickness 0.08))"
 _LAYERS = {34: "B.Paste", 35: "F.Paste", 36: "B.SilkS", 37: "F.SilkS", 38: "B.Mask", 39: "F.Mask", 40: "Dwgs.User"}
 _LAYERS |= {44: "Edge.Cuts", 45: "Margin", 46: "B.CrtYd", 47: "F.CrtYd", 48: "B.Fab", 49: "F.Fab"}
 _ORIGIN_MM = 30
-_LEGEND_INSET_MM, _FAB_NOTE_BELOW_MM = 2.2, 6  # from the lower edge
+# These distances are measured from the board's lower edge.
+_LEGEND_INSET_MM, _FAB_NOTE_BELOW_MM = 2.2, 6
 _A4_MM, _PAPER_MARGIN_MM = (297, 210), (160, 80)
 
 

@@ -19,12 +19,16 @@ FIRST_LINE = 8
 """The first line of the grid that is used. The margin to its left holds the mounting holes."""
 UP, DOWN = -1, 1
 
-_ADVANCE_MM = 0.76  # the mean width of a letter with its gap
-_PAD_TO_TRACK_MM = 0.35  # to the track's centre
-_LABEL_GAP_MM, _ROW_NAME_GAP_MM = 0.3, 1.5  # from a courtyard to the end of a label, and to the middle of one
+# The mean width of a letter, with the gap after it.
+_ADVANCE_MM = 0.76
+# The distance from a pad's edge to the centre of a track.
+_PAD_TO_TRACK_MM = 0.35
+# The distances from a courtyard to the end of a label, and to the middle of a row's name.
+_LABEL_GAP_MM, _ROW_NAME_GAP_MM = 0.3, 1.5
 _CELL_NAME_X_MM = (FIRST_LINE - 3.5) * GRID_MM
-_IC_LABEL_SHIFT_MM = 3  # from the IC's middle
-# From a band's axis:
+# An IC's label is this far from the IC's middle.
+_IC_LABEL_SHIFT_MM = 3
+# The remaining distances are measured from a band's axis.
 _AXIS_TO_LABEL_MM = 0.5
 _DECOUPLER_MM, _DECOUPLER_LABEL_MM = 5.45, 8.85
 _CONNECTORS_MM, _CONNECTORS_REACH_MM, _CONNECTOR_NAME_MM = 8.5, 11.6, 0.8
@@ -91,7 +95,8 @@ def floorplan(components: list[Component], cells: int) -> tuple[list[Band], dict
     crossbar = {each.nets[2] for each in upright if each.crossing}
     for members in slots.values():
         for net in dict.fromkeys(net for each in members for net in each.nets.values()):
-            if net in shared and net not in (*crossbar, *columns):  # a column of its own, before its first part
+            # A shared net outside the crossbar gets a column of its own, before its first part.
+            if net in shared and net not in (*crossbar, *columns):
                 columns[net], line = line + 1, line + 2
         package = members[0].package
         if len(package.pads) > 2:
@@ -99,7 +104,8 @@ def floorplan(components: list[Component], cells: int) -> tuple[list[Band], dict
                 _lay_ic(band, ic, line + 1, components)
             line += _even(len(package.pads) / 2 + 2)
             continue
-        room = _even(package.courtyard[1] / GRID_MM - 1)  # on either side of a part that is wider than a slot
+        # A part that is wider than a slot needs this many more lines on either side.
+        room = _even(package.courtyard[1] / GRID_MM - 1)
         line += room
         bypass = line + _even((package.pad_size[1] / 2 + _PAD_TO_TRACK_MM) / GRID_MM - 1) + 1
         for each in members:
@@ -142,7 +148,8 @@ def _connectors(components: list[Component]) -> Band:
             band.stand(each, line, _CONNECTORS_MM, line + 2)
             line += 4
             continue
-        if len(each.nets) == 1:  # a test point
+        if len(each.nets) == 1:
+            # A part with one pin is a test point.
             band.places.append(Place(each, line * GRID_MM, _CONNECTORS_MM, DOWN))
             top = _CONNECTORS_MM - each.package.courtyard[0] - _LABEL_GAP_MM
             band.legends.append(Legend(f"{each.label} {each.nets[1]}", line * GRID_MM, top, UP))
@@ -158,7 +165,8 @@ def _connectors(components: list[Component]) -> Band:
             x, y = place.pad(pin)
             if y >= place.y:
                 band.legends.append(Legend(names.get(net, net), x, place.y - half_height - _LABEL_GAP_MM, UP))
-            if pin <= 2 and y != place.y:  # at the head of each of two rows
+            # Each of a header's two rows is named at its head.
+            if pin <= 2 and y != place.y:
                 band.legends.append(Legend(GND if net == GND else "SIG", place.x - half_width - _ROW_NAME_GAP_MM, y))
         line += _even(2 * half_width / GRID_MM) + 2
     return band

@@ -14,11 +14,13 @@ from thermocircuit.export.kicad.routing import CLEARANCE_MM, VIA_MM, Layout
 INSET_MM, SPOKE_MM, SCREW_HEAD_MM = 0.6, 0.5, 6
 
 _GAP_MM = CLEARANCE_MM + 0.02
-_OCTAGON = math.tan(math.pi / 8)  # its side over its width
+# A regular octagon's side, divided by its width.
+_OCTAGON = math.tan(math.pi / 8)
 
 
 def plane_outline(layout: Layout) -> list[Point]:
-    holes = defaultdict[float, list[Stroke]](list)  # the right half of each, from top to bottom
+    # Each hole is held as its right half, from top to bottom, under the x of its line.
+    holes = defaultdict[float, list[Stroke]](list)
 
     def add(at: Point, half: Stroke) -> None:
         holes[round(at[0], 4)].append(tuple((x, at[1] + y) for x, y in half))

@@ -16,13 +16,16 @@ if __name__ == "__main__":
     options.SetUseAuxOrigin(True)
     options.SetUseGerberProtelExtensions(True)
     options.SetIncludeGerberNetlistInfo(False)
-    options.SetDrillMarksType(0)  # none: they would be plotted as copper
+    # No drill marks are wanted, since they would be plotted as copper.
+    options.SetDrillMarksType(0)
     for layer in layers.split(","):
         plotter.SetLayer(board.GetLayerID(layer))
         plotter.OpenPlotfile(layer.replace(".", "_"), pcbnew.PLOT_FORMAT_GERBER, layer)
         plotter.PlotLayer()
     plotter.ClosePlot()
     drills = pcbnew.EXCELLON_WRITER(board)
-    drills.SetFormat(True)  # in millimetres
-    drills.SetOptions(False, False, board.GetDesignSettings().GetAuxOrigin(), False)  # unplated holes apart
+    # The drill file is in millimetres.
+    drills.SetFormat(True)
+    # The last argument keeps the unplated holes in a file of their own.
+    drills.SetOptions(False, False, board.GetDesignSettings().GetAuxOrigin(), False)
     drills.CreateDrillandMapFilesSet(folder, True, False)

@@ -20,15 +20,18 @@ CLEARANCE_MM, TRACK_MM, POWER_TRACK_MM, VIA_MM, VIA_DRILL_MM = 0.2, 0.25, 0.5, 0
 FRONT, BACK = "F.Cu", "B.Cu"
 
 _LANE_MM = 0.8
-_FIRST_LANE_MM = 1.1  # beyond the parts, which leaves room for their vias to ground
+# The first lane lies this far beyond the parts, which leaves room for their vias to ground.
+_FIRST_LANE_MM = 1.1
 _BETWEEN_BANDS_MM = 1.4
 _PART_TO_VIA_MM = 0.35
-_UNDER_IC_MM = 0.7  # from the axis
+# A track under an IC runs this far from the band's axis.
+_UNDER_IC_MM = 0.7
 _RAIL_LANES = {PLUS: _UNDER_IC_MM, MINUS: -_UNDER_IC_MM}
 _CHAMFER_MM = 0.4
 _TOP_MARGIN_MM, _RIGHT_MARGIN_MM, _BOTTOM_MARGIN_MM = 2, FIRST_LINE * GRID_MM - 1, 3.5
 _HOLE_INSET_MM = 4
-_FIDUCIAL_INSET_MM = 5, 10  # clear of a conveyor's rails, and of the screws
+# The fiducials stay clear of a conveyor's rails, and of the screws.
+_FIDUCIAL_INSET_MM = 5, 10
 _REVISION_DIGITS = 6
 
 _Lanes = dict[tuple[str, float], set[float]]
@@ -127,7 +130,8 @@ def _wired(band: Band, columns: dict[str, float], unconnected: set[str]) -> tupl
             side, is_ic = UP if y < 0 else DOWN, len(place.component.uses) > 1
             if net == GND:
                 stubs.append(_to_ground(place, pin, side))
-            elif place.component.beside:  # straight to the pin that it decouples
+            elif place.component.beside:
+                # A decoupling capacitor is wired straight to the pin that it serves.
                 owner, its_pin = place.component.beside
                 [ic] = (each for each in band.places if each.component.reference == owner)
                 stubs.append(Track(net, (pad, ic.pad(its_pin)), is_wide=True))

@@ -23,11 +23,15 @@ from thermocircuit.export.schematic.symbols import (
 )
 
 _STEP_MM, _LETTER_MM = 2.54, 1.27
-_CORNER = 8 + 8j  # of the drawing, inside the frame
-_TITLE_BLOCK = 6 + 19j  # the room that the frame and the title block take, right of the drawing and below it
-_BOX, _BOX_PITCH = 22 + 3j, 24 + 6j  # of the cells' boxes on the root sheet
+# The drawing's top left corner, inside the frame.
+_CORNER = 8 + 8j
+# The room that the frame and the title block take, to the right of the drawing and below it.
+_TITLE_BLOCK = 6 + 19j
+# The size and the spacing of the cells' boxes on the root sheet.
+_BOX, _BOX_PITCH = 22 + 3j, 24 + 6j
 _BOXES_ACROSS, _ROOT_WIDTH = 4, 100
-_GAP = 3  # between the parts of a sheet
+# The gap between the drawings on one sheet.
+_GAP = 3
 _PAPERS_MM = {
     '"A4"': 297 + 210j,
     '"A4" portrait': 210 + 297j,
@@ -152,7 +156,8 @@ def _wiring(drawing: Drawing) -> Iterator[str]:
         yield f"junction (at {_at(point)}) (diameter 0) (color 0 0 0 0)"
     yield from map(_label, drawing.labels)
     captions = (text.moved(each.at) for each in drawing.symbols if (text := each.fields.get("Caption")))
-    for text in (*drawing.texts, *captions):  # KiCad 6 places free text by its lower left corner, whatever it is told
+    # KiCad 6 places free text by its lower left corner, whatever alignment it is given.
+    for text in (*drawing.texts, *captions):
         corner = complex(text.box[0].real, text.box[1].imag + 0.1)
         yield f"text {quoted(text.text)} (at {_at(corner)} 0) {_effects('left bottom', text.scale)}"
 

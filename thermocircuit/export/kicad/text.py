@@ -21,7 +21,7 @@ def identity(*names: object) -> str:
 
 
 def sheet_path(cell: int | None) -> str:
-    """Return kiCad's path of a cell's sheet, or of the root."""
+    """Return KiCad's path of a cell's sheet, or of the root."""
     return "" if cell is None else f"/{identity('cell', cell)}"
 
 

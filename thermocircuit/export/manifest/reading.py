@@ -50,7 +50,7 @@ class _Format:
 
 @dataclass
 class _Scalars:
-    """These values are stored only in the manifest's `readout` block. The rest of that block repeats the design."""
+    """The values that are stored only in the manifest's `readout` block. The rest of that block repeats the design."""
 
     volts_per_unit: Positive
     shift: Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
@@ -93,13 +93,15 @@ def read_manifest(netlist: Path) -> tuple[Compiled, str]:
         )
     text = read_text(path)
     try:
-        if (found := msgspec.json.decode(text, type=_Format).format) == FORMAT:
+        if (stored_format := msgspec.json.decode(text, type=_Format).format) == FORMAT:
             manifest = msgspec.json.decode(text, type=_Manifest, dec_hook=_decoded)
             return _compiled(manifest, msgspec.json.decode(text)), manifest.design.fingerprint
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         cause = printable(str(error), 300).replace("`$.", "`").rstrip(".")
         raise InputError(f"{path} is damaged: {cause}. Undo the change, or build the design again.") from None
-    raise InputError(f"{path} has format {found!r}, and this release reads format {FORMAT}. Upgrade thermocircuit.")
+    raise InputError(
+        f"{path} has format {stored_format!r}, and this release reads format {FORMAT}. Upgrade thermocircuit."
+    )
 
 
 def _decoded(kind: type, value: Any) -> Any:
@@ -172,6 +174,7 @@ def _shaped(rows: list[list[float]], shape: tuple[int, ...], key: str) -> Array:
 
 
 def _wired(circuit: Circuit, cells: int) -> Circuit:
+    """Return the circuit, once its stored parts are found to have the right shapes and nodes for this many cells."""
     for section in circuit.sections:
         for part in section.parts:
             shape = (cells, cells) if part in section.couplings else (cells,)

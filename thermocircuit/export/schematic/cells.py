@@ -12,7 +12,8 @@ from thermocircuit.export.schematic.svg import svg_text
 _MOST_CELLS_DRAWN = 16
 _MOST_COUPLINGS_IN_BRIEF = 4
 _BLOCK_PITCH = 13
-_SYMBOLS = {  # by the number of pins
+# The symbols, by a part's kind and its number of pins.
+_SYMBOLS = {
     (Kind.RESISTOR, 2): symbols.RESISTOR,
     (Kind.CAPACITOR, 2): symbols.CAPACITOR,
     (Kind.CONDUCTANCE, 2): symbols.SINK,
@@ -69,7 +70,8 @@ def _element(part: Part, index: tuple[int, ...], nets: list[str]) -> Element:
         nets = [*nets, CONTROL]
     plain = symbols.PLAIN_BRANCH if len(nets) == 2 else symbols.header_symbol(1, len(nets))
     symbol, value = _SYMBOLS.get((part.kind, len(nets)), plain), float(part.values[index])
-    if part.is_coupling and len(part.nodes) == 3:  # the net that it hangs from has the sign
+    # The sign shows in the net that the coupling hangs from.
+    if part.is_coupling and len(part.nodes) == 3:
         value = abs(value)
     if part.kind in UNITS:
         text = quantity(value, UNITS[part.kind], 4)

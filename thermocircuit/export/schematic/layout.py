@@ -15,15 +15,21 @@ from thermocircuit.export.schematic.drawing import LETTER_WIDTH, Drawing, Elemen
 from thermocircuit.export.schematic.router import finish_wiring
 from thermocircuit.export.schematic.symbols import DOWN, LEFT, RIGHT, UP, Form, Point, rail_symbol
 
-_ROW_WIDTH = 102  # fits A3 upright
-_INDENT = 7  # room for the wires from the row above
+# A row of this width fits an upright A3 sheet.
+_ROW_WIDTH = 102
+# An indent leaves room for the wires from the row above.
+_INDENT = 7
 _ROW_GAP, _BLOCK_GAP = 4, 3
-_LEAD = 2  # from the middle of a part to its pin, and the length of a short wire
+# The distance from the middle of a part to its pin, and also the length of a short wire.
+_LEAD = 2
 _LEAST_HALF_COLUMN, _LEAST_HALF_LOOP = 4, 6
 _TEXT_MARGIN = 1.2
-_FIRST_LOOP, _PITCH = 3, 2  # the first feedback part above the summing node, and from one part to the next
-_FLAG_DROP, _TAP_DROP, _TAP_DROP_AT_AMPLIFIER, _TAP_INDENT = 3, 4, 7, 7  # from the net that they hang from
-_TEXTS_ABOVE, _TEXTS_BESIDE = (-0.4 - 0.9j, 0.4 - 0.9j), (1 - 0.45j, 1 + 0.45j)  # a part's reference and its value
+# The height of the first feedback part above the summing node, and the distance from one part to the next.
+_FIRST_LOOP, _PITCH = 3, 2
+# Flags and taps are placed this far from the net that they hang from.
+_FLAG_DROP, _TAP_DROP, _TAP_DROP_AT_AMPLIFIER, _TAP_INDENT = 3, 4, 7, 7
+# Where a part's reference and its value go.
+_TEXTS_ABOVE, _TEXTS_BESIDE = (-0.4 - 0.9j, 0.4 - 0.9j), (1 - 0.45j, 1 + 0.45j)
 _RAIL_NAME = 1.6 * UP
 
 
@@ -58,6 +64,8 @@ class _Block:
 
 
 class _Sheet:
+    """The work of laying out one sheet: sort its elements into stages, and then draw the stages in order."""
+
     def __init__(self, elements: list[Element], shared: Set[str], rails: Mapping[str, int]) -> None:
         self.elements, self.shared, self.rails = elements, shared, rails
         self.grounds = {net for net, sign in rails.items() if sign == 0}

@@ -6,16 +6,17 @@ from html import escape
 from thermocircuit.export.schematic.drawing import Drawing, Placed, Text
 from thermocircuit.export.schematic.symbols import Point, Stroke
 
-_PIXELS = 14  # to a step of the grid
+_PIXELS_PER_STEP = 14
 _FONT_PIXELS = 11
-_BASELINE = 0.28j  # below the middle of the letters
+# A text's baseline lies this far below the middle of its letters.
+_BASELINE = 0.28j
 _MARGIN = 2 + 2j
 _INK, _ACCENT = "#1a1a1a", "#1f5fa8"
 
 
 def svg_text(drawing: Drawing) -> str:
     first, last = drawing.box
-    size = _PIXELS * (last - first + 2 * _MARGIN)
+    size = _PIXELS_PER_STEP * (last - first + 2 * _MARGIN)
     extent = f'width="{size.real:.0f}" height="{size.imag:.0f}"'
     texts = [*drawing.texts, *(text for each in drawing.symbols for text in (*each.texts, *_letters(each)))]
     lines = [
@@ -59,4 +60,4 @@ def _text(text: Text) -> str:
 
 
 def _pixels(point: Point) -> str:
-    return f"{round(_PIXELS * point.real, 1) + 0.0:g} {round(_PIXELS * point.imag, 1) + 0.0:g}"
+    return f"{round(_PIXELS_PER_STEP * point.real, 1) + 0.0:g} {round(_PIXELS_PER_STEP * point.imag, 1) + 0.0:g}"

@@ -16,9 +16,12 @@ _POWER = "power_in"
 class Form(Enum):
     """A symbol's form is what the layout needs to know of its shape."""
 
-    BRANCH = auto()  # two pins, and it may be turned
-    DRIVER = auto()  # an output on the right, then any inputs on the left
-    AMPLIFIER = auto()  # out, plus, minus
+    BRANCH = auto()
+    """A part with two pins, which may be turned."""
+    DRIVER = auto()
+    """A part with its output on the right, and any inputs on the left."""
+    AMPLIFIER = auto()
+    """An amplifier, whose pins are out, plus and minus."""
     OTHER = auto()
 
 
@@ -112,7 +115,8 @@ def rail_symbol(net: str, sign: int) -> Symbol:
 RESISTOR = _branch("R", _rectangle(1, 0.4))
 CAPACITOR = _branch("C", (-1, -0.2), (-0.2 - 0.55j, -0.2 + 0.55j), (0.2 - 0.55j, 0.2 + 0.55j), (0.2, 1))
 FUSE = _branch("F", _rectangle(1, 0.3), (-1, 1))
-DIODE = _branch("D", (-1, 1), (-0.5 - 0.5j, -0.5 + 0.5j), (-0.5, 0.5 - 0.5j, 0.5 + 0.5j, -0.5))  # pin 1: cathode
+# A diode's first pin is its cathode.
+DIODE = _branch("D", (-1, 1), (-0.5 - 0.5j, -0.5 + 0.5j), (-0.5, 0.5 - 0.5j, 0.5 + 0.5j, -0.5))
 PLAIN_BRANCH = _branch("Z", _rectangle(1, 0.4), (-1 + 0.4j, 1 - 0.4j))
 
 _CIRCLE = tuple(1j ** (step / 8) for step in range(33))
