@@ -20,27 +20,27 @@ _NOT_COUNTED = (
 )
 
 
-def show(found: Advantage, assumed_in: Path, folder: Path, as_json: bool) -> None:
+def show(study: Advantage, assumed_in: Path, folder: Path, as_json: bool) -> None:
     if as_json:
-        json(found.document())
+        json(study.document())
     else:
-        _show_verdicts(found)
-        if found.hardware:
-            _show_hardware(found.hardware)
-        _show_sensitivity(*found.subject)
+        _show_verdicts(study)
+        if study.hardware:
+            _show_hardware(study.hardware)
+        _show_sensitivity(*study.subject)
         click.echo("What this rests on")
-        rows([*_basis(found), ("assumed", assumed_in), ("wrote", folder)])
-    if found.hardware:
-        warn(found.hardware.warnings)
+        rows([*_basis(study), ("assumed", assumed_in), ("wrote", folder)])
+    if study.hardware:
+        warn(study.hardware.warnings)
 
 
-def _show_verdicts(found: Advantage) -> None:
+def _show_verdicts(study: Advantage) -> None:
     for measure in MEASURES:
-        click.echo(f"In {measure}, against one core at an error of {percent(found.tolerance)}")
+        click.echo(f"In {measure}, against one core at an error of {percent(study.tolerance)}")
         click.echo("The board, by noise and correlation")
-        cases = (case for case in found.comparisons if case.measure == measure)
+        cases = (case for case in study.comparisons if case.measure == measure)
         rows((f"{case.noise}, {case.correlation}", _verdict(case, _LARGEST)) for case in cases)
-        if own := found.hardware:
+        if own := study.hardware:
             click.echo(f"{own.name}, by correlation")
             cases = (case for case in own.comparisons if case.measure == measure)
             rows((case.correlation, _verdict(case, own.largest_accurate)) for case in cases)
@@ -142,8 +142,8 @@ def _brief(verdict: Verdict) -> str:
     return f"{_rough(verdict.least_ratio)}x"
 
 
-def _basis(found: Advantage) -> Iterator[tuple[str, str]]:
-    smallest, full = found.timings[0], quantity(found.processor["time"][FULL_RATE][0], "s", 2)
+def _basis(study: Advantage) -> Iterator[tuple[str, str]]:
+    smallest, full = study.timings[0], quantity(study.processor["time"][FULL_RATE][0], "s", 2)
     stacked, alone = (quantity(s, "s", 2) for s in (min(smallest.taylor_s, smallest.expm_s), smallest.single_call_s))
     yield (
         "the core",
@@ -151,13 +151,13 @@ def _basis(found: Advantage) -> Iterator[tuple[str, str]]:
         f"sizes too. At d = {smallest.dimension} that is {full}. Numpy as timed took {stacked} for each matrix of a "
         f"stack, and {alone} for one alone",
     )
-    powers = ", ".join(f"d^{run.duration_lags.power:.2f} for {noise} noise" for noise, run in found.runs.items())
-    yield "extrapolated", f"the board's runs beyond d = {found.planned_dimensions[-1]}, as {powers}"
-    if own := found.hardware:
+    powers = ", ".join(f"d^{run.duration_lags.power:.2f} for {noise} noise" for noise, run in study.runs.items())
+    yield "extrapolated", f"the board's runs beyond d = {study.planned_dimensions[-1]}, as {powers}"
+    if own := study.hardware:
         yield "", f"those of {own.name} beyond d = {own.sizes[-1].dimension}, as d, with its last row's lag and powers"
-    yield "", f"the processor beyond d = {found.timings[-1].dimension}, as d^3"
+    yield "", f"the processor beyond d = {study.timings[-1].dimension}, as d^3"
     yield "not counted", _NOT_COUNTED
-    yield "guessed", ", ".join(name for name, entry in found.assumptions.items() if entry.is_guess) or "nothing"
+    yield "guessed", ", ".join(name for name, entry in study.assumptions.items() if entry.is_guess) or "nothing"
 
 
 def _show_table(table: list[list[str]]) -> None:

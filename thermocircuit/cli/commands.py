@@ -27,7 +27,7 @@ _RUNNING = ("force", "check", "report", "as_json", "jobs", "scheduler", "keep_ra
 
 
 class _Group(click.Group):
-    """This group of commands ends every failure with a short message and its exit code."""
+    """A group of commands that ends every failure with a short message and its exit code."""
 
     command_class = options.GroupedCommand
 
@@ -41,7 +41,8 @@ class _Group(click.Group):
         except ThermocircuitError as error:
             message, code = str(error), error.exit_code
         except BrokenPipeError:
-            raise  # click ends quietly
+            # click ends quietly on a closed pipe.
+            raise
         except OSError as error:
             place = f" ({error.filename})" if error.filename else ""
             message = f"{error.strerror or error}{place}. Check the path, its permissions and the free space."
@@ -72,7 +73,8 @@ def cli() -> None:
 
 
 def main() -> None:
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # unwind as for Ctrl-C, so that no simulator is left running
+    # These signals unwind the program as Ctrl-C does, so that no simulator is left running.
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
@@ -242,9 +244,9 @@ def _simulate(
     _conclude(simulate_netlist(netlist, compiled, run_options), folder, check, as_json)
 
 
-def _conclude(run: "FinishedRun", folder: Path, check: bool, as_json: bool) -> None:
+def _conclude(finished: "FinishedRun", folder: Path, check: bool, as_json: bool) -> None:
     from thermocircuit.cli import printing
 
-    printing.result(run, folder, as_json)
-    if check and not run.passed:
+    printing.result(finished, folder, as_json)
+    if check and not finished.passed:
         sys.exit(1)

@@ -15,39 +15,42 @@ _PARTS_SHOWN = 5
 _LEAST_CAUSE_WIDTH = 18
 
 
-def prediction(found: Prediction, as_json: bool) -> None:
+def prediction(predicted: Prediction, as_json: bool) -> None:
     if as_json:
-        json(found.document())
+        json(predicted.document())
     else:
-        click.echo(f"Prediction for {found.formula}, {found.dimension}x{found.dimension}")
-        rows(_prediction_rows(found))
-    warn(found.warnings)
+        click.echo(f"Prediction for {predicted.formula}, {predicted.dimension}x{predicted.dimension}")
+        rows(_prediction_rows(predicted))
+    warn(predicted.warnings)
 
 
-def _prediction_rows(found: Prediction) -> Iterator[tuple[str, str]]:
-    tolerance = percent(found.tolerance)
-    yield "stable", "yes" if found.stable else "no"
-    if found.phase_margin_deg is not None:
-        yield "phase margin", f"{found.phase_margin_deg:.0f} degrees, the least over the amplifiers with their loads"
-    yield "error floor", f"{share_of_error(found.error_floor)}: the bias, which a longer run does not remove"
-    width = max([_LEAST_CAUSE_WIDTH, *map(len, found.circuit_budget)])
-    for cause, share in found.circuit_budget.items():
+def _prediction_rows(predicted: Prediction) -> Iterator[tuple[str, str]]:
+    tolerance = percent(predicted.tolerance)
+    yield "stable", "yes" if predicted.stable else "no"
+    if predicted.phase_margin_deg is not None:
+        yield (
+            "phase margin",
+            f"{predicted.phase_margin_deg:.0f} degrees, the least over the amplifiers with their loads",
+        )
+    yield "error floor", f"{share_of_error(predicted.error_floor)}: the bias, which a longer run does not remove"
+    width = max([_LEAST_CAUSE_WIDTH, *map(len, predicted.circuit_budget)])
+    for cause, share in predicted.circuit_budget.items():
         yield "", f"  {cause:<{width}} {share_of_error(share)}"
-    if found.run_floor_reason:
-        yield "floor in a run", f"{share_of_error(found.run_error_floor)}. {found.run_floor_reason}"
-    if found.instrument:
-        yield "oscilloscope", str(found.instrument)
-    if lags := found.duration_lags:
-        assert found.time_to_solution_s and found.forecast_wall_time_s and found.energy_j is not None
-        circuit, simulated = quantity(found.time_to_solution_s, "s"), wall_time(found.forecast_wall_time_s)
+    if predicted.run_floor_reason:
+        yield "floor in a run", f"{share_of_error(predicted.run_error_floor)}. {predicted.run_floor_reason}"
+    if predicted.instrument:
+        yield "oscilloscope", str(predicted.instrument)
+    if lags := predicted.duration_lags:
+        assert predicted.time_to_solution_s and predicted.forecast_wall_time_s and predicted.energy_j is not None
+        circuit, simulated = quantity(predicted.time_to_solution_s, "s"), wall_time(predicted.forecast_wall_time_s)
         yield "time needed", f"{lags:,.0f} lags for {tolerance}: {circuit} in the circuit, {simulated} to simulate"
-        yield "energy", f"roughly {quantity(found.energy_j, 'J', 2)}. {found.energy_assumptions}"
-        yield from digital_rows(found.digital_steps)
+        yield "energy", f"roughly {quantity(predicted.energy_j, 'J', 2)}. {predicted.energy_assumptions}"
+        yield from digital_rows(predicted.digital_steps)
     else:
         yield "time needed", f"no run reaches {tolerance}"
-    if found.boards:
-        yield from _yield_rows(found.boards, tolerance)
-    for index, text in enumerate(found.left_out):
+    if predicted.boards:
+        yield from _yield_rows(predicted.boards, tolerance)
+    for index, text in enumerate(predicted.left_out):
         yield "" if index else "not modelled", text
 
 

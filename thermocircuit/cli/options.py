@@ -83,7 +83,7 @@ _MOST_UNGROUPED = 10
 
 
 class GroupedCommand(click.Command):
-    """This command lists a long set of options by topic, with the few that most people need first."""
+    """A command that lists a long set of options by topic, with the few that most people need first."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         given = (option for option in self.get_params(ctx) if isinstance(option, click.Option))

@@ -126,13 +126,13 @@ def advantage(
     folder = Folder(output, force=force, inputs=(assumed_in, *profile_files))
     folder.require_free(["advantage.json", "advantage.png"])
     with folder.claimed():
-        found = run_advantage(tolerance, assumed, hardware, folder, printing.step)
+        study = run_advantage(tolerance, assumed, hardware, folder, printing.step)
         files: dict[str, bytes | str] = {
-            "advantage.json": json_text(found.document()),
-            "advantage.png": advantage_figure(found),
+            "advantage.json": json_text(study.document()),
+            "advantage.png": advantage_figure(study),
         }
         backups = folder.write(files)
-    advantage_tables.show(found, assumed_in, output, as_json)
+    advantage_tables.show(study, assumed_in, output, as_json)
     printing.warn(backup_warnings(backups))
 
 

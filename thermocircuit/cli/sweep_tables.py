@@ -53,10 +53,10 @@ def _loosest_lines(loosest: list[Loosest], trials: int | None) -> Iterator[str]:
     condition = f", on at least {percent(LEAST_YIELD)} of {trials} boards" if trials else ""
     if loosest:
         yield f"The loosest tried value that meets the tolerance{condition}"
-    for found in loosest:
-        given = f"with {place_text(found.given)}: " if found.given else ""
-        value = f"no {found.key} does" if found.value is None else f"{found.key} = {value_text(found.value)}"
-        missing = ", ".join(map(value_text, found.tighter_that_miss))
+    for each in loosest:
+        given = f"with {place_text(each.given)}: " if each.given else ""
+        value = f"no {each.key} does" if each.value is None else f"{each.key} = {value_text(each.value)}"
+        missing = ", ".join(map(value_text, each.tighter_that_miss))
         yield f"  {given}{value}" + (f", but not the tighter {missing}" if missing else "")
 
 
@@ -123,8 +123,8 @@ def _summary_rows(study: SimulatedSweep) -> Iterator[tuple[str, str]]:
     if study.trials:
         worst = study.lowest_yield
         place = f". That is the lowest, at {place_text(worst.values)}" if len(study.points) > 1 else ""
-        found = f"{percent(worst.yield_)} of {counted(study.trials, 'trial')}"
-        yield "yield", f"{found}, with a 95% interval of {_interval(worst)}{place}"
+        passes = f"{percent(worst.yield_)} of {counted(study.trials, 'trial')}"
+        yield "yield", f"{passes}, with a 95% interval of {_interval(worst)}{place}"
     limit = f" of {percent(study.tolerances[0])}" if len(study.tolerances) == 1 else ""
     share = f" in at least {percent(LEAST_YIELD)} of the trials" if study.trials else ""
     meeting = f"{sum(point.meets for point in study.points)} of {counted(len(study.points), 'point')}"

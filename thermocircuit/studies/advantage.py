@@ -35,7 +35,7 @@ class ComparedHardware(Survey):
 
 @dataclass(frozen=True, kw_only=True)
 class Advantage:
-    """This holds the study, as the keys of `advantage.json`. Every array runs along `dimensions`."""
+    """The study's findings, as the keys of `advantage.json`. Every array runs along `dimensions`."""
 
     format: int = FORMAT
     tolerance: float
@@ -114,17 +114,19 @@ def compared(
     )
 
 
-def _compared_hardware(found: Survey, assumptions: dict[str, Assumption], timings: list[Timing]) -> ComparedHardware:
+def _compared_hardware(surveyed: Survey, assumptions: dict[str, Assumption], timings: list[Timing]) -> ComparedHardware:
     """Compare the surveyed hardware with the processor.
 
     Beyond the largest circuit that was built, the lag and the power of a cell and of a coupling stay as they are.
     """
-    surveyed = {
-        name: continued(found.runs.dimensions, [getattr(size, name) for size in found.sizes], power=0)
+    curves = {
+        name: continued(surveyed.runs.dimensions, [getattr(size, name) for size in surveyed.sizes], power=0)
         for name in _SURVEYED_FIGURES
     }
-    contender = _contender("coded", found.runs, assumptions, found.source_figure, surveyed, found.largest_accurate)
-    return ComparedHardware(**vars(found), comparisons=list(contender.comparisons(timings)))
+    contender = _contender(
+        "coded", surveyed.runs, assumptions, surveyed.source_figure, curves, surveyed.largest_accurate
+    )
+    return ComparedHardware(**vars(surveyed), comparisons=list(contender.comparisons(timings)))
 
 
 def _contender(

@@ -19,18 +19,18 @@ _PROCESSOR_COLOURS = ("#c3a6d6", "#8a8a8a", "black")
 _BAR_HEIGHT = 0.36
 
 
-def advantage_figure(found: Advantage) -> bytes:
+def advantage_figure(study: Advantage) -> bytes:
     figure = Figure(figsize=(10, 11.5), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=(1.75, 1))
     upper, lower = map(figure.add_subfigure, (grid[0], grid[1]))
     curves, bars = upper.subplots(2, 2, sharex=True), lower.subplots(1, 2, sharey=True)
-    name, cases = found.subject
+    name, cases = study.subject
     for column, measure in enumerate(MEASURES):
-        _draw_curves(curves[0, column], curves[1, column], found, measure)
-        colours = _HARDWARE_COLOURS if found.hardware else _BOARD_COLOURS["coded"]
+        _draw_curves(curves[0, column], curves[1, column], study, measure)
+        colours = _HARDWARE_COLOURS if study.hardware else _BOARD_COLOURS["coded"]
         _draw_sensitivity(bars[column], [case for case in cases if case.measure == measure], colours)
     upper.legend(*curves[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=8)
-    upper.suptitle(f"exp(−A) of a Wishart matrix, to {percent(found.tolerance)}")
+    upper.suptitle(f"exp(−A) of a Wishart matrix, to {percent(study.tolerance)}")
     lower.legend(*bars[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8)
     lower.suptitle(
         f"{_plain(name)} at its best accurate size, with each figure ten times better and worse (* is a guess)"
@@ -38,27 +38,27 @@ def advantage_figure(found: Advantage) -> bytes:
     return png(figure)
 
 
-def _circuits(found: Advantage, measure: str) -> Iterator[tuple[Array, int, str, str]]:
+def _circuits(study: Advantage, measure: str) -> Iterator[tuple[Array, int, str, str]]:
     """Yield each circuit's cost, the last d at which that is known, its colour and its label."""
     for noise, colours in _BOARD_COLOURS.items():
-        cases = [case for case in found.comparisons if (case.noise, case.measure) == (noise, measure)]
+        cases = [case for case in study.comparisons if (case.noise, case.measure) == (noise, measure)]
         for case, colour in zip(cases, colours, strict=True):
             label = f"board: {noise} noise, {case.correlation} correlation"
-            yield case.total, found.planned_dimensions[-1], colour, label
-    if own := found.hardware:
+            yield case.total, study.planned_dimensions[-1], colour, label
+    if own := study.hardware:
         cases = [case for case in own.comparisons if case.measure == measure]
         for case, colour in zip(cases, _HARDWARE_COLOURS, strict=True):
             yield case.total, own.largest_accurate, colour, f"{_plain(own.name)}: {case.correlation} correlation"
 
 
-def _draw_curves(costs: Axes, ratios: Axes, found: Advantage, measure: str) -> None:
-    quickest = np.min(list(found.processor[measure].values()), axis=0)
-    for total, last_known, colour, label in _circuits(found, measure):
+def _draw_curves(costs: Axes, ratios: Axes, study: Advantage, measure: str) -> None:
+    quickest = np.min(list(study.processor[measure].values()), axis=0)
+    for total, last_known, colour, label in _circuits(study, measure):
         _line(costs, total, last_known, colour, label)
         _line(ratios, total / quickest, last_known, colour, label)
-    for (method, values), colour in zip(found.processor[measure].items(), _PROCESSOR_COLOURS, strict=True):
-        _line(costs, values, found.timings[-1].dimension, colour, f"one core: {method}")
-        _line(ratios, values / quickest, found.timings[-1].dimension, colour, method)
+    for (method, values), colour in zip(study.processor[measure].items(), _PROCESSOR_COLOURS, strict=True):
+        _line(costs, values, study.timings[-1].dimension, colour, f"one core: {method}")
+        _line(ratios, values / quickest, study.timings[-1].dimension, colour, method)
     costs.plot([], [], "--", color="grey", label="extrapolated, or not accurate")
     costs.set(ylabel=f"{measure} ({MEASURES[measure]})")
     ratios.set(xlabel="dimension d", ylabel=f"{measure}, over the core's least")

@@ -24,7 +24,8 @@ from thermocircuit.studies.advantage_runs import Runs, wishart_request
 SIMULATED = (2, 4)
 BUILT = (4, 8, 16, 32, 64)
 _LONGEST_RUN_S = 600
-_CODE_GROWTH = 1  # each cell needs its own stretch of the code, so no run can lengthen more slowly than d
+# A run lengthens as d to this power. Each cell needs its own stretch of the code, so no run can lengthen more slowly.
+_CODE_GROWTH = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,13 +138,15 @@ def _run(design: Compiled, folder: Folder | None) -> FinishedRun:
     return simulate_netlist(netlist, compiled, RunOptions(checkpoints_in=folder))
 
 
-def _simulated_run(run: FinishedRun) -> SimulatedRun:
+def _simulated_run(finished: FinishedRun) -> SimulatedRun:
     return SimulatedRun(
-        dimension=run.compiled.problem.dimension,
-        relative_error=run.measurement.relative_error,
-        passed=run.passed,
-        supply_power_w=run.power.watts if run.power and run.power.could_drive(run.compiled) else None,
-        summed_power_w=_summed_power_w(run.compiled),
+        dimension=finished.compiled.problem.dimension,
+        relative_error=finished.measurement.relative_error,
+        passed=finished.passed,
+        supply_power_w=finished.power.watts
+        if finished.power and finished.power.could_drive(finished.compiled)
+        else None,
+        summed_power_w=_summed_power_w(finished.compiled),
     )
 
 

@@ -14,8 +14,10 @@ from thermocircuit.design.request import Request
 from thermocircuit.matrix.examples import example
 from thermocircuit.run.requests import read_request
 
-DIMENSIONS = np.unique(np.geomspace(4, 2**20, 145).round())  # eight to the octave
-_FITTED = 3  # of the largest planned sizes. Below them a run has not reached its final power
+# There are eight dimensions to the octave.
+DIMENSIONS = np.unique(np.geomspace(4, 2**20, 145).round())
+# A power is fitted to this many of the largest planned sizes. Below them a run has not reached its final power.
+_FITTED = 3
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Count:
 
 @dataclass(frozen=True, kw_only=True)
 class Runs:
-    """These are the counts of a circuit's run at each size. Lags and samples are for one play of the sources."""
+    """The counts of a circuit's run at each size. Lags and samples are for one play of the sources."""
 
     dimensions: list[int]
     burn_in_lags: Count

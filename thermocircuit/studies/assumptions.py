@@ -26,15 +26,15 @@ class Assumption:
 
 def read_assumptions(path: Path | None) -> dict[str, Assumption]:
     """Return the shipped figures, each replaced by that of the user's file if the file has it."""
-    found = msgspec.convert(read_toml(SHIPPED), dict[str, Assumption])
+    figures = msgspec.convert(read_toml(SHIPPED), dict[str, Assumption])
     if path:
         with reading(path):
             given = read_toml(path)
         for name, entry in given.items():
-            if name not in found:
-                raise InputError(f"{path}: unknown figure {name!r}. {suggestion(name, list(found))}")
+            if name not in figures:
+                raise InputError(f"{path}: unknown figure {name!r}. {suggestion(name, list(figures))}")
             try:
-                found[name] = msgspec.convert(entry if isinstance(entry, dict) else {"value": entry}, Assumption)
+                figures[name] = msgspec.convert(entry if isinstance(entry, dict) else {"value": entry}, Assumption)
             except msgspec.ValidationError:
                 raise InputError(f"{path}: {name} must be a number from 1e-30 to 1e30, not {entry!r}.") from None
-    return found
+    return figures

@@ -54,13 +54,14 @@ class Baseline:
         """Read the columns on the linear engine. Return an array for each column, with one row for each repeat."""
         sampler, circuit = runner.sampler, self.compiled.circuit
         pushes = None
-        if self.current:  # what it adds to the state over a chip, for each cell that it may feed
+        # `pushes` holds what the current adds to the state over a chip, for each cell that it may feed.
+        if self.current:
             space = replace(state_space(circuit), inputs=self.current * np.eye(circuit.cells)[None])
             pushes = Chips(circuit.chips_per_lag).discretise(space).mean.noise.T
         chains = min(repeats, _MOST_CHAINS)
         state = np.zeros((chains, len(sampler.mean.offset)), sampler.mean.offset.dtype)
         state = sampler.advance(state, self.compiled.plan.burn_in_lags * circuit.chips_per_lag, rng)[-1]
-        found = []
+        by_column = []
         for column in columns:
             readings = []
             for _ in range(math.ceil(repeats / chains)):
@@ -68,8 +69,8 @@ class Baseline:
                 push = None if pushes is None else pushes[column]
                 state = sampler.advance(state, self.lags_per_reading * circuit.chips_per_lag, rng, push)[-1]
                 readings.append(state[:, sampler.cells].copy())
-            found.append(np.concatenate(readings)[:repeats])
-        return found
+            by_column.append(np.concatenate(readings)[:repeats])
+        return by_column
 
     def read_ngspice(self, deck: Deck, column: int, repeats: int, rng: np.random.Generator) -> Array:
         """Read a column in one transient, where a clamp holds the array for one lag before each reading's free run."""
@@ -122,7 +123,8 @@ class _Driven(Baseline):
     def __init__(self, compiled: Compiled) -> None:
         super().__init__(compiled)
         self.lags_per_reading = math.ceil(_SETTLING_TIME_CONSTANTS / compiled.plan.recipe.margin)
-        self.time_per_lag = math.exp(compiled.readout.shift)  # the circuit runs a rescaled matrix
+        # The circuit runs a rescaled matrix, and so on another scale of time.
+        self.time_per_lag = math.exp(compiled.readout.shift)
 
 
 BASELINES: dict[str, type[Baseline]] = {"expm": _Released, "inverse": _Driven}

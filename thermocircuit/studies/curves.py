@@ -16,7 +16,8 @@ from thermocircuit.run.engines.linear import LinearRunner
 from thermocircuit.studies.baseline import BASELINES, Baseline
 
 _POINTS = 36
-_OVERRUN = 2.5  # how far past the last expected crossing a curve goes
+# A curve goes on to this many times the time of its last expected crossing.
+_OVERRUN = 2.5
 _CELLS_PER_CURVE, _MOST_TRAJECTORIES = 256, 8
 _ENTRIES_PER_BASELINE = 1024
 _LEAST_LAGS, _LEAST_READINGS = 200, 16
@@ -58,8 +59,12 @@ class Run:
     def document(self) -> dict[str, object]:
         entry = {name: value for name, value in vars(self).items() if name != "curves"}
         for method, curve in self.curves.items():
-            found = {measure: self.crossing(method, measure) for measure in self.thresholds}
-            entry[method] = {"crossing": found, "time": curve.times.tolist(), "absolute_error": curve.errors.tolist()}
+            crossings = {measure: self.crossing(method, measure) for measure in self.thresholds}
+            entry[method] = {
+                "crossing": crossings,
+                "time": curve.times.tolist(),
+                "absolute_error": curve.errors.tolist(),
+            }
         return entry
 
 
@@ -79,11 +84,11 @@ def measure(compiled: Compiled, lowest_error: float, seed: int) -> dict[str, Cur
     """Return both methods' curves, each run until it is well below the absolute error `lowest_error`."""
     runner = ENGINES[compiled.settings.engine].runner(Netlist(compiled), compiled)
     baseline = BASELINES[compiled.problem.name](compiled)
-    found = {
+    by_method = {
         "thermodynamic": _thermodynamic(compiled, runner, lowest_error, seed),
         "baseline": _baseline(baseline, runner, lowest_error, seed),
     }
-    return {method: Curve(lags * baseline.time_per_lag, errors) for method, (lags, errors) in found.items()}
+    return {method: Curve(lags * baseline.time_per_lag, errors) for method, (lags, errors) in by_method.items()}
 
 
 def _thermodynamic(compiled: Compiled, runner: Runner, lowest_error: float, seed: int) -> tuple[Array, Array]:

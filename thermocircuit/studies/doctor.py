@@ -28,7 +28,8 @@ _EXTRAS = {
     "pybrid": "--hardware lucidac, to write the machine's configuration. Its package is pybrid-computing",
 }
 _TEST_MATRIX = [[1, 1], [0, 1]]
-_MOST_BIAS, _MOST_STANDARD_ERRORS = 0.02, 4  # of a test run's error
+# A test run's error may be this bias plus this many standard errors.
+_MOST_BIAS, _MOST_STANDARD_ERRORS = 0.02, 4
 
 
 def examine() -> Iterator[tuple[str, str]]:
@@ -42,10 +43,10 @@ def examine() -> Iterator[tuple[str, str]]:
     yield from (("warning", warning) for warning in first.warnings)
     for other in others:
         try:
-            found = f"{_described(other)}; a short 2x2 run is {percent(_test_run(other).relative_error)} off"
+            outcome = f"{_described(other)}; a short 2x2 run is {percent(_test_run(other).relative_error)} off"
         except SimulatorError as error:
-            found = f"only needed for --simulator {other.name}. {error}"
-        yield other.name, found
+            outcome = f"only needed for --simulator {other.name}. {error}"
+        yield other.name, outcome
     yield "process kit", _found_kits()
     yield "KiCad", _test_plot()
     for package, purpose in _EXTRAS.items():

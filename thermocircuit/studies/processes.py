@@ -61,7 +61,8 @@ def _send(pipe: Any, message: object) -> None:
 
 
 def _end(worker: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError), worker:  # leaving closes its pipes and waits for it
+    # Leaving the block closes the worker's pipes, and waits for it to end.
+    with suppress(OSError), worker:
         worker.kill()
 
 

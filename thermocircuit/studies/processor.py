@@ -19,8 +19,10 @@ from thermocircuit.common.numeric import Array, relative_error
 
 _MOST_PRODUCTS = 12
 _REPEATS, _REPEAT_S = 3, 0.01
-_STACK_ENTRIES = (2**14, 2**17)  # a small stack stays in the cache, and a large one spreads the cost of the calls
-_MOST_INTERLEAVED = 16  # beyond this dimension BLAS is far quicker
+# Two sizes of stack are timed. A small one stays in the cache, and a large one spreads the cost of the calls.
+_STACK_ENTRIES = (2**14, 2**17)
+# Beyond this dimension, BLAS is far quicker than an interleaved stack.
+_MOST_INTERLEAVED = 16
 _SAMPLES_PER_CELL, _MOST_SAMPLES = 32, 1024
 Product = Callable[[Array, Array], Array]
 

@@ -25,7 +25,10 @@ def fixed_options(options: Mapping[str, Any], axes: list[Axis]) -> dict[str, Any
 
 
 class PointRequests:
-    """This makes each distinct request once. The matrix is read only once too, since it may come from a pipe."""
+    """The requests of a sweep's points.
+
+    Each distinct one is made once, and the matrix is read only once, since it may come from a pipe.
+    """
 
     def __init__(self, A: Any, axes: list[Axis], options: Mapping[str, Any]) -> None:
         self._fixed, keys = fixed_options(options, axes), [axis.key for axis in axes]

@@ -31,9 +31,10 @@ ABSOLUTE_THRESHOLDS = {"wishart": 8.0, "haar": 19.0}
 RELATIVE_THRESHOLD = 0.9
 METHODS = ("thermodynamic", "baseline")
 MEASURES = ("absolute", "relative")
-_TOLERANCE = 0.2  # sets the chip length: the bias stays under 10%, far below the thresholds
+# This tolerance sets the chip's length. The bias then stays under 10%, far below the thresholds.
+_TOLERANCE = 0.2
 _MOST_NGSPICE_CELLS = 32
-_MOST_JOBS = 4  # by default
+_MOST_DEFAULT_JOBS = 4
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def run_study(study: Study, path: Path, force: bool, say: Callable[[str], None])
         NGSPICE.version()
     sizes = [("linear", d) for d in reversed(study.dimensions)] + [("ngspice", d) for d in study.ngspice_dimensions]
     cases = list(product(sizes, baseline.ensembles, range(study.repeats)))
-    jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), _MOST_JOBS)
+    jobs = checked("jobs", study.jobs) if study.jobs is not None else min(available_cores(), _MOST_DEFAULT_JOBS)
     runs = []
     folder = Folder(path, force=force)
     names = [*(f"{m}_error.png" for m in MEASURES), "curves.csv", "scaling.json"]

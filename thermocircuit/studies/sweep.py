@@ -41,10 +41,12 @@ class _Predictor:
         try:
             with advising(request), planning_threads(request.problem):
                 design = nominal_design(request, self._plan)
-                found = replace(predicted(design), boards=monte_carlo(design, self.trials) if self.trials else None)
+                prediction = replace(
+                    predicted(design), boards=monte_carlo(design, self.trials) if self.trials else None
+                )
         except (InputError, RefusalError) as error:
             return Point(values, None, str(error))
-        return Point(values, found, None if found.stable else found.warnings[0])
+        return Point(values, prediction, None if prediction.stable else prediction.warnings[0])
 
     def _plan(self, problem: Problem, settings: Settings, goal: Goal, mode: PlanningMode) -> Candidate | None:
         """Return a cached plan. The planner sees the parts only through the goal's limits, so most points share one."""

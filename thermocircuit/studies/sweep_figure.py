@@ -11,7 +11,8 @@ from thermocircuit.common.units import printable
 from thermocircuit.studies.scaling_figures import png
 from thermocircuit.studies.sweep_result import LEAST_YIELD, Sweep, lines_along, value_text
 
-_LEAST_FLOOR = 1e-7  # for the logarithmic scale
+# A smaller floor is drawn at this value, since a logarithmic scale has no zero.
+_LEAST_FLOOR = 1e-7
 _WIDEST_LINEAR_SPAN = 10
 
 

@@ -1,4 +1,4 @@
-"""These records hold a sweep's points, and the loosest values among them that meet the tolerance."""
+"""A sweep's result holds its points, and the loosest values among them that meet the tolerance."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -22,7 +22,7 @@ SIMULATED_FILES = ("sweep.json", "trials.csv")
 
 
 class JudgedPoint(Protocol):
-    """This is what a forecast point and a simulated point have in common."""
+    """What a forecast point and a simulated point have in common."""
 
     @property
     def values(self) -> dict[str, Any]: ...
@@ -109,8 +109,8 @@ class Sweep:
         return [point.row(_COLUMNS + _YIELD_COLUMNS if self.trials else _COLUMNS) for point in self.points]
 
     def document(self) -> dict[str, Any]:
-        found = {"points": self.rows, "loosest": list(map(asdict, self.loosest)), "warnings": self.warnings}
-        return {"format": FORMAT, "keys": [axis.key for axis in self.axes], "trials": self.trials, **found}
+        findings = {"points": self.rows, "loosest": list(map(asdict, self.loosest)), "warnings": self.warnings}
+        return {"format": FORMAT, "keys": [axis.key for axis in self.axes], "trials": self.trials, **findings}
 
     def csv(self) -> str:
         return table_text(self.rows)

@@ -11,7 +11,8 @@ from thermocircuit.common import progress
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.nominal import NominalDesign
 
-_STEP = 1e-3  # of a part's value
+# A part is changed by this share of its value to find the answer's sensitivity to it.
+_STEP = 1e-3
 _MOST_PARTS_TRIED = 400
 _MOST_CELLS_TRIED_IN_FULL = 8
 _PARTS_NAMED = 8
@@ -66,8 +67,9 @@ def monte_carlo(design: NominalDesign, trials: int) -> YieldStudy:
 
 
 def yield_interval(good: int, trials: int) -> list[float]:
-    """Return clopper and Pearson's 95% interval. Unlike a standard error, it does not vanish when every board works."""
-    from scipy.stats import binomtest  # slow to import, and only a yield needs it
+    """Return Clopper and Pearson's 95% interval. Unlike a standard error, it does not vanish when every board works."""
+    # This module is slow to import, and only a yield needs it.
+    from scipy.stats import binomtest
 
     return [float(end) for end in binomtest(good, trials).proportion_ci()]
 

@@ -17,8 +17,10 @@ from thermocircuit.studies.simulated.result import SimulatedPoint, SimulatedSwee
 from thermocircuit.studies.sweep_figure import value_label
 from thermocircuit.studies.sweep_result import LEAST_YIELD, lines_along
 
-_LEAST_SHOWN = 1e-18  # a logarithmic scale has no zero
-_GROUP_WIDTH = 0.7  # of the distance between two values of the first key
+# A zero is drawn at this value, since a logarithmic scale has no zero.
+_LEAST_SHOWN = 1e-18
+# The markers of one value of the first key are spread over this share of the distance to the next value.
+_GROUP_WIDTH = 0.7
 _MARKERS = "osD^vP"
 _MOST_NAMED_LINES = 18
 _MOST_LEVEL_LABELS = 8

@@ -45,6 +45,8 @@ def is_netlist(path: Path) -> bool:
 
 
 class Netlists:
+    """A sweep's subject that changes a few cards of one netlist for each point."""
+
     def __init__(self, netlist: Netlist, vary: Any, options: Mapping[str, Any]) -> None:
         self._netlist = netlist
         self._stored = netlist.stored or Stored(Path("the netlist"), netlist.text, netlist.deck.fingerprint)
@@ -59,7 +61,8 @@ class Netlists:
         self.inputs = netlist.inputs
         if corners := next((axis.values for axis in self.axes if axis.key == "corner"), ()):
             self._corner_cards = CornerCards.found_in(self._stored.text, self._stored.path, corners)
-            for corner in corners:  # reading each refuses a section that a library lacks
+            # Reading the netlist at each corner refuses a section that a library lacks.
+            for corner in corners:
                 with blaming("corner", corner):
                     self.inputs += self._at({"corner": corner}).inputs
 

@@ -1,4 +1,4 @@
-"""These records hold a simulated sweep's runs, each point's spread and yield, and the extremes over all points."""
+"""A simulated sweep's result holds its runs, each point's spread and yield, and the extremes over all points."""
 
 import math
 import re
@@ -46,15 +46,15 @@ class Trial:
     error: ThermocircuitError | None = None
 
     @classmethod
-    def of(cls, run: FinishedRun) -> "Trial":
-        document = run.document() | {"stable": True, "lag_s": run.compiled.circuit.lag_s}
+    def of(cls, finished: FinishedRun) -> "Trial":
+        document = finished.document() | {"stable": True, "lag_s": finished.compiled.circuit.lag_s}
         return cls(
-            seed=run.compiled.settings.seed,
-            passed=run.passed,
+            seed=finished.compiled.settings.seed,
+            passed=finished.passed,
             figures={name: document.get(name) for name in _KEPT},
-            ideal_blocks=run.compiled.ideal_blocks,
+            ideal_blocks=finished.compiled.ideal_blocks,
             # A sweep makes edits of its own, and warns just once if the user made any.
-            warnings=tuple(warning for warning in run.warnings if warning != EDITED_WARNING),
+            warnings=tuple(warning for warning in finished.warnings if warning != EDITED_WARNING),
         )
 
     @property
@@ -191,38 +191,38 @@ class SimulatedSweep:
 
     def spread(self, name: str) -> Spread | None:
         """Return a figure's spread over all runs, or None if no run has that figure."""
-        found = [
+        readings = [
             (trial.figures[name], point.values | {"seed": trial.seed})
             for point in self.points
             for trial in point.finished
             if trial.figures[name] is not None
         ]
-        if not found:
+        if not readings:
             return None
-        (least, least_at), (most, most_at) = (extreme(found, key=lambda pair: pair[0]) for extreme in (min, max))
-        return Spread(least, statistics.median(value for value, _ in found), most, least_at, most_at)
+        (least, least_at), (most, most_at) = (extreme(readings, key=lambda pair: pair[0]) for extreme in (min, max))
+        return Spread(least, statistics.median(value for value, _ in readings), most, least_at, most_at)
 
     @property
     def warnings(self) -> list[str]:
         """The warnings about the sweep as a whole. Those of single points stand in their rows."""
-        found = list(self.notes)
+        warnings = list(self.notes)
         if same := [point for point in self.points if point.draws_nothing]:
-            found.append(
+            warnings.append(
                 f"{self.opening(same)}--trials has nothing random to draw: every trial has the same parts, and at most "
                 "the noise changes. Give a kit's mismatch section, such as tt_mm for tt, or sweep a "
                 "matrix with --mismatch."
             )
         if self.finished:
-            found += [
+            warnings += [
                 f"{key} has no effect here: the result is the same at every value."
                 for key in flat_keys(self.axes, self.points, _outcome)
             ]
         if unfinished := self.runs - len(self.finished):
-            found.append(
+            warnings.append(
                 f"{unfinished:,} of {counted(self.runs, 'run')} did not finish. Each counts as a miss, and has no "
                 "part in the minimum, the typical value or the maximum."
             )
-        return found
+        return warnings
 
     @property
     def point_warnings(self) -> list[str]:
@@ -231,12 +231,12 @@ class SimulatedSweep:
         for point in sorted(self.points, key=lambda point: -point.floor):
             for warning in point.warnings:
                 kinds[_FIGURE.sub("", warning)].append((point, warning))
-        found = []
+        warnings = []
         for pairs in sorted(kinds.values(), key=len, reverse=True):
             points, texts = zip(*pairs, strict=True)
             holds_everywhere = texts.count(texts[0]) == len(self.points)
-            found.append(texts[0] if holds_everywhere else _at(points, "and likewise at") + texts[0])
-        return found
+            warnings.append(texts[0] if holds_everywhere else _at(points, "and likewise at") + texts[0])
+        return warnings
 
     def opening(self, points: list[SimulatedPoint]) -> str:
         """Return the words that say at which points something holds. If it holds at all of them, there are none."""

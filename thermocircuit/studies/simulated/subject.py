@@ -1,4 +1,4 @@
-"""This interface says what a simulated sweep needs to know about the design or the netlist that it runs."""
+"""What a simulated sweep needs to know about the design or the netlist that it runs."""
 
 from pathlib import Path
 from typing import Any, Protocol
