@@ -63,7 +63,7 @@ class Adviser:
                 compiled, wall_s = self.rebuild(settings)
         except ThermocircuitError:
             return None
-        tolerance = compiled.problem.circuit_tolerance(settings.tolerance)
+        tolerance = compiled.problem.tolerance_rule.for_circuit(settings.tolerance)
         plan = compiled.plan
         return wall_s if settings.duration or plan.forecast.promises(tolerance, plan.duration_lags) else None
 

@@ -17,10 +17,9 @@ from thermocircuit.design import auto_zero
 from thermocircuit.design.compiled import CORNER_CELLS, Compiled
 from thermocircuit.design.floor import DEVICE_NOISE, floor_advice, floor_by_cause, shortfall
 from thermocircuit.design.hardware import Blueprint
-from thermocircuit.design.narrowing import Planner, best_planned
 from thermocircuit.design.nominal import NominalDesign
 from thermocircuit.design.plan.causes import UnstableError, no_circuit
-from thermocircuit.design.plan.planner import PLANNING_MODES, choose
+from thermocircuit.design.plan.planner import PLANNING_MODES, Chooser, Planning, choose
 from thermocircuit.design.plan.search import Goal
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.readout import Readout
@@ -47,17 +46,20 @@ def planning_threads(problem: Problem) -> AbstractContextManager[Any]:
 
 
 @progress.step("planning")
-def nominal_design(request: Request, planner: Planner = choose) -> NominalDesign:
+def nominal_design(request: Request, chooser: Chooser = choose) -> NominalDesign:
     request = request.checked()
     problem, settings, hardware = request.problem, request.settings, request.hardware
-    tolerance = problem.circuit_tolerance(settings.tolerance)
+    tolerance = problem.tolerance_rule.for_circuit(settings.tolerance)
     goal = Goal(tolerance, request.engine, hardware.costs, hardware.limits(settings, tolerance))
-    planned = best_planned(request, goal, hardware.planning(PLANNING_MODES[settings.plan]), planner)
-    request, problem, mode, choice = planned.request, planned.request.problem, planned.mode, planned.choice
+    mode = hardware.planning(PLANNING_MODES[settings.plan])
+    has_ideal_parts = hardware.is_exact and not goal.limits.adc_bits
+    planned = problem.planned(Planning(settings, goal, mode, has_ideal_parts, chooser))
+    problem, mode, choice = planned.problem, planned.mode, planned.choice
     if choice is None or not choice.feasible:
         raise no_circuit(problem, replace(settings, tolerance=goal.tolerance), choice)
 
-    recipe = problem.built_recipe(choice.recipe, settings)
+    # A stage that the user named may have been planned as another one.
+    recipe = replace(choice.recipe, noise=problem.stages[settings.noise]) if settings.noise else choice.recipe
     balanced, peak_rms = mode.rates(problem, recipe.balance), choice.forecast.peak_rms
     equations = problem.equations(balanced, recipe)
     blueprint = Blueprint(
@@ -78,7 +80,7 @@ def nominal_design(request: Request, planner: Planner = choose) -> NominalDesign
     code_means = source.code_means(choice.code, circuits.exact.cells, settings.seed, playback_for(is_taken))
     converter = Converter(bits, rounded(ADC_SIGMAS * peak_rms, 2)) if bits else None
     return NominalDesign(
-        **vars(request),
+        **vars(replace(request, problem=problem)),
         mode=mode,
         choice=choice,
         recipe=recipe,
@@ -95,11 +97,10 @@ def nominal_design(request: Request, planner: Planner = choose) -> NominalDesign
 def finish(design: NominalDesign) -> Compiled:
     """Draw the mismatch, forecast the circuit as built, and size its run."""
     circuit = design.built()
-    design.problem.require_circuit(circuit)
     forecast, noise_floor = _forecast_as_built(design, circuit), design.hardware.noise_floor(circuit)
     plan = _plan(design, replace(forecast, bias=forecast.bias + noise_floor))
     shares = floor_by_cause(design, forecast.bias) | ({DEVICE_NOISE: noise_floor} if noise_floor else {})
-    return Compiled(
+    built = Compiled(
         problem=design.problem,
         settings=design.settings,
         hardware=design.hardware,
@@ -116,6 +117,8 @@ def finish(design: NominalDesign) -> Compiled:
             *_warnings(design, plan.forecast, shares),
         ),
     )
+    design.problem.require_built(built)
+    return built
 
 
 def _forecast_as_built(design: NominalDesign, circuit: Circuit) -> Forecast:
@@ -146,10 +149,18 @@ def _plan(design: NominalDesign, as_built: Forecast) -> Plan:
         burn_in_lags=STARTS[settings.start].burn_in_lags(burn_in_lags),
         ngspice_s_per_lag=choice.ngspice_s_per_lag,
         covariance_allowance=(as_built if is_by_design else choice.forecast).covariance_bias,
-        paper_bound_at_one_lag=None if choice.code else design.problem.paper_bound(design.equations, recipe),
+        paper_bound_at_one_lag=_paper_bound(design),
         code=choice.code,
         auto_zero=design.auto_zero,
     ).lasting(settings.duration or lags)
+
+
+def _paper_bound(design: NominalDesign) -> float | None:
+    """Return the paper's bound on the error after one lag. The paper covers only random noise, and a single time."""
+    if design.choice.code or design.settings.times:
+        return None
+    recipe, ideal = design.recipe, design.problem.ideals[1.0]
+    return recipe.estimator.paper_bound(design.equations.drift, recipe.margin, design.readout, ideal)
 
 
 def _stepped(forecast: Forecast, problem: Problem, readout: Readout, models: Iterator[ChipModel]) -> Forecast:
@@ -213,7 +224,7 @@ def _warnings(design: NominalDesign, forecast: Forecast, shares: dict[str, float
     yield from design.hardware.warnings(design.circuits, forecast)
     if flaw := recipe.noise.warning(forecast.bias):
         yield flaw
-    elif forecast.irreducible >= design.problem.highest_floor(tolerance):
+    elif forecast.irreducible >= design.problem.tolerance_rule.highest_floor(tolerance):
         planning_remedy = design.mode.remedy() if design.is_as_planned else None
         remedy = planning_remedy or floor_advice(shares, profile, tolerance)
         yield f"With these parts {shortfall(forecast, tolerance)} {remedy}"

@@ -44,7 +44,7 @@ class NominalDesign(Request):
 
     @property
     def tolerance(self) -> float:
-        return self.problem.circuit_tolerance(self.settings.tolerance)
+        return self.problem.tolerance_rule.for_circuit(self.settings.tolerance)
 
     @property
     def is_as_planned(self) -> bool:

@@ -4,33 +4,36 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from thermocircuit.circuit.parts import Circuit
 from thermocircuit.circuit.source import Source
-from thermocircuit.common.errors import InputError, RefusalError
+from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, frobenius
 from thermocircuit.common.shared_state import ignoring_warnings
 from thermocircuit.common.sparse import count_nonzero
+from thermocircuit.design.damping import Damping
 from thermocircuit.design.equations import Equations
+from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import Tuner
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Recipe
-from thermocircuit.design.settings import TOLERANCES, Settings
+from thermocircuit.design.settings import Settings
+from thermocircuit.design.stages.stage import InputStage
+from thermocircuit.design.tolerance import ToleranceRule
 from thermocircuit.matrix import Matrix
 
 if TYPE_CHECKING:
-    from thermocircuit.design.plan.mode import PlanningMode
+    from thermocircuit.design.compiled import Compiled
+    from thermocircuit.design.plan.planner import Planned, Planning
 
 MAX_CELLS = 1024
-_LEAST_TOLERANCE = 1e-6
 _LARGEST, _SMALLEST = 1e307, 2.3e-308
 
 
@@ -42,16 +45,22 @@ def peak_out_of_range(answer: Array) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Problem(ABC):
+    """A problem is a matrix and the function of it to compute.
+
+    Its members come in three groups: those that every problem has to define, those with a default that some problems
+    change, and those that simply follow from the matrix.
+    """
+
     matrix: Matrix
+
+    # Every problem defines these.
 
     name: ClassVar[str]
     """The problem's name in the settings and in stored files."""
     sources: ClassVar[Mapping[str, Source]]
-    header_rows: ClassVar[tuple[str, ...]] = ("lag", "burn-in", "one unit of x")
-    """The scales that the netlist's header lists."""
-    can_be_read_whole: ClassVar[bool] = True
-
-    # The mathematics
+    stages: ClassVar[Mapping[str, InputStage]]
+    estimators: ClassVar[Mapping[str, Estimator]]
+    """`sources`, `stages` and `estimators` hold the variants that this problem's recipes may use."""
 
     @property
     @abstractmethod
@@ -60,16 +69,43 @@ class Problem(ABC):
 
     @abstractmethod
     def function(self, rates: Array) -> Array:
-        """Return scipy's answer for the matrix `rates`."""
+        """Return scipy's answer for a circuit that is built from `rates`. This only defines the reference answer."""
+
+    @abstractmethod
+    def require_domain(self) -> None:
+        """Refuse a matrix for which no circuit would settle on the answer."""
+
+    @property
+    @abstractmethod
+    def damping(self) -> Damping:
+        """The way in which the matrix is shifted or scaled, so that the circuit settles in good time."""
+
+    @abstractmethod
+    def tuner(self, settings: Settings) -> type[Tuner]:
+        """Return the class of tuner that searches for this problem's best recipe, and sizes its run."""
+
+    @abstractmethod
+    def equations(self, rates: BalancedRates, recipe: Recipe) -> Equations:
+        """Return the differential equation that the circuit has to obey under this recipe, with its readout."""
+
+    @abstractmethod
+    def readout(self, recipe: Recipe, shift: float) -> Readout:
+        """Return the way from the circuit's voltages back to the answer, which undoes the damping's `shift`."""
+
+    @abstractmethod
+    def difficulties(self, settings: Settings) -> dict[str, float]:
+        """Return the properties of the matrix that make a run expensive, each with a rough factor on the cost."""
+
+    @abstractmethod
+    def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
+        """Return the first lines of the netlist's header."""
+
+    # These have defaults, which some problems change.
 
     @cached_property
     def circuit_matrix(self) -> Array:
         """The matrix M that the circuit is built from. It may be complex."""
         return self.matrix.values
-
-    @cached_property
-    def rates(self) -> Array:
-        return self.real_form(self.circuit_matrix)
 
     @cached_property
     def ideal(self) -> Array:
@@ -79,21 +115,81 @@ class Problem(ABC):
 
     @property
     def ideals(self) -> dict[float, Array]:
-        """The answer at each time that is read, in the circuit's real form."""
+        """scipy's answer at each time that is read, in the circuit's real form."""
         return {1.0: self.real_form(self.ideal)}
-
-    @property
-    def has_balanced_units(self) -> bool:
-        """Whether the answer is also judged in balanced units that differ from the user's."""
-        return False
 
     def relative_size(self, error: Array) -> float:
         """Return the size of an error relative to the answer, in the worst units that it is judged in."""
         return frobenius(error) / frobenius(self.ideal)
 
     @property
+    def tolerance_rule(self) -> ToleranceRule:
+        return ToleranceRule()
+
+    def with_settings(self, settings: Settings) -> Self:
+        """Return the problem with the options that change its answer or its plan, such as --tau, taken in."""
+        return self
+
+    def require_options(self, settings: Settings) -> None:  # noqa: B027
+        """Refuse the options that do not go with this problem."""
+
+    def require_answer(self) -> None:
+        """Refuse a problem that is too large, is outside the function's domain, or has no answer in float64."""
+        if (cells := self.dimension * (2 if self.is_complex else 1)) > MAX_CELLS:
+            raise RefusalError(
+                f"The circuit would have {cells} cells, and the limit is {MAX_CELLS}. Use a smaller matrix."
+            )
+        with np.errstate(all="ignore"):
+            self.require_domain()
+            if (peak := peak_out_of_range(self.ideal)) is not None:
+                outcome = "underflows" if peak < 1 else "overflows"
+                raise RefusalError(f"{self.formula} {outcome} float64. Rescale the matrix.")
+
+    def require_built(self, built: "Compiled") -> None:  # noqa: B027
+        """Refuse a new design whose real parts cannot give the answer."""
+
+    def families(self, settings: Settings) -> list[Family]:
+        """Return the pairs of an estimator and a stage that the options leave open, the fewest digital steps first.
+
+        The default suits a problem that has only one of each.
+        """
+        [estimator], [stage] = self.estimators.values(), self.stages.values()
+        return [Family(estimator, stage)]
+
+    def first_recipe(self, plain: Recipe) -> Recipe:
+        """Return the recipe from which the planner's search starts."""
+        return plain
+
+    def planned(self, planning: "Planning") -> "Planned":
+        """Return the best plan. A problem that can be measured in several ways plans each one, and picks among them."""
+        return planning.plan(self)
+
+    @property
+    def remarks(self) -> list[str]:
+        """The paragraphs that follow the explanation in the netlist's header."""
+        return []
+
+    @property
+    def digital_steps(self) -> list[str]:
+        """A line for each digital step that this problem takes, which the result lists."""
+        return []
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that came up while the problem's files were read."""
+        return self.matrix.notes
+
+    # These follow from the matrix.
+
+    @cached_property
+    def rates(self) -> Array:
+        """The circuit's matrix M in real form. Its entries are the rates at which the cells drive each other."""
+        return self.real_form(self.circuit_matrix)
+
+    @property
     def dimension(self) -> int:
-        return int(self.matrix.values.shape[0])
+        """The number of the matrix's columns."""
+        return int(self.matrix.values.shape[1])
 
     @property
     def cells(self) -> int:
@@ -126,152 +222,15 @@ class Problem(ABC):
         real, imaginary = half[:rows, :columns] + half[rows:, columns:], half[rows:, :columns] - half[:rows, columns:]
         return real + 1j * imaginary
 
-    # The checks
-
-    def with_settings(self, settings: Settings) -> Self:
-        """Return the same problem, as these settings pose it."""
-        return self
-
-    def posed(self, settings: Settings) -> tuple[Self, Settings]:
-        """Return the problem and the settings that a build should work from, which ask the same question."""
-        return self, settings
-
-    def anew(self) -> Self:
-        """Return the problem as a new build would pose it.
-
-        A problem that was read from a manifest otherwise keeps the promise that it was built with.
-        """
-        return self
-
-    def require_options(self, settings: Settings) -> None:  # noqa: B027
-        """Refuse the options that do not go with this problem."""
-
-    @abstractmethod
-    def require_domain(self) -> None:
-        """Refuse a matrix for which no circuit would settle on the answer."""
-
-    def require_answer(self) -> None:
-        """Refuse a problem that is too large, or has no answer in float64."""
-        self.require_size()
-        with np.errstate(all="ignore"):
-            self.require_domain()
-            self.require_range()
-
-    def require_size(self) -> None:
-        if (cells := self.dimension * (2 if self.is_complex else 1)) > MAX_CELLS:
-            raise RefusalError(
-                f"The circuit would have {cells} cells, and the limit is {MAX_CELLS}. Use a smaller matrix."
-            )
-
-    def require_tolerance(self, tolerance: float) -> None:
-        if tolerance < _LEAST_TOLERANCE:
-            raise InputError(f"--tolerance must be {TOLERANCES}, not {tolerance!r}.")
-
-    def require_circuit(self, circuit: Circuit) -> None:  # noqa: B027
-        """Refuse a circuit that its real parts have made useless."""
-
-    def require_range(self) -> None:
-        if (peak := peak_out_of_range(self.ideal)) is not None:
-            outcome = "underflows" if peak < 1 else "overflows"
-            raise RefusalError(f"{self.formula} {outcome} float64. Rescale the matrix.")
-
-    # The plan
-
-    def may_narrow(self, settings: Settings) -> bool:
-        """Tell quickly whether `narrowed` could yield anything."""
-        return False
-
-    def narrowed(self, settings: Settings, has_ideal_parts: bool) -> Iterator["Problem"]:
-        """Yield the problem with only the entries within a reach to be read, the narrowest first."""
-        yield from ()
-
-    def planning(self, mode: "PlanningMode") -> "PlanningMode":
-        """Return the planning mode, where the problem needs one of its own."""
-        return mode
-
-    @abstractmethod
-    def families(self, settings: Settings) -> list[Family]:
-        """Return the methods that the options leave open, the most analog first."""
-
-    @abstractmethod
-    def tuner(self, settings: Settings) -> type[Tuner]:
-        """Return the class of tuner that sizes this problem's runs."""
-
-    def with_white_noise(self, settings: Settings) -> Settings:
-        """Return the settings without a noise stage, if the user allows that. Some hardware prefers to have none."""
-        return settings
-
-    def first_recipe(self, plain: Recipe) -> Recipe:
-        """Return the recipe from which the search starts."""
-        return plain
-
-    def built_recipe(self, planned: Recipe, settings: Settings) -> Recipe:
-        return planned
-
-    @abstractmethod
-    def equations(self, rates: BalancedRates, recipe: Recipe) -> Equations: ...
-
-    @abstractmethod
-    def readout(self, recipe: Recipe, shift: float) -> Readout: ...
-
-    def shifted_out(self, slowest_rate: float) -> float:
-        """Return the part of the slowest decay rate that the shift removes, so that the circuit does not hold it."""
-        return 0.0
-
-    def usable_bound(self, below: float, above: float) -> float:
-        """Return the slowest decay rate to plan for, given bounds on that rate.
-
-        The matrix is scaled by the result, so the result has to be positive.
-        """
-        return max(below, above / 4)
-
-    def circuit_tolerance(self, tolerance: float) -> float:
-        """Return the tolerance that the circuit is planned for, given the user's tolerance."""
-        return tolerance
-
-    def highest_floor(self, tolerance: float) -> float:
-        """Return the error floor at which the tolerance can no longer be met."""
-        return tolerance
-
-    def paper_bound(self, equations: Equations, recipe: Recipe) -> float | None:
-        """Return the paper's bound on the relative RMS error after one lag, if the paper gives one."""
-        return None
-
-    def size_cause(self) -> tuple[str, float]:
-        """Return why the matrix's size makes a run expensive, and a rough factor on the cost."""
-        cause = f"dimension: the run grows with d = {self.cells}, and each step with d squared or more"
-        return cause, (self.cells / 4) ** 3
-
-    @abstractmethod
-    def difficulties(self, settings: Settings) -> dict[str, float]:
-        """Return the properties of the matrix that make a run expensive, each with a rough factor on the cost."""
-
-    # The wording
-
-    @abstractmethod
-    def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
-        """Return the first lines of the netlist's header."""
-
-    @property
-    def remarks(self) -> list[str]:
-        """The paragraphs that follow the explanation in the netlist's header."""
-        return []
-
-    @property
-    def digital_steps(self) -> list[str]:
-        return []
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The warnings that came up while the problem's files were read."""
-        return self.matrix.notes
-
     @property
     def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The names of the answer's rows and columns: their labels, or else their indices, as in the netlist."""
-        (rows, columns), (height, width) = self._labels, self.ideal.shape
-        return rows or tuple(map(str, range(height))), columns or tuple(map(str, range(width)))
+        return named_axes(self.matrix.row_labels, self.matrix.column_labels, self.ideal.shape)
 
-    @property
-    def _labels(self) -> tuple[tuple[str, ...] | None, tuple[str, ...] | None]:
-        return self.matrix.row_labels, self.matrix.column_labels
+
+def named_axes(
+    rows: tuple[str, ...] | None, columns: tuple[str, ...] | None, shape: tuple[int, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the labels of an array's rows and columns, with indices where there are none."""
+    height, width = shape
+    return rows or tuple(map(str, range(height))), columns or tuple(map(str, range(width)))

@@ -43,8 +43,8 @@ def _warnings(compiled: Compiled, earlier_floor: float) -> tuple[str, ...]:
     if not outdated or percent(forecast.bias) == earlier:
         return compiled.warnings
     kept = tuple(text for text in compiled.warnings if text not in outdated)
-    tolerance = problem.circuit_tolerance(compiled.settings.tolerance)
-    if forecast.irreducible < problem.highest_floor(tolerance):
+    tolerance = problem.tolerance_rule.for_circuit(compiled.settings.tolerance)
+    if forecast.irreducible < problem.tolerance_rule.highest_floor(tolerance):
         return kept
     advice = floor_advice(compiled.floor_by_cause, compiled.hardware.profile, tolerance)
     return (*kept, f"With these parts {shortfall(forecast, tolerance)} {advice}")

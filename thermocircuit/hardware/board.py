@@ -10,6 +10,7 @@ from thermocircuit.circuit.profile import BoardParts, Stock, Supply
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.numeric import round_up
 from thermocircuit.design.hardware import Blueprint, Hardware
+from thermocircuit.design.plan.planner import with_white_noise
 from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.recipe import Recipe
@@ -60,7 +61,7 @@ class Board(OpAmps):
                 f"A board cannot have --noise {settings.noise}: its pins feed one cell each, directly or chopped. "
                 "Leave that out, or use --hardware opamp."
             )
-        return problem.with_white_noise(settings)
+        return with_white_noise(problem, settings)
 
     def require_simulator(self, name: str) -> None:
         super().require_simulator(name)

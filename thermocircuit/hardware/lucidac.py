@@ -16,6 +16,7 @@ from thermocircuit.circuit.passes import series_values
 from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.common.numeric import Array, round_up, rounded
 from thermocircuit.design.hardware import Blueprint, Hardware, Power, Realisation, no_board, with_real_parts
+from thermocircuit.design.plan.planner import with_white_noise
 from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.recipe import Recipe
@@ -108,7 +109,7 @@ class Lucidac(Hardware):
     left_out = ("the machine's bandwidth, offsets, noise, overload and calibration", "the load on the dividers")
 
     def adapted_settings(self, problem: Problem, settings: Settings) -> Settings:
-        white = problem.with_white_noise(replace(settings, noise=None))
+        white = with_white_noise(problem, replace(settings, noise=None))
         if (white.estimator, white.noise) != ("regression", "white"):
             raise InputError(
                 "--hardware lucidac measures the exponential by regression, and nothing else. Use --hardware opamp."

@@ -48,6 +48,10 @@ class Network(BalancedRates):
 
 
 class NetworkPlanning(Fitted):
+    def for_two_units(self) -> "NetworkPlanning":
+        """Keep this mode, since a network has only the one balancing that makes its matrix symmetric."""
+        return self
+
     def first_balance(self, problem: Problem) -> tuple[float, ...]:
         """Return D, from the ratios of mirrored entries along a spanning tree of each connected part.
 
@@ -108,7 +112,7 @@ def _trust(problem: Problem) -> Array:
 
 def is_shifted(problem: Problem) -> bool:
     """Tell whether a multiple of the identity may be added to the problem's matrix."""
-    return bool(problem.shifted_out(1.0))
+    return bool(problem.damping.shifted_out(1.0))
 
 
 def network_of(problem: Problem) -> Network:

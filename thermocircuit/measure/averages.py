@@ -14,18 +14,26 @@ from thermocircuit.measure.averaged import Averaged
 from thermocircuit.measure.bias import BiasForecast
 from thermocircuit.measure.jackknife import Jackknife
 from thermocircuit.measure.self_check import SelfCheck
-from thermocircuit.measure.totals import BUCKETS, Totals
+from thermocircuit.measure.totals import Totals
 from thermocircuit.model.stepping import Stepping
 
 _HISTORY_GROWTH = 1.15
 
 
-class ScoredTotals(Totals):
-    """Totals that also record how the error falls as the run goes on. Only the report's plot uses that record."""
+def empty_totals(compiled: Compiled) -> Totals:
+    """Return the totals to which each segment's sums will be added."""
+    readout = compiled.readout
+    if readout.summed_lags and not compiled.plan.code:
+        return _ScoredTotals(compiled)
+    # Only an average under random noise takes its standard error from the scatter between buckets.
+    return Totals(readout.product_shape, readout.summed_lags, buckets=1)
+
+
+class _ScoredTotals(Totals):
+    """These totals also record how the error falls as the run goes on. Only the report's plot uses that record."""
 
     def __init__(self, compiled: Compiled) -> None:
-        buckets = 1 if compiled.plan.code else BUCKETS  # a code's error bar does not come from scatter
-        super().__init__(compiled.readout.product_shape, compiled.readout.summed_lags, buckets)
+        super().__init__(compiled.readout.product_shape, compiled.readout.summed_lags)
         self._compiled, self._answer = compiled, Answer(compiled)
         self.history[0.0] = math.inf
 

@@ -39,7 +39,7 @@ class Totals:
         self.ends: list[Array] = []
         self.notes: dict[str, None] = {}
         self.history: dict[float, float] = {}
-        """The relative error so far, by the number of lags averaged. Only `ScoredTotals` records it."""
+        """The relative error so far, by the number of lags averaged. Only an average under random noise records it."""
         self._draws = [np.zeros((0, shape[0]))]
 
     def add(self, sums: Sums) -> None:

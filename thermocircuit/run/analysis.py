@@ -11,6 +11,7 @@ from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.refloor import SIMULATOR_STEPS, refloored
 from thermocircuit.export.netlist import Netlist
+from thermocircuit.measure.averages import empty_totals
 from thermocircuit.measure.captures.gain import OSCILLOSCOPE_GAIN, can_calibrate_gains, gain_error, gain_remedy
 from thermocircuit.measure.captures.instrument import noise_errors
 from thermocircuit.measure.captures.measured import open_captures
@@ -51,7 +52,7 @@ def analyze_file(
     if calibrate or bool(steps) != (SIMULATOR_STEPS in compiled.floor_by_cause):
         scored_as = refloored(scored_as, steps)
     compiled = replace(scored_as, readout=compiled.readout)
-    totals = task_of(compiled).empty_totals(scored_as)
+    totals = empty_totals(scored_as)
     for inspection in inspections:
         totals.add(inspection.sums)
         if not captures[0].has_probes:  # a probe's offset is not the circuit's, and has a warning of its own

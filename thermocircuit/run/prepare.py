@@ -13,7 +13,7 @@ from thermocircuit.design.advice import CODED_NOISE, LONGEST_WAIT_S, Adviser, ju
 from thermocircuit.design.compile import compile_design, with_codes_of_seed, with_step_error
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.plan import cost
-from thermocircuit.design.plan.causes import OutOfReachError
+from thermocircuit.design.plan.causes import OutOfReachError, dimension_cost
 from thermocircuit.design.plan.planner import least_wall_s
 from thermocircuit.design.plan.search import LARGE_CELLS
 from thermocircuit.design.refloor import refloored
@@ -34,20 +34,20 @@ _WORTHWHILE_SPEED_UP = 3
 def build_netlist(request: Request, to_run: bool = False) -> Netlist:
     with advising(request):
         # Planning a large circuit takes a while, which a run need not wait for if its size alone rules it out.
-        if to_run and request.problem.dimension > LARGE_CELLS and not request.problem.may_narrow(request.settings):
+        task = task_of(request)
+        if to_run and task.dimension > LARGE_CELLS and not task.may_share_codes(request.settings):
             _require_in_reach(request)
-        built = compile_design(request)
-        task_of(built).require_built(built)
-        return Netlist(built, request.files)
+        return Netlist(compile_design(request), request.files)
 
 
 def _require_in_reach(request: Request) -> None:
     settings = request.settings
     request.problem.require_options(settings)
     if (least_s := least_wall_s(request.problem, settings, request.engine)) > settings.budget:
+        [cause] = dimension_cost(request.problem)
         raise OutOfReachError(
             f"This run is forecast to take at least {wall_time(least_s)} on {settings.engine}, and the budget is "
-            f"{settings.budget:g} s. `build` still writes the netlist.\nCause: {request.problem.size_cause()[0]}."
+            f"{settings.budget:g} s. `build` still writes the netlist.\nCause: {cause}."
         )
 
 
@@ -68,7 +68,8 @@ def adviser_for(design: Request | Compiled, netlist: Netlist | None = None) -> A
     def rebuild(settings: Settings) -> tuple[Compiled, float]:
         has_same_parts = all(getattr(settings, name) == getattr(design.settings, name) for name in _PART_OPTIONS)
         hardware = design.hardware if has_same_parts else load_hardware(settings)
-        request = Request(design.problem.anew().with_settings(settings), settings, hardware, ENGINES[settings.engine])
+        problem = task_of(design).for_new_build().with_settings(settings)
+        request = Request(problem, settings, hardware, ENGINES[settings.engine])
         compiled = _with_overrides(Netlist(compile_design(request)), {})
         return compiled, forecast_wall_s(compiled)
 

@@ -21,6 +21,7 @@ from thermocircuit.common.version import VERSION
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.settings import Settings, checked
 from thermocircuit.export.netlist import Netlist
+from thermocircuit.measure.averages import empty_totals
 from thermocircuit.measure.checks import gather_notes
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.measurement import Measurement
@@ -78,7 +79,8 @@ class RunOptions:
 
 def simulate_netlist(netlist: Netlist, compiled: Compiled, options: RunOptions) -> FinishedRun:
     """Run a netlist, and write the result if there is an output folder. `compiled` is what `prepare` made of it."""
-    engine, places = ENGINES[compiled.settings.engine], task_of(compiled).round_folders
+    engine, rounds = ENGINES[compiled.settings.engine], task_of(compiled).rounds
+    places = rounds.folders
     folder = None
     if options.output:
         folder = result_folder(options.output, netlist.inputs, compiled, options.report, options.force)
@@ -105,9 +107,7 @@ def simulate_netlist(netlist: Netlist, compiled: Compiled, options: RunOptions) 
             lags = math.ceil(compiled.plan.duration_lags) * len(places)
             with one_blas_thread(), progress.step("simulating", lags, "lags") as advance, explaining_failures(netlist):
                 harness = Harness(runner, workers, saved, reuse=not options.keep_raw, done=advance)
-                measurement = task_of(compiled).run_rounds(
-                    compiled, partial(_run_round, netlist, harness, tally, raw_folders)
-                )
+                measurement = rounds.run(compiled, partial(_run_round, netlist, harness, tally, raw_folders))
         warnings = [*engine.warnings(netlist, compiled), *task_of(compiled).run_warnings(compiled), *raw_warnings]
         if harness.reused and not tally.power and engine.measures_power(netlist, compiled):
             warnings.append(_NO_STORED_POWER)
@@ -125,7 +125,7 @@ def simulate_netlist(netlist: Netlist, compiled: Compiled, options: RunOptions) 
 def _segments(netlist: Netlist, compiled: Compiled, runner: Runner) -> Iterator[Segment]:
     if netlist.timed_edit:
         return whole(compiled.plan.duration_lags, compiled.settings.seed)
-    return task_of(compiled).segments(compiled, runner.shortest_segment_lags, runner.longest_segment_lags)
+    return task_of(compiled).rounds.segments(compiled, runner.shortest_segment_lags, runner.longest_segment_lags)
 
 
 def _run_round(
@@ -146,7 +146,7 @@ def simulate_segments(netlist: Netlist, compiled: Compiled, harness: Harness, ta
     The harness hands each segment to a worker, which runs one ngspice process and reduces its waveforms to sums. Those
     are added as they arrive and then dropped, so a run never holds more than a few segments at once.
     """
-    totals = task_of(compiled).empty_totals(compiled)
+    totals = empty_totals(compiled)
     with closing(harness.simulate(_segments(netlist, compiled, harness.runner))) as finished:
         for sums in finished:
             totals.add(sums)

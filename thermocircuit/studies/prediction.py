@@ -23,6 +23,7 @@ from thermocircuit.measure.captures.measured import is_foldable
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.run.prepare import advising, digital_steps, expected_wall_s, quicker
 from thermocircuit.studies.tolerancing import YieldStudy, monte_carlo, with_sensitivities
+from thermocircuit.tasks.reach.task import ExponentialWithinReach
 
 FORMAT = 1
 _OSCILLOSCOPE_NOISE = "oscilloscope"
@@ -76,7 +77,7 @@ class Prediction:
 
 def prediction(request: Request, trials: int | None) -> Prediction:
     trials = trials if trials is None else checked("trials", trials)
-    if trials and not request.problem.can_be_read_whole:
+    if trials and isinstance(request.problem, ExponentialWithinReach):
         raise InputError("--trials varies the parts, and cells that share a code have only ideal ones. Leave it out.")
     if trials:
         request = replace(request, settings=replace(request.settings, reach="all"))

@@ -16,7 +16,7 @@ from thermocircuit.design.plan.causes import OutOfReachError
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.settings import MIN_DURATION_LAGS, Settings
 from thermocircuit.measure.averaged import Averaged
-from thermocircuit.measure.averages import Averages, ScoredTotals
+from thermocircuit.measure.averages import Averages
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.totals import Totals
@@ -30,7 +30,6 @@ _FINEST_STEP = 2e-5  # the least distance from the identity that any tolerance c
 
 
 class Averaging(NoiseTask):
-    header_rows = ("lag", "chip", "sample period", "burn-in", "averaging time", "one unit of x")
     finer_methods: ClassVar[tuple[Mapping[str, str], ...]] = ({"source": "prbs", "start": "burn-in"}, {})
     """The options to try, in order, for a far tighter tolerance."""
 
@@ -65,9 +64,6 @@ class Averaging(NoiseTask):
                 f"{percent(forecast.rms_error(lags))}. The promise needs --duration {forecast.lags_for(tolerance):.0f}."
             )
         return found
-
-    def empty_totals(self, compiled: Compiled) -> Totals:
-        return ScoredTotals(compiled)
 
     def measure(self, compiled: Compiled, totals: Totals, stepping: Stepping | None) -> Measurement:
         return self.read(compiled, Averages(compiled, totals, stepping))
@@ -133,7 +129,8 @@ class Averaging(NoiseTask):
         from thermocircuit.tasks import coded_figures, figures
 
         recipe = run.compiled.plan.recipe
-        drift = self.drift(BalancedRates.of(self.rates, recipe.balance).values, run.compiled.readout.shift, recipe)
+        rates = BalancedRates.of(self.rates, recipe.balance).values
+        drift = self.damping.drift(rates, run.compiled.readout.shift, recipe)
         return ReportLayout(
             estimate=figures.matrices,
             error=coded_figures.ERROR_AND_FORECAST if run.compiled.plan.code else figures.ERROR_AGAINST_TIME,

@@ -1,6 +1,5 @@
 """This code is shared by the tasks whose matrix has to be symmetric and positive definite."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import ClassVar
@@ -8,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 import scipy.linalg
 
-from thermocircuit.common.numeric import Array, rounded, symmetric_part
+from thermocircuit.common.numeric import Array, symmetric_part
 from thermocircuit.common.variant import by_name
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.damping import ByScaling, Damping
+from thermocircuit.design.plan.causes import dimension_cost
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.stages import NOISE_STAGES
 from thermocircuit.design.stages.stage import NoiseStage
@@ -43,6 +43,10 @@ class ScaledMatrix(NoiseTask):
 
     stages: ClassVar[Mapping[str, NoiseStage]] = by_name(NOISE_STAGES["white"])
 
+    @property
+    def damping(self) -> Damping:
+        return ByScaling()
+
     @cached_property
     def correlations(self) -> Correlations:
         return Correlations(self.matrix.values)
@@ -50,15 +54,7 @@ class ScaledMatrix(NoiseTask):
     def function(self, rates: Array) -> Array:
         return scipy.linalg.inv(rates)
 
-    def shift(self, slowest_rate: float, recipe: Recipe) -> float:
-        return math.log(rounded(recipe.margin / slowest_rate, 2))
-
-    def rate_scale(self, shift: float, recipe: Recipe) -> float:
-        return math.exp(shift)
-
-    def drift(self, rates: Array, shift: float, recipe: Recipe) -> Array:
-        return math.exp(shift) * rates
-
     def difficulties(self, settings: Settings) -> dict[str, float]:
         lowest, highest = np.linalg.eigvalsh(symmetric_part(self.rates))[[0, -1]]
-        return {f"stiffness: the condition number is {highest / lowest:.3g}": min(highest / lowest, 100)}
+        stiffness = f"stiffness: the condition number is {highest / lowest:.3g}"
+        return dimension_cost(self) | {stiffness: min(highest / lowest, 100)}

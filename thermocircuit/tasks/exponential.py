@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from thermocircuit.common.errors import InputError, RefusalError
-from thermocircuit.common.numeric import Array, frobenius, rounded, symmetric_part
-from thermocircuit.common.sparse import identity_like, stored_entries
+from thermocircuit.common.numeric import Array, rounded, symmetric_part
+from thermocircuit.common.sparse import stored_entries
 from thermocircuit.common.times import (
     LONGEST_DELAY,
     MOST_SAMPLES,
@@ -24,23 +24,22 @@ from thermocircuit.common.times import (
     nearest_sample,
     power_of_ten_below,
     with_the_lag,
-    workable_unit,
 )
 from thermocircuit.common.variant import by_name
 from thermocircuit.design.advice import CODED_NOISE, LONGEST_WAIT_S, Adviser
 from thermocircuit.design.balanced_units import in_units, scaling_of
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import Correlation
-from thermocircuit.design.equations import Equations
+from thermocircuit.design.damping import ByShifting, Damping
 from thermocircuit.design.estimators import CORRELATORS
 from thermocircuit.design.estimators.estimator import Estimator
+from thermocircuit.design.plan.causes import dimension_cost
 from thermocircuit.design.plan.family import Family
 from thermocircuit.design.problem import Problem, peak_out_of_range
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.stages.stage import InputStage
-from thermocircuit.matrix.value import with_notes
 from thermocircuit.measure.averaged import Averaged
 from thermocircuit.measure.averages import Averages
 from thermocircuit.measure.bias import Bias
@@ -94,19 +93,9 @@ class Exponential(Averaging):
         exponent = -settings.tau if settings.sign == "minus" else settings.tau
         return replace(self, exponent=exponent, times=settings.times or ())
 
-    def posed(self, settings: Settings) -> tuple[Self, Settings]:
-        """Count the times in a unit of their own size, if time 1 is so far from them that no run could hold both."""
-        fastest_rate = settings.tau * float(abs(self.matrix.values).max())
-        if (unit := workable_unit(settings.times or (), fastest_rate)) == 1:
-            return super().posed(settings)
-        settings = replace(
-            settings, tau=rounded(settings.tau * unit, 15), times=in_units_of(unit, settings.times or ())
-        )
-        note = (
-            f"The times are counted in units of {unit:g}, as with --tau {settings.tau:.12g}, since the circuit cannot "
-            "also reach time 1 in yours. Each estimate in their list is for the time that you gave."
-        )
-        return replace(self, matrix=with_notes(self.matrix, [note])).with_settings(settings), settings
+    @property
+    def damping(self) -> Damping:
+        return ByShifting()
 
     @property
     def formula(self) -> str:
@@ -174,8 +163,6 @@ class Exponential(Averaging):
         if not np.isfinite(stored_entries(self.rates)).all():
             tau = abs(self.exponent)
             raise RefusalError(f"The matrix times --tau {tau:g} overflows float64. Use a smaller --tau.")
-
-    def require_range(self) -> None:
         for time, problem in self.at_times.items():
             if (peak := peak_out_of_range(problem.ideal)) is not None:
                 cause = f"{problem.formula} {problem._out_of_range(peak)}"
@@ -209,47 +196,17 @@ class Exponential(Averaging):
             found.append(_family(regression, stage, handicap))
         return found
 
-    def with_white_noise(self, settings: Settings) -> Settings:
-        is_open = settings.noise is None and settings.estimator != "autocovariance"
-        return replace(settings, estimator="regression", noise="white") if is_open else settings
-
     def first_recipe(self, plain: Recipe) -> Recipe:
         return replace(plain, chips_per_lag=grid(self.times), times=measured(self.times))
 
     def readout(self, recipe: Recipe, shift: float) -> Correlation:
         return replace(super().readout(recipe, shift), by_powers=has_long_time(recipe.times))
 
-    def built_recipe(self, planned: Recipe, settings: Settings) -> Recipe:
-        return replace(planned, noise=self.stages[settings.noise]) if settings.noise else planned
-
-    def shifted_out(self, slowest_rate: float) -> float:
-        return slowest_rate
-
-    def usable_bound(self, below: float, above: float) -> float:
-        return below
-
-    def shift(self, slowest_rate: float, recipe: Recipe) -> float:
-        over_the_span = round(recipe.margin - recipe.span_lags * slowest_rate, 2)
-        return (over_the_span / 2**recipe.squarings + 0.0) / recipe.span_lags
-
-    def rate_scale(self, shift: float, recipe: Recipe) -> float:
-        return 1 / 2**recipe.squarings
-
-    def drift(self, rates: Array, shift: float, recipe: Recipe) -> Array:
-        return rates / 2**recipe.squarings + shift * identity_like(rates)
-
-    def paper_bound(self, equations: Equations, recipe: Recipe) -> float | None:
-        if self.times:
-            return None
-        balance, shift = equations.readout.balance, equations.readout.shift
-        circuit_answer = self.real_form(self.ideal) * np.outer(1 / balance, balance)
-        return recipe.estimator.error_bound(equations.drift, recipe.margin, math.log(frobenius(circuit_answer)) - shift)
-
     def difficulties(self, settings: Settings) -> dict[str, float]:
         rates, eigenvalues = self.rates, np.linalg.eigvals(self.rates)
         spread, turning = float(np.ptp(eigenvalues.real)), float(np.abs(eigenvalues.imag).max())
         gap = float(eigenvalues.real.min() - np.linalg.eigvalsh(symmetric_part(rates))[0])
-        return {
+        return dimension_cost(self) | {
             f"stiffness: the decay rates span {spread:.3g} per lag, and the steps must follow the fastest": spread,
             f"stiffness: a mode turns {turning:.3g} radians per lag, and the steps must follow it": turning**1.5,
             f"non-normality: the shift has to be {gap:.3g} more than the eigenvalues need, which multiplies the noise "

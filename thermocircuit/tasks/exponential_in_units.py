@@ -16,6 +16,7 @@ from thermocircuit.design.advice import Adviser
 from thermocircuit.design.balanced_units import balanced_error, balanced_units, in_units
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import AlsoBalanced, Correlation
+from thermocircuit.design.plan.planner import Planned, Planning
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.matrix import Matrix
 from thermocircuit.measure.averaged import Averaged, InBothUnits
@@ -32,14 +33,15 @@ class ExponentialInUnits(Exponential):
     """Whether the tolerance also holds in balanced units. It does not for a netlist that was built without them."""
 
     @cached_property
-    def has_balanced_units(self) -> bool:
+    def _has_balanced_units(self) -> bool:
+        """Whether the answer is also judged in balanced units that differ from the user's."""
         return self.is_judged_balanced and any(balanced_units(ideal) is not None for ideal in self.ideals.values())
 
-    def anew(self) -> Self:
+    def for_new_build(self) -> Self:
         return replace(self, is_judged_balanced=True)
 
     def stored(self) -> dict[str, object]:
-        return {"judged_in_balanced_units": True} if self.has_balanced_units else {}
+        return {"judged_in_balanced_units": True} if self._has_balanced_units else {}
 
     @classmethod
     def restored(cls, matrix: Matrix, manifest: Mapping[str, object]) -> Self:
@@ -53,6 +55,9 @@ class ExponentialInUnits(Exponential):
             return super().relative_size(error)
         balanced = frobenius(in_units(self.real_form(error), units)) / frobenius(in_units(ideal, units))
         return max(super().relative_size(error), balanced)
+
+    def planned(self, planning: Planning) -> Planned:
+        return planning.plan(self, planning.mode.for_two_units() if self._has_balanced_units else planning.mode)
 
     def readout(self, recipe: Recipe, shift: float) -> Correlation:
         plain = super().readout(recipe, shift)

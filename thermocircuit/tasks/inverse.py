@@ -26,6 +26,8 @@ class Inverse(ScaledMatrix, Averaging):
         return "inv(A)"
 
     def require_options(self, settings: Settings) -> None:
+        if isinstance(settings.reach, int):
+            raise InputError(f"--reach HOPS is only for the exponential, and not for {self.formula}. Leave it out.")
         super().require_options(settings)
         if settings.tau != 1 or settings.sign != "minus" or settings.times:
             raise InputError(

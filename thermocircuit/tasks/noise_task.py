@@ -1,6 +1,5 @@
 """This is the base of the tasks whose circuit is driven by noise."""
 
-from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import ClassVar
@@ -8,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from thermocircuit.common.errors import InputError
-from thermocircuit.common.numeric import Array, symmetric_part
+from thermocircuit.common.numeric import symmetric_part
 from thermocircuit.common.units import quantity
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import Correlation
@@ -58,21 +57,6 @@ class NoiseTask(Task):
     def tuner(self, settings: Settings) -> type[Tuner]:
         return NOISE_SOURCES[settings.source].tuner
 
-    @abstractmethod
-    def shift(self, slowest_rate: float, recipe: Recipe) -> float:
-        """Return the shift that makes the slowest mode decay at the recipe's margin.
-
-        The shift is the logarithm of the factor on the estimate.
-        """
-
-    @abstractmethod
-    def drift(self, rates: Array, shift: float, recipe: Recipe) -> Array:
-        """Return the matrix F that the circuit holds."""
-
-    @abstractmethod
-    def rate_scale(self, shift: float, recipe: Recipe) -> float:
-        """Return the factor by which the matrix is multiplied in F."""
-
     def readout(self, recipe: Recipe, shift: float) -> Correlation:
         plain = Correlation(
             estimator=self.estimators[recipe.estimator.name],
@@ -84,9 +68,9 @@ class NoiseTask(Task):
         return NOISE_SOURCES[recipe.source.name].sampling(plain, recipe.chips_per_lag)
 
     def equations(self, rates: BalancedRates, recipe: Recipe) -> Equations:
-        stage = self.stages[recipe.noise.name]
-        shift = self.shift(stage.slowest_rate(rates), recipe)
-        drift = self.drift(rates.values, shift, recipe)
+        stage, damping = self.stages[recipe.noise.name], self.damping
+        shift = damping.shift(stage.slowest_rate(rates), recipe)
+        drift = damping.drift(rates.values, shift, recipe)
         covariance = symmetric_part(recipe.coupling.coupled_matrix(drift))
         demand = Demand(
             drift=drift,
@@ -104,7 +88,7 @@ class NoiseTask(Task):
             drift=stage.array_drift(demand),
             drive=stage.drive(demand),
             readout=self.readout(recipe, shift),
-            rate_scale=self.rate_scale(shift, recipe),
+            rate_scale=damping.rate_scale(shift, recipe),
             coupling=recipe.coupling,
         )
 

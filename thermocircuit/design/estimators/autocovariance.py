@@ -18,8 +18,9 @@ import math
 
 import numpy as np
 
-from thermocircuit.common.numeric import Array, symmetric_part
+from thermocircuit.common.numeric import Array, frobenius, symmetric_part
 from thermocircuit.design.estimators.correlator import Correlator, Scatter
+from thermocircuit.design.readout import Readout
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.moments import Moments
 from thermocircuit.model.variance import ChopperExcess
@@ -57,12 +58,13 @@ class Autocovariance(PlainAverage):
         excess = forecast.covariance_bias / max(tolerance, _HARMLESS_COVARIANCE_BIAS)
         return min(max(1.0, excess) ** 2, _LARGEST_PENALTY)
 
-    def error_bound(self, drift: Array, margin: float, log_norm: float) -> float:
+    def paper_bound(self, drift: Array, margin: float, readout: Readout, ideal: Array) -> float:
         """Return the paper's bound on the relative RMS error after one lag.
 
         The bound is E²·T ≤ 2d(d + 1)·exp(2α)/α, for an absolute error E in exp(−F) after a time T. Here α is the
         smallest singular value of F.
         """
+        log_norm = math.log(frobenius(ideal * np.outer(1 / readout.balance, readout.balance))) - readout.shift
         d, alpha = len(drift), math.sqrt(np.linalg.eigvalsh(drift.T @ drift)[0].clip(margin**2 / 2))
         return math.sqrt(2 * d * (d + 1) / alpha) * math.exp(min(alpha - log_norm, 300))
 

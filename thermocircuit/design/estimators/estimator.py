@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from thermocircuit.circuit.source import Source
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.variant import Variant
+from thermocircuit.design.readout import Readout
 from thermocircuit.model.forecast import Forecast
 
 
@@ -36,6 +37,6 @@ class Estimator(Variant):
         """Return the move of the planner's knobs that lowers the bias, or None if a shorter chip does that."""
         return None
 
-    def error_bound(self, drift: Array, margin: float, log_norm: float) -> float | None:
+    def paper_bound(self, drift: Array, margin: float, readout: Readout, ideal: Array) -> float | None:
         """Return the paper's bound on the relative RMS error after one lag, if it applies to this estimator."""
         return None

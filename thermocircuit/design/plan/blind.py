@@ -64,7 +64,7 @@ class _Bounded(BalancedRates):
     @cached_property
     def _bounds(self) -> tuple[float, float]:
         below, above = _lowest_between(symmetric_part(self.values))
-        return self.problem.usable_bound(below, above), above
+        return self.problem.damping.usable_bound(below, above), above
 
     @cached_property
     def lowest_symmetric(self) -> float:
@@ -86,7 +86,7 @@ class _Bounded(BalancedRates):
         """
         (below, above), (mean, spread) = self._bounds, _mean_and_spread(symmetric_part(self.values))
         decay_rates = above + _spaced(min(len(self.values), SURROGATE_CELLS), mean - above, spread)
-        origin = self.problem.shifted_out(below)
+        origin = self.problem.damping.shifted_out(below)
         return _Bounded(surrogate_matrix(decay_rates - origin, self.values), self.problem, known_lowest=below - origin)
 
 

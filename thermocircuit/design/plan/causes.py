@@ -36,6 +36,12 @@ def no_circuit(problem: Problem, settings: Settings, nearest: Candidate | None) 
     return error
 
 
+def dimension_cost(problem: Problem) -> dict[str, float]:
+    """Return why the size of a dense circuit makes its run expensive, with a rough factor on the cost."""
+    words = f"dimension: the run grows with d = {problem.cells}, and each step with d squared or more"
+    return {words: (problem.cells / 4) ** 3}
+
+
 def cause(problem: Problem, settings: Settings) -> str:
     """Name the one or two properties of the problem that raise the cost most.
 
@@ -43,7 +49,7 @@ def cause(problem: Problem, settings: Settings) -> str:
     """
     tolerance = settings.tolerance
     tolerance_cause, factor = problem.tuner(settings).tolerance_cost(tolerance)
-    causes = dict([problem.size_cause(), *problem.difficulties(settings).items(), (tolerance_cause, factor)])
+    causes = problem.difficulties(settings) | {tolerance_cause: factor}
     ranked = sorted(causes, key=causes.__getitem__, reverse=True)
     if causes[ranked[0]] < _NOTABLE_FACTOR:
         return "the budget is small even for an easy matrix"

@@ -19,6 +19,7 @@ _MOST_CELLS_FOR_EVERY_BALANCING = 40
 class Fitted(PlanningMode):
     name = "fitted"
     most_cells_rechecked = 40
+    _has_two_units = False
 
     def rates(self, problem: Problem, balance: tuple[float, ...]) -> BalancedRates:
         return BalancedRates.of(problem.rates, balance)
@@ -35,11 +36,14 @@ class Fitted(PlanningMode):
     def for_real_parts(self) -> PlanningMode:
         return _FittedToRealParts()
 
+    def for_two_units(self) -> PlanningMode:
+        return _FittedInTwoUnits()
+
     def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
         """Return the balancings that shrink the couplings enough to matter."""
         couplings = problem.rates - np.diag(problem.rates.diagonal())
         most = 0.9 * frobenius(couplings)
-        tried = balancings(problem.rates, has_two_units=problem.has_balanced_units)
+        tried = balancings(problem.rates, has_two_units=self._has_two_units)
         found = [b for b in tried if frobenius(BalancedRates.of(couplings, b).values) < most]
         return found if len(couplings) <= _MOST_CELLS_FOR_EVERY_BALANCING else found[:1]
 
@@ -50,7 +54,7 @@ class Fitted(PlanningMode):
             return tuner.tune(start)
         picks = np.linspace(0, tuner.cells - 1, SURROGATE_CELLS).round().astype(int)
         decay_rates = np.linalg.eigvalsh(symmetric_part(tuner.balanced.values))[picks]
-        small = surrogate_matrix(decay_rates - problem.shifted_out(decay_rates[0]), tuner.balanced.values)
+        small = surrogate_matrix(decay_rates - problem.damping.shifted_out(decay_rates[0]), tuner.balanced.values)
         guess = tune_on(BalancedRates(small), tuner, problem, start)
         checked = guess and tuner.assess(guess.recipe)
         if guess and not guess.feasible and not (checked and checked.feasible):
@@ -62,15 +66,24 @@ class Fitted(PlanningMode):
         return tuner.tune(checked.recipe if checked else start, is_near=bool(checked))
 
 
+class _FittedInTwoUnits(Fitted):
+    _has_two_units = True
+
+
 class _FittedToRealParts(Fitted):
-    """With real parts, the default planning mode always balances a badly scaled matrix.
+    def for_two_units(self) -> PlanningMode:
+        return _AlwaysBalanced()
+
+
+class _AlwaysBalanced(Fitted):
+    """With real parts, a badly scaled matrix is always balanced.
 
     With ideal parts a regression can read such a matrix as it is. A real part's error in a large coupling would swamp
     the small ones, and may make a mode grow.
     """
 
     def first_balance(self, problem: Problem) -> tuple[float, ...]:
-        return even_balancings(problem.rates)[0] if problem.has_balanced_units else super().first_balance(problem)
+        return even_balancings(problem.rates)[0]
 
     def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
-        return even_balancings(problem.rates)[1:] if problem.has_balanced_units else super().balancings(problem)
+        return even_balancings(problem.rates)[1:]

@@ -46,6 +46,10 @@ class PlanningMode(Variant):
         """Return the mode for hardware whose parts have errors that the search does not forecast."""
         return self
 
+    def for_two_units(self) -> "PlanningMode":
+        """Return the mode for a badly scaled matrix, whose answer is judged in balanced units as well."""
+        return self
+
     def first_balance(self, problem: Problem) -> tuple[float, ...]:
         """Return the balancing that is tried first, and that any other has to beat."""
         return (1.0,) * problem.cells

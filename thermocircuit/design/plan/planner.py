@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from thermocircuit.common.times import has_far_sample
@@ -29,6 +29,39 @@ _WITHIN_BUDGET, _OVER_BUDGET, _TOO_BIASED = range(3)  # a candidate's standing: 
 _EASY_CHIPS_PER_CELL = 40
 
 PLANNING_MODES: dict[str, PlanningMode] = by_name(Fitted(), Blind())
+
+
+Chooser = Callable[[Problem, Settings, Goal, PlanningMode], Candidate | None]
+"""A function of this type does what `choose` does. A sweep passes one that remembers its plans."""
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """The best circuit that was found for a problem, with the mode that found it."""
+
+    problem: Problem
+    mode: PlanningMode
+    choice: Candidate | None
+
+    @property
+    def wall_s(self) -> float:
+        """The forecast time of the run, which is infinite if no circuit meets the goal."""
+        return self.choice.wall_s if self.choice and self.choice.feasible else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Planning:
+    """All that the planner needs apart from the problem, so that a problem can have several forms of itself planned."""
+
+    settings: Settings
+    goal: Goal
+    mode: PlanningMode
+    has_ideal_parts: bool
+    chooser: Chooser
+
+    def plan(self, problem: Problem, mode: PlanningMode | None = None) -> Planned:
+        mode = mode or self.mode
+        return Planned(problem, mode, self.chooser(problem, self.settings, self.goal, mode))
 
 
 def choose(problem: Problem, settings: Settings, goal: Goal, mode: PlanningMode) -> Candidate | None:
@@ -58,13 +91,14 @@ class _Planner:
     def __init__(self, problem: Problem, settings: Settings, mode: PlanningMode) -> None:
         self._problem, self._settings, self._mode = problem, settings, mode
         self._rates, self._balancings = cache(mode.rates), cache(partial(mode.balancings, problem))
+        self._first_balance = mode.first_balance(problem)
         self.tuner, self.tuned = problem.tuner(settings), cache(self._tuned)
         self.looks_easy = self.tuner.looks_easy(problem.rates) and not has_far_sample(settings.times or ())
 
     def methods(self, could_win: Callable[[float], bool]) -> Iterator[Family]:
         for family in self._problem.families(self._settings):
             if could_win(family.handicap):
-                yield replace(family, balance=self._mode.first_balance(self._problem))
+                yield replace(family, balance=self._first_balance)
             if could_win(handicap := family.handicap * _BALANCE_HANDICAP):
                 yield from (replace(family, balance=each, handicap=handicap) for each in self._balancings())
 
@@ -114,6 +148,15 @@ class _Planner:
                 price = method.handicap * found.wall_s if found.feasible else found.score
                 tried[self.standing(found, budget_s), price, len(tried)] = method, found
         return tried[min(tried)] if tried else None
+
+
+def with_white_noise(problem: Problem, settings: Settings) -> Settings:
+    """Return the settings for regression under white noise, if the problem and the user's options allow that method.
+
+    Some hardware prefers it, since it needs no noise stage.
+    """
+    is_open = "regression" in problem.estimators and settings.noise is None and settings.estimator != "autocovariance"
+    return replace(settings, estimator="regression", noise="white") if is_open else settings
 
 
 def least_wall_s(problem: Problem, settings: Settings, engine: cost.CostModel) -> float:

@@ -45,15 +45,14 @@ def _purpose(compiled: Compiled) -> str:
 def _scaling(compiled: Compiled) -> str:
     circuit, plan, sample_s = compiled.circuit, compiled.plan, compiled.sample_period_s
     periods = ", which is whole periods of the codes: average exactly this long" if plan.code else ""
-    rows = [
-        ("lag", circuit.lag_s, "s", "one unit of time"),
-        ("chip", circuit.chip_s, "s", f"the noise {'steps on' if plan.code else 'is redrawn'} this often"),
-        ("sample period", sample_s, "s", "sample x at whole multiples of it, which are chip boundaries"),
-        ("burn-in", plan.burn_in_lags * circuit.lag_s, "s", "leave this out of the averages"),
-        ("averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags" + periods),
-        ("one unit of x", circuit.volts_per_unit, "V", "divide the voltages by this"),
-    ]
-    rows = [row for row in rows if row[0] in compiled.problem.header_rows]
+    lag = "lag", circuit.lag_s, "s", "one unit of time"
+    chip = "chip", circuit.chip_s, "s", f"the noise {'steps on' if plan.code else 'is redrawn'} this often"
+    sample = "sample period", sample_s, "s", "sample x at whole multiples of it, which are chip boundaries"
+    burn_in = "burn-in", plan.burn_in_lags * circuit.lag_s, "s", "leave this out of the averages"
+    averaging = "averaging time", plan.duration_lags * circuit.lag_s, "s", f"{plan.duration_lags:,} lags" + periods
+    unit_of_x = "one unit of x", circuit.volts_per_unit, "V", "divide the voltages by this"
+    is_averaged = bool(compiled.readout.summed_lags)
+    rows = [lag, chip, sample, burn_in, averaging, unit_of_x] if is_averaged else [lag, burn_in, unit_of_x]
     lines = [f"  {name:<16}{spice_number(value) + unit:<14}{why}" for name, value, unit, why in rows]
     if explanation := plan.playback.explanation(circuit.chip_s):
         lines.append(paragraph(explanation))

@@ -21,7 +21,6 @@ from thermocircuit.export.netlist import Netlist
 from thermocircuit.run.prepare import advising, prepare
 from thermocircuit.studies.axes import Axis, blaming, distinct_axes, grid, matrix_axis
 from thermocircuit.studies.requests import PointRequests, require_some
-from thermocircuit.tasks.task import task_of
 
 
 class Designs:
@@ -88,6 +87,4 @@ def _built(design: NominalDesign, seed: int) -> Compiled:
     """Return the circuit that `run --seed` would build. The seed draws the mismatch, and has no part in the plan."""
     drawn = replace(design, settings=replace(design.settings, seed=seed))
     with advising(drawn), planning_threads(drawn.problem):
-        built = finish(drawn)
-        task_of(built).require_built(built)
-    return built
+        return finish(drawn)

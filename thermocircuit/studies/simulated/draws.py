@@ -20,7 +20,7 @@ def draws_devices(netlist: Netlist, compiled: Compiled, workers: Workers) -> boo
     """Simulate one short stretch of noise with two seeds' devices, and return whether the waveforms differ."""
     if not netlist.deck.has_random_devices:
         return False
-    segment = next(task_of(compiled).segments(compiled, _TRIED_LAGS, _TRIED_LAGS))
+    segment = next(task_of(compiled).rounds.segments(compiled, _TRIED_LAGS, _TRIED_LAGS))
     waveforms = []
     for seed in (compiled.settings.seed, compiled.settings.seed + 1):
         runner = ENGINES[compiled.settings.engine].runner(

@@ -20,8 +20,8 @@ from thermocircuit.design.balanced_units import is_plainly_even
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import Correlation
 from thermocircuit.design.plan.family import Family
-from thermocircuit.design.plan.mode import PlanningMode
-from thermocircuit.design.problem import MAX_CELLS, Problem
+from thermocircuit.design.plan.planner import Planned, Planning
+from thermocircuit.design.problem import MAX_CELLS
 from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.settings import MOST_HOPS, Settings
 from thermocircuit.design.within_reach import CorrelationWithinReach
@@ -49,6 +49,8 @@ _FEWEST_CELLS = 100  # a smaller circuit's run is short in any case
 _LEAST_GAIN = 4  # cells to a colour, for the planner to take sharing unasked
 _MOST_FAR_SHARE = 0.42  # of the tolerance. The leak is nearly as large again, and the chips need the rest
 _REACHES_TRIED = 2
+_HANDICAP = 3.0
+"""Taking the far entries as zero has to shorten the run by this factor."""
 _EASY_ROW_SUM = 1.5
 
 
@@ -79,16 +81,27 @@ class AnyExponential(ExponentialInUnits):
         super().require_plan(plan, settings)
         require(not (plan.code and plan.code.colours), "`reach` is missing")
 
-    def may_narrow(self, settings: Settings) -> bool:
+    def may_share_codes(self, settings: Settings) -> bool:
         cells, is_open = self.dimension, settings.reach == "auto" and settings.estimator == "auto"
         if cells < _FEWEST_CELLS or not is_open or self.is_complex or any(refusals.unsuited_options(settings)):
             return False
         return count_nonzero(self.rates) <= cells**2 / _LEAST_GAIN
 
-    def narrowed(self, settings: Settings, has_ideal_parts: bool) -> Iterator[Problem]:
-        if has_ideal_parts and self.may_narrow(settings) and is_plainly_even(np.abs(self.ideal)):
-            with suppress(CrowdedError):
-                yield from self._within_reach.adequate(settings.tolerance, self.dimension // _LEAST_GAIN)
+    def planned(self, planning: Planning) -> Planned:
+        """Plan for the entries within reach, and for every entry only if that could be about as quick."""
+        settings, narrow = planning.settings, Planned(self, planning.mode, None)
+        if planning.has_ideal_parts and self.may_share_codes(settings) and is_plainly_even(np.abs(self.ideal)):
+            narrow = _first_feasible(self._within_each_reach(settings.tolerance), planning) or narrow
+        # An easy matrix gets the same method either way, so its run is shorter by the cells that each colour has.
+        is_affordable = math.isfinite(narrow.wall_s) and narrow.wall_s <= settings.budget
+        if is_affordable and self.tuner(settings).looks_easy(self.rates):
+            return narrow
+        whole = super().planned(planning)
+        return narrow if _HANDICAP * narrow.wall_s < whole.wall_s else whole
+
+    def _within_each_reach(self, tolerance: float) -> Iterator["ExponentialWithinReach"]:
+        with suppress(CrowdedError):
+            yield from self._within_reach.adequate(tolerance, self.dimension // _LEAST_GAIN)
 
     @cached_property
     def _within_reach(self) -> "ExponentialWithinReach":
@@ -97,7 +110,7 @@ class AnyExponential(ExponentialInUnits):
     def cost_cause(self, compiled: Compiled) -> str:
         cause = super().cost_cause(compiled)
         try:
-            if self.may_narrow(compiled.settings):
+            if self.may_share_codes(compiled.settings):
                 next(self._within_reach.adequate(compiled.settings.tolerance, self.dimension // _LEAST_GAIN), None)
         except CrowdedError as crowded:
             return f"{cause}. The cells gain nothing from sharing the code: {refusals.hubs(crowded)}"
@@ -115,12 +128,11 @@ class ExponentialWithinReach(Exponential):
     """scipy's answer, if it has been worked out already."""
 
     usual_source = "prbs"
-    can_be_read_whole = False
 
     def with_settings(self, settings: Settings) -> Self:
         return replace(super().with_settings(settings), known=None)
 
-    def anew(self) -> Any:
+    def for_new_build(self) -> Any:
         return AnyExponential(self.matrix, self.exponent)
 
     def stored(self) -> dict[str, object]:
@@ -155,12 +167,14 @@ class ExponentialWithinReach(Exponential):
                 "have to be taken as zero. Leave it out, or give --reach a number of steps."
             )
 
-    def require_size(self) -> None:
+    def require_answer(self) -> None:
         """The reader has limited the rows. Hubs are refused here, since they would make scipy's answer dense."""
         try:
             next(widening_reaches(graph_of(self.matrix.values), _most_colours(self.matrix)))
         except CrowdedError as crowded:
             raise RefusalError(f"{_crowded(crowded)} Use a block of up to {MAX_CELLS:,} rows.") from None
+        with np.errstate(all="ignore"):
+            self.require_domain()
 
     def _out_of_range(self, peak: float) -> str:
         return "underflows float64" if peak < 1 else "overflows float64"
@@ -186,13 +200,17 @@ class ExponentialWithinReach(Exponential):
 
     # The plan
 
-    def may_narrow(self, settings: Settings) -> bool:
+    def may_share_codes(self, settings: Settings) -> bool:
         return True
 
-    def narrowed(self, settings: Settings, has_ideal_parts: bool) -> Iterator[Problem]:
-        """Every entry cannot be read, so it is a refusal if no reach will do."""
-        if not has_ideal_parts:
+    def planned(self, planning: Planning) -> Planned:
+        if not planning.has_ideal_parts:
             raise refusals.not_with(["parts that are not ideal"], self.dimension)
+        narrow = _first_feasible(self._within_each_reach(planning.settings), planning)
+        return narrow or Planned(self, planning.mode, None)
+
+    def _within_each_reach(self, settings: Settings) -> Iterator[Self]:
+        """Yield the problem at each reach to try. Reading every entry is not possible, so refuse if there is none."""
         most, found = _most_colours(self.matrix), 0
         try:
             if isinstance(settings.reach, int):
@@ -232,10 +250,6 @@ class ExponentialWithinReach(Exponential):
             raise CrowdedError(int(sizes.argmax()), int(sizes.max()) - 1, reach.hops)
         return replace(self, chosen=reach, colours=colours, known=self.ideal)
 
-    def planning(self, mode: PlanningMode) -> PlanningMode:
-        whole = Exponential(self.matrix, self.exponent)
-        return OnNeighbourhoods(whole, self.reach, self.colours)
-
     def families(self, settings: Settings) -> list[Family]:
         return super().families(replace(settings, estimator="autocovariance"))
 
@@ -244,15 +258,13 @@ class ExponentialWithinReach(Exponential):
 
     def difficulties(self, settings: Settings) -> dict[str, float]:
         spread, turning = centred_row_sum(self.rates), centred_row_sum((self.rates - self.rates.T) / 2)
+        colours = max(self.colours, default=0) + 1
+        shared = f", in {colours} colours that each need a stretch of the code" if self.colours else ""
         return {
+            f"size: each step solves for {self.dimension:,} cells{shared}": self.dimension * colours / 100,
             f"stiffness: the rates span up to {spread:.3g} per lag, and the steps must follow the fastest": spread**2,
             f"asymmetry: the couplings turn up to {turning:.3g} radians per lag": math.exp(min(turning, 600)),
         }
-
-    def size_cause(self) -> tuple[str, float]:
-        colours = max(self.colours, default=0) + 1
-        shared = f", in {colours} colours that each need a stretch of the code" if self.colours else ""
-        return f"size: each step solves for {self.dimension:,} cells{shared}", self.dimension * colours / 100
 
     # The wording
 
@@ -324,6 +336,17 @@ class ExponentialWithinReach(Exponential):
         from thermocircuit.tasks.reach import figures
 
         return figures.LAYOUT
+
+
+def _first_feasible(problems: Iterator[ExponentialWithinReach], planning: Planning) -> Planned | None:
+    """Plan the problems in turn until one has a circuit, and return the last plan that was made."""
+    planned = None
+    for problem in problems:
+        whole = Exponential(problem.matrix, problem.exponent)
+        planned = planning.plan(problem, OnNeighbourhoods(whole, problem.reach, problem.colours))
+        if math.isfinite(planned.wall_s):
+            break
+    return planned
 
 
 def _most_colours(matrix: Matrix) -> int:

@@ -1,7 +1,7 @@
 """Make Gaussian draws with a given covariance. The s-units' charge has that covariance, and the cells copy it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.common.variant import by_name
+from thermocircuit.design.damping import ByScaling, Damping
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.tasks.correlations import Correlations, named_rows
 from thermocircuit.tasks.sample.fixed import fixed_variables, is_semidefinite, tiny_rows, without_fixed
@@ -39,6 +40,23 @@ def _fixed_by_earlier_releases(values: Array) -> Array:
     is_zero = is_tiny & (values.diagonal() <= 0)
     lowest, highest = np.linalg.eigvalsh(_evened(values, is_zero)[1])[[0, -1]]
     return is_zero if lowest >= -_EARLIER_ROUNDED_EIGENVALUE * highest else is_tiny
+
+
+@dataclass(frozen=True)
+class _ByDividing(ByScaling):
+    """The cells only copy the noise, so the covariance that x should have, M/exp(shift), stands in for the drift."""
+
+    largest_variance: float
+    added_variance: float
+
+    def shift(self, slowest_rate: float, recipe: Recipe) -> float:
+        return math.log(rounded(max(slowest_rate, self.largest_variance / _MOST_VARIANCE_OF_X), 2))
+
+    def drift(self, rates: Array, shift: float, recipe: Recipe) -> Array:
+        return (rates + self.added_variance * np.eye(len(rates))) / math.exp(shift)
+
+    def rate_scale(self, shift: float, recipe: Recipe) -> float:
+        return math.exp(-shift)
 
 
 class CovarianceDraws(GaussianDraws):
@@ -107,20 +125,12 @@ class CovarianceDraws(GaussianDraws):
         speed = _FAST_CELLS if chips_per_lag >= _FEWEST_CHIPS_FOR_FAST_CELLS else recipe.noise_speed
         return replace(recipe, chips_per_lag=chips_per_lag, noise_speed=speed)
 
-    def shift(self, slowest_rate: float, recipe: Recipe) -> float:
-        return math.log(rounded(max(slowest_rate, self.circuit_matrix.diagonal().max() / _MOST_VARIANCE_OF_X), 2))
-
-    def rate_scale(self, shift: float, recipe: Recipe) -> float:
-        return math.exp(-shift)
-
-    def drift(self, rates: Array, shift: float, recipe: Recipe) -> Array:
-        """Return the covariance that x should have. It stands in for the drift, since the cells only copy the noise.
-
-        A direction without variance would have no capacitance, so it gets a little: so little that even a single draw
-        stays quiet in all such directions together.
-        """
+    @cached_property
+    def damping(self) -> Damping:
+        # A direction without variance would have no capacitance, so it gets a little: so little that even a single
+        # draw stays quiet in all such directions together.
         least = _RESIDUAL_SHARE * self._quiet_variance / self.dimension
-        return (rates + max(least - self._eigenvalues[0], 0) * np.eye(len(rates))) / math.exp(shift)
+        return _ByDividing(self.circuit_matrix.diagonal().max(), added_variance=max(least - self._eigenvalues[0], 0))
 
     def origin(self, shift: float) -> str:
         return "The s-units' capacitances follow A, and so does the covariance of their charge. Each cell x copies one."

@@ -11,6 +11,7 @@ import numpy as np
 
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, frobenius, symmetric_part
+from thermocircuit.design.plan.causes import dimension_cost
 from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import GRIDS, moved
 from thermocircuit.design.rates import BalancedRates
@@ -147,7 +148,10 @@ class SizedForDirections(ScaledMatrix):
                 return
             recipe = shorter
 
-    def difficulties(self, settings: Settings) -> dict[str, float]:
+    @property
+    def _stiffness(self) -> str:
         span = self._variance_span
-        cause = f"the quietest direction: it has 1/{span:,.0f} of the largest variance, and the chips must follow it"
-        return {cause: span}
+        return f"the quietest direction: it has 1/{span:,.0f} of the largest variance, and the chips must follow it"
+
+    def difficulties(self, settings: Settings) -> dict[str, float]:
+        return dimension_cost(self) | {self._stiffness: self._variance_span}

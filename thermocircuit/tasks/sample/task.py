@@ -171,13 +171,12 @@ class GaussianDraws(SizedForDirections):
         require(set(fixed or ()) < set(range(size)), "`fixed_variables` does not list some of the matrix's rows")
         return cls(matrix, mean, stored_fixed=fixed, is_from_earlier_release=fixed is None)
 
-    def anew(self) -> Self:
+    def for_new_build(self) -> Self:
         return replace(self, stored_fixed=None, is_from_earlier_release=False)
 
     def cost_cause(self, compiled: Compiled) -> str:
         draws = f"the number of draws, each {compiled.plan.recipe.stride_lags} lags after the last"
-        is_stiff = self._variance_span > _NOTABLE_SPAN
-        return "; and ".join([*self.difficulties(compiled.settings), draws]) if is_stiff else draws
+        return f"{self._stiffness}; and {draws}" if self._variance_span > _NOTABLE_SPAN else draws
 
     def offer_within_budget(self, compiled: Compiled, adviser: Adviser, affordable_lags: float) -> str | None:
         stride_lags = compiled.plan.recipe.stride_lags
@@ -235,7 +234,7 @@ class GaussianDraws(SizedForDirections):
         if not self.is_from_earlier_release:
             return []
         assert isinstance(measurement, Draws)
-        kept, today = "The netlist is from an earlier release, and keeps its verdict.", self.anew()
+        kept, today = "The netlist is from an earlier release, and keeps its verdict.", self.for_new_build()
         try:
             today.require_domain()
         except RefusalError as refusal:

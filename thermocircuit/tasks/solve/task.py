@@ -1,7 +1,7 @@
 """This task finds the least-squares solution of A·x = b of least norm, where the array settles under currents b."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,22 +12,23 @@ import numpy as np
 import scipy.linalg
 
 from thermocircuit.circuit.nodal import chip_model
-from thermocircuit.circuit.parts import Circuit
 from thermocircuit.common.errors import InputError, RefusalError, ThermocircuitError
-from thermocircuit.common.numeric import Array, frobenius, relative_error, rounded
+from thermocircuit.common.numeric import Array, frobenius, relative_error
 from thermocircuit.common.stored import require
 from thermocircuit.common.units import percent
 from thermocircuit.common.variant import by_name
-from thermocircuit.design.advice import Adviser, just_above
+from thermocircuit.design.advice import Adviser
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.damping import ByScaling, Damping
 from thermocircuit.design.equations import Equations
-from thermocircuit.design.plan.causes import UnstableError
+from thermocircuit.design.plan.causes import UnstableError, dimension_cost
 from thermocircuit.design.plan.search import Tuner
-from thermocircuit.design.problem import MAX_CELLS, Problem
+from thermocircuit.design.problem import MAX_CELLS, Problem, named_axes
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.settings import Settings, flag
+from thermocircuit.design.tolerance import ToleranceRule
 from thermocircuit.hardware.builder import STEADY_INPUTS
 from thermocircuit.matrix import Matrix
 from thermocircuit.matrix.wanted import LinearSystem
@@ -35,32 +36,32 @@ from thermocircuit.measure.captures.inspection import Inspection, reduce_capture
 from thermocircuit.measure.captures.measured import Capture
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.measurement import Measurement
-from thermocircuit.measure.segments import Segment, whole
 from thermocircuit.measure.totals import Totals
 from thermocircuit.model.drive import SteadyInputs
 from thermocircuit.model.stepping import Stepping
+from thermocircuit.tasks.rounds import Rounds
 from thermocircuit.tasks.solve.advice import WORST_CONDITION, DependenceError, better_parts, require_even_weights
 from thermocircuit.tasks.solve.forms import Form, best_form
 from thermocircuit.tasks.solve.readout import STRIDES_PER_SIDE, Settled, Settling, as_settling
 from thermocircuit.tasks.solve.reduction import needs_reduction, reduced, require_overlap
-from thermocircuit.tasks.solve.refinement import refine, refining
+from thermocircuit.tasks.solve.refinement import refining
+from thermocircuit.tasks.solve.rounds import ROUNDING, AnyFloor, RefiningRounds, SteadyRound, WithRefinement, driven
 from thermocircuit.tasks.solve.scaling import as_powers, equilibrated
 from thermocircuit.tasks.solve.sizing import SteadyTuner
 from thermocircuit.tasks.solve.solution import ZERO, Solution, from_settling, own_errors
 from thermocircuit.tasks.solve.sources import Steady, Wires
 from thermocircuit.tasks.solve.stored import restored_system, stored_system
-from thermocircuit.tasks.task import Panel, ReportLayout, RunRound, Task
+from thermocircuit.tasks.task import Panel, ReportLayout, Task
 
 _FIRST_STRIDE_LAGS = 4
 _LARGEST_ENTRY = 1e100  # of b: the forecast squares it
-_ROUNDING = 4 * float(np.finfo(float).eps)  # times the condition number
 _MOST_ADVISED = 40  # rounds of refinement
 
 
 @dataclass(frozen=True, eq=False)
 class Solve(Task):
     right_sides: Matrix
-    rounds: int = 0
+    refinements: int = 0
     """The rounds of iterative refinement."""
     stored_form: Form | None = None
     reduced_from_rows: int | None = None
@@ -73,11 +74,11 @@ class Solve(Task):
     matrix_shape = LinearSystem
 
     @classmethod
-    def of(cls, matrix: Matrix, right_sides: Matrix, rounds: int) -> Self:
+    def of(cls, matrix: Matrix, right_sides: Matrix, refinements: int) -> Self:
         """Pose the user's system. One with too many equations for a circuit is reduced to a square one."""
         if not needs_reduction(matrix, right_sides):
-            return cls(matrix, right_sides, rounds)
-        return cls(*reduced(matrix, right_sides), rounds, reduced_from_rows=len(matrix.values))
+            return cls(matrix, right_sides, refinements)
+        return cls(*reduced(matrix, right_sides), refinements, reduced_from_rows=len(matrix.values))
 
     @cached_property
     def form(self) -> Form:
@@ -115,10 +116,6 @@ class Solve(Task):
         return f"{self.reduced_from_rows or len(self.matrix.values)}x{self.dimension}"
 
     @property
-    def dimension(self) -> int:
-        return int(self.matrix.values.shape[1])
-
-    @property
     def columns(self) -> Array:
         return self.right_sides.values.reshape(len(self.matrix.values), -1)
 
@@ -141,8 +138,8 @@ class Solve(Task):
         return (*super().notes, *self.right_sides.notes)
 
     @property
-    def _labels(self) -> tuple[tuple[str, ...] | None, tuple[str, ...] | None]:
-        return self.matrix.column_labels, self.right_sides.column_labels
+    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return named_axes(self.matrix.column_labels, self.right_sides.column_labels, self.ideal.shape)
 
     def require_domain(self) -> None:
         if not (peak := np.abs(self.columns).max()):
@@ -161,20 +158,15 @@ class Solve(Task):
             )
         scaling = self.form.scaling
         fitted = scaling.rows[:, None] * (self.matrix.values @ self.ideal)
-        if frobenius(fitted) < _ROUNDING * frobenius(scaling.rows[:, None] * self.columns):
+        if frobenius(fitted) < ROUNDING * frobenius(scaling.rows[:, None] * self.columns):
             require_overlap(self.matrix.values, self.columns)  # one large residual also makes the fit look small
 
-    def require_tolerance(self, tolerance: float) -> None:
-        if not self.rounds:
-            super().require_tolerance(tolerance)
-        elif tolerance < (least := _ROUNDING * self._worst_condition):
-            raise RefusalError(
-                f"The condition number is {self._worst_condition:.2g} after scaling, so float64 fixes x no better than "
-                f"to {just_above(least):g}, in scipy too. --tolerance cannot be less than that."
-            )
+    @property
+    def tolerance_rule(self) -> ToleranceRule:
+        return WithRefinement(self._worst_condition) if self.refinements else AnyFloor()
 
-    def require_circuit(self, circuit: Circuit) -> None:
-        if not any(part.values.any() for part in circuit.parts if part.role == STEADY_INPUTS.weight_role):
+    def require_built(self, built: Compiled) -> None:
+        if not any(part.values.any() for part in built.circuit.parts if part.role == STEADY_INPUTS.weight_role):
             raise UnstableError("The rates span more than these resistors do, so nothing would drive the cells.")
 
     def advised(self, refusal: RefusalError, adviser_for: Callable[[Problem], Adviser]) -> RefusalError:
@@ -188,7 +180,7 @@ class Solve(Task):
         values = np.delete(self.matrix.values, refusal.spare, refusal.axis)
         sides = self.columns if refusal.axis else np.delete(self.columns, refusal.spare, 0)
         if values.size:
-            adviser = adviser_for(Solve(Matrix(values), Matrix(sides), self.rounds))
+            adviser = adviser_for(Solve(Matrix(values), Matrix(sides), self.refinements))
             with suppress(ThermocircuitError):
                 adviser.rebuild(adviser.settings)
                 return RefusalError(
@@ -202,21 +194,17 @@ class Solve(Task):
     def first_recipe(self, plain: Recipe) -> Recipe:
         return replace(plain, stride_lags=_FIRST_STRIDE_LAGS)
 
-    def circuit_tolerance(self, tolerance: float) -> float:
-        """Return the tolerance for one round. Under refinement, a round only has to shrink the error."""
-        return max(tolerance, Settings.tolerance) if self.rounds else tolerance
-
-    def highest_floor(self, tolerance: float) -> float:
-        """Accept any floor, since refinement may get under it, and `review` explains a miss with a tried remedy."""
-        return math.inf
+    @property
+    def damping(self) -> Damping:
+        return ByScaling()
 
     def equations(self, rates: BalancedRates, recipe: Recipe) -> Equations:
-        shift = math.log(rounded(recipe.margin / rates.lowest_real, 2))
+        shift = self.damping.shift(rates.lowest_real, recipe)
         return Equations(
-            drift=math.exp(shift) * rates.values,
+            drift=self.damping.drift(rates.values, shift, recipe),
             drive=SteadyInputs(np.eye(len(rates.values))),
             readout=self.readout(recipe, shift),
-            rate_scale=math.exp(shift),
+            rate_scale=self.damping.rate_scale(shift, recipe),
         )
 
     def readout(self, recipe: Recipe, shift: float) -> Settling:
@@ -230,7 +218,8 @@ class Solve(Task):
         )
 
     def difficulties(self, settings: Settings) -> dict[str, float]:
-        return {f"stiffness: the condition number is {self.condition:.3g} after scaling": self.condition**2}
+        stiffness = f"stiffness: the condition number is {self.condition:.3g} after scaling"
+        return dimension_cost(self) | {stiffness: self.condition**2}
 
     def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
         factor, lags = f"{math.exp(readout.shift):.6g}", STRIDES_PER_SIDE * recipe.stride_lags
@@ -293,38 +282,18 @@ class Solve(Task):
             warnings += (f"Ignored {idle}: steady currents have no noise, and their length is in the netlist.",)
         return replace(built, settings=replace(settings, duration=None, seed=built.settings.seed), warnings=warnings)
 
-    def segments(self, compiled: Compiled, shortest_lags: int, longest_lags: int) -> Iterator[Segment]:
-        return whole(compiled.plan.duration_lags, compiled.settings.seed)
-
     @property
-    def round_folders(self) -> list[str]:
-        return [f"round-{number}/" for number in range(self.rounds + 1)] if self.rounds else super().round_folders
-
-    def run_rounds(self, compiled: Compiled, run_round: RunRound) -> Measurement:
-        def solve(drive: Array, number: int) -> Solution:
-            solution = run_round(
-                replace(compiled, readout=self._driven(compiled, drive)) if number else compiled, number
-            )
-            assert isinstance(solution, Solution)
-            return solution
-
-        drive = self.form.drive(self.columns)
-        first = solve(drive, 0)
-        if not self.rounds:
-            return first
-        return refine(
-            first, self.circuit_matrix, drive, solve, rounds=self.rounds, tolerance=compiled.settings.tolerance
-        )
-
-    def _driven(self, compiled: Compiled, drive: Array) -> Settling:
-        return replace(as_settling(compiled.readout), right_sides=self.real_form(drive))
+    def rounds(self) -> Rounds:
+        if not self.refinements:
+            return SteadyRound()
+        return RefiningRounds(self.refinements, self.circuit_matrix, self.form.drive(self.columns), self.real_form)
 
     def measure(self, compiled: Compiled, totals: Totals, stepping: Stepping | None) -> Solution:
         units = totals.draws()
         shape = (self.dimension, *self.right_sides.values.shape[1:])
         bound = partial(self.form.error_bound, self.columns)
         return from_settling(
-            compiled, units, totals, shape=shape, precision=_ROUNDING * self.condition, error_bound=bound
+            compiled, units, totals, shape=shape, precision=ROUNDING * self.condition, error_bound=bound
         )
 
     def rounds_needed(self, design: Compiled, tolerance: float, zero: float = ZERO) -> int | None:
@@ -337,10 +306,10 @@ class Solve(Task):
         unit = readout.entry_scale[: self.dimension, : drive.shape[1]]
 
         def settle(residual: Array, number: int) -> Array:
-            driven = self._driven(design, residual)
-            return self.user_form(driven.state(read(driven)))
+            for_residual = driven(design, self.real_form(residual))
+            return self.user_form(for_residual.state(read(for_residual)))
 
-        rounding = _ROUNDING * self.condition * np.abs(self.ideal / unit).max()
+        rounding = ROUNDING * self.condition * np.abs(self.ideal / unit).max()
         for number, found in enumerate(
             islice(refining(self.circuit_matrix, drive, settle(drive, 0), settle), _MOST_ADVISED)
         ):
@@ -354,7 +323,7 @@ class Solve(Task):
         assert isinstance(measurement, Solution)
         if measurement.passes(tolerance := compiled.settings.tolerance):
             return self._review_small_unknowns(compiled, measurement, adviser)
-        if (needed := self.rounds_needed(compiled, tolerance)) is not None and needed <= self.rounds:
+        if (needed := self.rounds_needed(compiled, tolerance)) is not None and needed <= self.refinements:
             return [f"{measurement.worst_unknown}. The equations of the circuit as designed meet the tolerance."]
         cause = max(compiled.floor_by_cause, key=compiled.floor_by_cause.__getitem__)
         return [
