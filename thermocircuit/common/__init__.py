@@ -1,1 +1,1 @@
-"""These modules hold what every step shares: errors, files, numbers and units."""
+"""What every step shares: errors, files, numbers and units."""

@@ -40,9 +40,11 @@ def locking(path: Path, wait_s: float) -> Iterator[bool]:
                     f"Another run is writing to {folder}. Wait for it, or choose another folder with -o."
                 ) from None
             except (NotImplementedError, OSError):
-                path.touch()  # if this works, the folder can be written and only the locking failed
+                # If this works, the folder can be written, and only the locking failed.
+                path.touch()
                 is_unlockable = True
-            except KeyboardInterrupt:  # the file may be made already, and only its holder may delete it
+            except KeyboardInterrupt:
+                # The lock file may exist already, and only the lock's holder may delete it.
                 with suppress(OSError):
                     lock.acquire(timeout=0)
                 raise
@@ -64,11 +66,11 @@ def temporary_name(place: Path) -> Path:
 
 
 def temporaries(places: Iterable[Path]) -> list[Path]:
-    found: list[Path] = []
+    paths: list[Path] = []
     for place in places:
         with suppress(OSError):
-            found += [path for path in place.glob(".*.partial") if _TEMPORARY.fullmatch(path.name)]
-    return found
+            paths += [path for path in place.glob(".*.partial") if _TEMPORARY.fullmatch(path.name)]
+    return paths
 
 
 def delete_abandoned(paths: Iterable[Path], has_lock: bool) -> None:
@@ -105,7 +107,8 @@ def replace_together(
         with ExitStack() as undo:
             for path, place in away.items():
                 with writing(path):
-                    place.touch(exist_ok=False)  # fails if another writer has just taken the name
+                    # This fails if another writer has just taken the name.
+                    place.touch(exist_ok=False)
                     undo.callback(_move_back, place, path)
                     path.replace(place)
             for path, temporary in staged.items():
@@ -121,7 +124,8 @@ def _move_back(target: Path, source: Path) -> None:
     with suppress(OSError):
         if not os.path.lexists(source):
             target.replace(source)
-        elif not target.lstat().st_size:  # it only reserved the name
+        elif not target.lstat().st_size:
+            # An empty target only reserved the name.
             target.unlink()
 
 

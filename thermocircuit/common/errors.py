@@ -1,8 +1,8 @@
-"""These are the failures that a user can meet. Each message gives the cause, then the remedy."""
+"""The failures that a user can meet. Each message gives the cause, then the remedy."""
 
 
 class ThermocircuitError(Exception):
-    """This is the base of every error that thermocircuit raises on purpose."""
+    """The base of every error that thermocircuit raises on purpose."""
 
     exit_code = 2
 

@@ -93,7 +93,8 @@ def json_text(document: Any) -> str:
         if isinstance(value, list | tuple):
             if value and isinstance(value[0], dict | list | tuple):
                 return "[\n" + ",\n".join(inner + render(item, inner) for item in value) + f"\n{indent}]"
-            with suppress(ValueError):  # a large matrix is written several times as fast this way
+            # A large matrix is written several times as fast in one call.
+            with suppress(ValueError):
                 return json.dumps(value, allow_nan=False)
             return json.dumps([finite(item) for item in value])
         return json.dumps(finite(value))

@@ -28,11 +28,13 @@ Contents = Mapping[str, bytes | str | Path]
 A path stands for a file in `Folder.staging`, which is to be moved into place.
 """
 
-_SUBJECT = ""  # the ledger's key for the folder's subject
+# The ledger keeps the folder's subject under this key.
+_SUBJECT = ""
 _ENDING = re.compile(r"(\.manifest)?\.[^./]*$|$")
 _BACKUP = re.compile(r"\.bak\d*(\.manifest)?\.[^.]*$")
 _LONGEST_WRITE_S = 120
-_DEVICES = Path("/dev")  # /dev/stdout is a link, which leads to an ordinary file when the output is redirected
+# Nothing is written here. /dev/stdout is a link, which leads to an ordinary file when the output is redirected.
+_DEVICES = Path("/dev")
 
 
 @dataclass(frozen=True)
@@ -178,8 +180,8 @@ class Folder:
     def _own_files(self, patterns: Iterable[str]) -> list[str]:
         """Name the files that match a pattern and that we may delete."""
         ledger = self._own_ledger()
-        found = {path.relative_to(self.path).as_posix() for pattern in patterns for path in self.path.glob(pattern)}
-        ours = (name for name in found if self._has_digest(name, ledger.get(name, [])))
+        matching = {path.relative_to(self.path).as_posix() for pattern in patterns for path in self.path.glob(pattern)}
+        ours = (name for name in matching if self._has_digest(name, ledger.get(name, [])))
         return [name for name in ours if not self._is_input(name) and not self._is_read_only(name)]
 
     def _delete_temporaries_of_runs(self) -> None:

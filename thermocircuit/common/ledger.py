@@ -13,7 +13,8 @@ LEDGER = ".thermocircuit.json"
 Ledger = dict[str, list[str]]
 
 _DIGEST = re.compile(r"[0-9a-f]{64}")
-_TEXT_SAMPLE_BYTES = 8000  # git takes a file for text if there is no zero byte among this many
+# git takes a file for text if there is no zero byte among this many at its start.
+_TEXT_SAMPLE_BYTES = 8000
 
 
 def read_ledger(path: Path) -> Ledger:

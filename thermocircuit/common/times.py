@@ -7,14 +7,19 @@ from typing import Any
 
 from thermocircuit.common.errors import InputError
 
-MOST_SAMPLES = 1000  # to the lag, in the coarsest grid that suits the times
-LONGEST_DELAY = 64  # in lags, for summed products of x. A longer time is found as a power of a short delay
+# The coarsest grid that suits the times has at most this many samples to the lag.
+MOST_SAMPLES = 1000
+# Products of x are summed at delays of up to this many lags. A longer time is found as a power of a short delay.
+LONGEST_DELAY = 64
 _MOST_TIMES, _LONGEST_TIME = 64, 10**15
 _MOST_SAMPLES_FOR_EXACT_TIMES = 200
 _FAR_SAMPLES = 500
-_EXACT = 5e-12  # of a time: its twelfth digit
-_FARTHEST_SAMPLE = 0.05  # of a time
-_COSTLY_GAP_LAGS = 0.003  # a gap this wide counts as much as twice the samples
+# A sample lies exactly on a time if the two agree to twelve digits.
+_EXACT = 5e-12
+# A time's nearest sample has to be within this share of that time.
+_FARTHEST_SAMPLE = 0.05
+# A gap this wide between a time and its sample counts as much as twice the samples.
+_COSTLY_GAP_LAGS = 0.003
 _TINY_SHORTEST, _TINY_LONGEST = 0.005, 0.1
 _HUGE_SHORTEST, _HUGE_LONGEST, _IDLE_RATE = 1e3, 1e6, 1e-4
 
@@ -68,14 +73,16 @@ def _grid(times: tuple[float, ...]) -> int | None:
     """Return the coarsest grid that holds every time exactly, or else the best compromise between gaps and samples."""
     if not times:
         return 1
-    import numpy as np  # the command line checks --times with this module, and --help has to load quickly
+    # The command line checks --times with this module, and --help has to load quickly.
+    import numpy as np
 
     counts, wanted = np.arange(1, MOST_SAMPLES + 1), np.array(times)
     gaps = np.abs(np.round(np.outer(counts, wanted)) / counts[:, None] - wanted)
     is_exact = (gaps <= _EXACT * wanted).all(axis=1)[:_MOST_SAMPLES_FOR_EXACT_TIMES]
     if is_exact.any():
         return int(counts[is_exact.argmax()])
-    widest = (gaps * np.minimum(1, LONGEST_DELAY / wanted)).max(axis=1)  # over a long time only slow modes are left
+    # A gap at a long time matters less, since only slow modes are left by then.
+    widest = (gaps * np.minimum(1, LONGEST_DELAY / wanted)).max(axis=1)
     costs = counts * (1 + (widest / _COSTLY_GAP_LAGS) ** 2)
     costs[(gaps > _FARTHEST_SAMPLE * wanted).any(axis=1)] = np.inf
     return int(counts[costs.argmin()]) if np.isfinite(costs).any() else None

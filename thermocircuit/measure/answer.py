@@ -8,6 +8,8 @@ from thermocircuit.design.correlation import Correlation
 
 
 class Answer:
+    """The function that turns two mean products into the answer at one time, in the form of the user's matrix."""
+
     def __init__(self, compiled: Compiled, time: float = 1.0) -> None:
         assert isinstance(compiled.readout, Correlation)
         self.readout, self._problem = compiled.readout.at(time), compiled.problem

@@ -20,19 +20,24 @@ from thermocircuit.model.stepping import steppings
 from thermocircuit.spice.netlist.supplies import Supply
 from thermocircuit.spice.waveforms.recording import Grid, Recording
 
-_RUNAWAY_FACTOR = 50  # times the design's RMS
-_FROZEN_CHIPS = 48  # a fair sign stays the same for this long once in 10¹⁴ times
-_QUIET_FACTOR = 1e-3  # of a cell's roughness in its noisiest stretch
+# A cell has diverged if it moves by this many times the design's RMS.
+_RUNAWAY_FACTOR = 50
+# A source is frozen if it stays the same for this many chips. A fair sign does that once in 10¹⁴ times.
+_FROZEN_CHIPS = 48
+# A cell is silent if its roughness falls to this share of that in its noisiest stretch.
+_QUIET_FACTOR = 1e-3
 # A cell is also silent if its roughness is under this share of its own level. One that is stuck from the start has no
 # noisy stretch to be compared with, but only rounding noise.
 _SILENT_SHARE = 1e-6
-_STEP_ERROR_ALLOWANCE = 1.5  # times the forecast's
-_AT_RAIL, _AT_SLEW_RATE = 0.999, 0.98  # shares of each limit that count as reaching it
+# The simulator's steps get a warning if their error may be this many times the forecast's.
+_STEP_ERROR_ALLOWANCE = 1.5
+# An amplifier counts as having reached its rail, or its slew rate, at these shares of the limit.
+_AT_RAIL, _AT_SLEW_RATE = 0.999, 0.98
 _CLIPPED, _SLEWED = "clipped: ", "slewed: "
 
 
 class Probes:
-    """This lists the nodes to record, and what to expect of them. It is kept small, as every segment gets a copy."""
+    """The nodes to record, and what to expect of them. It is kept small, since every segment gets a copy."""
 
     def __init__(
         self, compiled: Compiled, steps_per_chip: int | None = None, supplies: tuple[Supply, ...] = ()
@@ -44,7 +49,8 @@ class Probes:
             return [f"v({path})" for path in wiring.node_paths(circuit, bank)]
 
         sources = voltages(SOURCES) if circuit.of_kind(Kind.NOISE) else []
-        if (code := compiled.plan.code) and code.colours:  # the other cells' sources only copy these
+        # Only the first source of each colour is watched, since the others copy it.
+        if (code := compiled.plan.code) and code.colours:
             sources = [sources[cell] for cell in code.first_cells]
         control = [f"v({CONTROL})"] if circuit.has_chopper else []
         self.cells, self.sources = compiled.readout_nodes, [*sources, *control, *circuit.source.watched_nodes]
@@ -97,6 +103,8 @@ def reduce_recording(
 
 
 class _WaveformChecker:
+    """A checker that sees a recording piece by piece, and looks for divergence, clipping and frozen sources."""
+
     def __init__(self, label: str, probes: Probes, index: dict[str, int], first_s: float) -> None:
         self._label, self._probes, self._first_s = label, probes, first_s
         self._sources = {node: index[node] for node in probes.sources if node in index}
@@ -161,8 +169,8 @@ class _WaveformChecker:
         clipped = (np.abs(outputs) >= _AT_RAIL * amplifier.rail_v).any(axis=0)
         slewed = (rises > _AT_SLEW_RATE * amplifier.slew_rate_v_per_s * steps + 1e-6).any(axis=0)
         names = list(self._amplifiers)
-        for fault, found in ((_CLIPPED, clipped), (_SLEWED, slewed)):
-            self._notes |= dict.fromkeys(fault + names[index] for index in np.flatnonzero(found))
+        for fault, is_at_fault in ((_CLIPPED, clipped), (_SLEWED, slewed)):
+            self._notes |= dict.fromkeys(fault + names[index] for index in np.flatnonzero(is_at_fault))
 
     def verdict(self) -> tuple[str, ...]:
         frozen = [n for n, s in self._changed_s.items() if self.time_s - s > _FROZEN_CHIPS * self._probes.chip_s]
@@ -187,6 +195,7 @@ class _WaveformChecker:
 
 
 def _roughness(units: Array) -> Array:
+    """Return each cell's mean absolute second difference, which is large for noise and small for a smooth drift."""
     return np.abs(np.diff(units, 2, axis=0)).mean(axis=0) if len(units) > 2 else np.zeros(units.shape[1])
 
 

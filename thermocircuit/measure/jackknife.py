@@ -12,7 +12,8 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.totals import Totals
 
-_ALARM_SIGMAS = 3.7  # about one false alarm in several thousand runs
+# This threshold gives about one false alarm in several thousand runs.
+_ALARM_SIGMAS = 3.7
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Jackknife:
 
 
 def covariance_allowance(compiled: Compiled) -> float:
-    logic_level = 2 * compiled.hardware.profile.mismatch_of(Kind.NOISE)  # a variance goes with its square
+    # A variance goes with the square of the logic level, which doubles that level's error.
+    logic_level = 2 * compiled.hardware.profile.mismatch_of(Kind.NOISE)
     return compiled.plan.covariance_allowance + compiled.floor_by_cause.get("simulator steps", 0.0) + logic_level
 
 

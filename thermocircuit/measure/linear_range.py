@@ -11,10 +11,13 @@ LEFT_RANGE_WARNING = (
     "The cells left their linear range at {}, which biases the estimate. Lower volts_per_unit in [scaling], or leave "
     "it out. If the cause is a steady offset, as a corner or mismatch can bring, the cell itself has to be improved."
 )
-_MOST_SHARE_BEYOND = 0.02  # of a node's samples. A Gaussian signal's rare peaks cost little
+# This share of a node's samples may lie beyond the range, since a Gaussian signal's rare peaks cost little.
+_MOST_SHARE_BEYOND = 0.02
 
 
 class RangeWatch:
+    """A count of the samples in which each node is beyond the linear range."""
+
     def __init__(self, nodes: list[str], range_v: float) -> None:
         self._nodes, self._range_v = nodes, range_v
         self._beyond, self._samples = np.zeros(len(nodes)), 0

@@ -12,7 +12,9 @@ from thermocircuit.measure.sums import Sums
 from thermocircuit.spice.netlist.supplies import Supply
 from thermocircuit.spice.waveforms.recording import Grid
 
-_LEAST_SHARE_OF_HEAT = 0.1  # the heat is only estimated, from the largest cell's level
+# The supplies have to give only this share of the resistors' heat, since that heat is roughly estimated from the
+# largest cell's level.
+_LEAST_SHARE_OF_HEAT = 0.1
 _NOT_COUNTED = (
     "Ideal and behavioural parts draw nothing from them, and some vendors' models draw only their quiescent current. "
     "The converter and the digital averaging are left out."
@@ -84,7 +86,7 @@ def _unsaved(supply: Supply, names: Container[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class SupplyPower:
-    """This is the mean power that a run drew from its supplies."""
+    """The mean power that a run drew from its supplies."""
 
     watts: float
     supplies: tuple[str, ...]

@@ -19,6 +19,8 @@ _SEGMENTS_PER_DOUBLING = 16
 
 @dataclass(frozen=True)
 class Segment:
+    """One stretch of a run, with a seed of its own, whose sums are kept in `blocks` consecutive blocks."""
+
     run_seed: int
     index: int
     start_lags: int
@@ -62,6 +64,7 @@ def cut(lags: float, seed: int, shortest: int, longest: int) -> Iterator[Segment
             half = int(remaining + 1) // 2
             pair = (half, remaining - half)
         for length in filter(None, pair):
-            most_blocks = BUCKETS // 2 if index < 2 else _BLOCKS_PER_SEGMENT  # the first two fill every bucket
+            # The first two segments between them fill every bucket.
+            most_blocks = BUCKETS // 2 if index < 2 else _BLOCKS_PER_SEGMENT
             yield Segment(seed, index, start_lags=start, lags=length, blocks=min(math.ceil(length), most_blocks))
             start, index = start + math.ceil(length), index + 1

@@ -14,12 +14,13 @@ EXCERPT_CELLS = 4
 EXCERPT_LAGS = 4
 _EXCERPT_SAMPLES = 8192
 _WAVEFORM_SAMPLES = 240
-_WAVEFORM_NUMBERS = 2**18  # beyond about 1,000 cells, the waveform has fewer samples
+# The excerpt holds at most this many numbers, so beyond about 1,000 cells it has fewer samples.
+_WAVEFORM_NUMBERS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """These are the sums over consecutive blocks of one segment, with an excerpt of its start for the report."""
+    """The sums over consecutive blocks of one segment, with an excerpt of its start for the report."""
 
     pairs: Array
     """How many pairs of samples each block holds."""
@@ -61,7 +62,8 @@ class Accumulator:
 
     def __init__(self, readout: Readout, block_edges: list[int], playback: Playback = ONCE) -> None:
         """`block_edges` holds the index of each block's first sample, and then the index at which the last ends."""
-        if len(readout.balance) > LARGE_CELLS:  # further points on the report's curve are not worth d² numbers apiece
+        # In a large circuit, further points on the report's curve are not worth d² numbers apiece.
+        if len(readout.balance) > LARGE_CELLS:
             block_edges = readout.fewest_blocks(block_edges)
         self.readout, self.block_edges, self._time = readout, block_edges, 0
         self._combined, self._combined_noise = playback.combiner(), playback.combiner()
