@@ -98,13 +98,15 @@ def _channels(table: Table, expected: int, rate_hz: float | None) -> Trace:
         volts = (rows[:, lows] + rows[:, highs]) / 2
         return np.column_stack([start_s + time[::paired], (volts[::paired] + volts[paired - 1 :: paired]) / 2])
 
-    notes = (_PEAK_DETECT.format(table.path),) if paired == 2 or lows != highs else ()
+    notes = table.notes(has_times=clock is not None)
+    if paired == 2 or lows != highs:
+        notes += (_PEAK_DETECT.format(table.path),)
     return Trace(str(table.path), table.rows // paired, read, notes, titles=[titles[c] for c in lows])
 
 
 def _titles(table: Table) -> list[str]:
     width = table.columns[-1] + 1
-    headers = [row for row in table.preamble[-2:] if len(row) >= width and not row[0].startswith(("#1", "; "))]
+    headers = [row for row in table.headings[-2:] if len(row) >= width and not row[0].startswith(("#1", "; "))]
     titles = [" ".join(row[column] for row in headers).strip() for column in table.columns]
     # A channel's settings stand to the left of its time and its volts.
     for row in table.beside:
@@ -117,7 +119,7 @@ def _titles(table: Table) -> list[str]:
 
 def _stated_timing(table: Table) -> tuple[float, float]:
     """Return the first row's time and the time between rows, as the preamble states them, or else zeros."""
-    last = table.preamble[-2:]
+    last = table.headings[-2:]
     try:
         # Rigol writes the titles Start and Increment, with their values in the line below.
         if len(last) == 2 and [name.lower() for name in last[0][-2:]] == ["start", "increment"]:
@@ -146,10 +148,11 @@ def _joined(traces: list[Trace], cells: int, may_lack_cells: bool) -> Record:
     first, rows = traces[0], min(trace.rows for trace in traces)
     for trace in traces[1:]:
         if not _same_times(trace, first):
-            raise InputError(
+            refusal = (
                 f"{trace.label} and {first.label} were not sampled at the same times. Stop the instrument, and "
                 "save every channel of that one record."
             )
+            raise InputError(" ".join([refusal, *trace.notes, *first.notes]))
     label = first.label if len(traces) == 1 else f"the capture in {first.label} and {len(traces) - 1} more"
     notes = [note for trace in traces for note in trace.notes]
     channels = _channel_of_each_cell(label, titles, cells, may_lack_cells)

@@ -15,14 +15,14 @@ import numpy as np
 from thermocircuit.common.errors import InputError
 from thermocircuit.common.files import reading, writing
 from thermocircuit.common.numeric import Array
-from thermocircuit.common.units import printable
+from thermocircuit.common.units import counted, printable
+from thermocircuit.measure.captures.preamble import REMARKS, is_number, is_reading, is_whole_row, last_readings
 
 PIECE_ROWS = 2**15
 _PIECE_CHARACTERS = 2**20
 _HEAD_LINES = 400
 _MOST_COLUMNS = 8192
 _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-_REMARKS = ("#", "; ", "FRAME-")
 # A line with no numbers, or a time alone, where the axis outlasts the record.
 _BLANK = re.compile(r'[\s,;"]*|[-+\d.eE]+(?: ?[,;\t]){2}[\s,;"]*|(?:[,;\t] ?){2,}[-+\d.eE]+\s*')
 # Fields are split at spaces, but a title keeps its unit, as in "x0 (mV)".
@@ -36,20 +36,27 @@ class Table:
 
     def __init__(self, path: Path, spool: IO[bytes]) -> None:
         self.path, self._spool, self.rows = path, spool, 0
+        self._damage: str | None = None
+        self._incomplete_row: str | None = None
         with reading(path), path.open(encoding=_encoding(path), errors="replace") as file:
             pieces = _pieces(file)
             lines = next(pieces, [])
             filled = [index for index, line in enumerate(lines) if not _BLANK.fullmatch(line)][:_HEAD_LINES]
             head = [lines[index] for index in filled]
-            delimiter = next((mark for mark in ";\t," if any(mark in line for line in head[-3:])), " ")
-            fields = [_fields(line, delimiter) for line in head]
+            self._delimiter = next((mark for mark in ";\t," if any(mark in line for line in head[-3:])), " ")
+            fields = [_fields(line, self._delimiter) for line in head]
             first, self.columns = _numeric_part(path, fields)
             self.preamble = [row for row in fields[:first] if row]
-            self.beside = fields[first:]
+            """The fields of the lines before the first row that is read."""
+            left_out = last_readings(fields[:first], self.columns)
+            self._note_damage({filled[index] + 1: head[index] for index in left_out}, filled[first] + 1)
+            self.headings = [row for index, row in enumerate(fields[:first]) if row and index not in left_out]
+            """The preamble without any damaged rows of readings, so that it ends in the columns' titles."""
+            self.beside = fields[min([first, *left_out]) :]
             """The fields of the first lines of numbers, among which Tektronix puts its settings."""
             number = filled[first] + 1
             for piece in chain([lines[filled[first] :]], pieces):
-                values = _numbers(path, piece, number, self.columns, delimiter)
+                values = self._numbers(piece, number)
                 with writing(Path(gettempdir())):
                     spool.write(values.tobytes())
                     spool.flush()
@@ -60,10 +67,62 @@ class Table:
         self._spool.seek(start * row_bytes)
         return np.frombuffer(self._spool.read((stop - start) * row_bytes)).reshape(-1, len(self.columns))
 
+    def notes(self, has_times: bool) -> tuple[str, ...]:
+        """Return a warning if rows were left out. A row with one value is no fault where that value is its time."""
+        if has_times:
+            return (self._damage,) if self._damage else ()
+        if not (fault := self._damage or self._incomplete_row):
+            return ()
+        return (f"{fault} The file has no times, so the later rows are taken too early. Mend it, or export it again.",)
+
+    def _note_damage(self, lines: dict[int, str], first_read: int) -> None:
+        """Note the first fault among the rows, by their lines' numbers, that come before the first row that is read."""
+        outcome = f"Left out {counted(len(lines), 'row')} before line {first_read}."
+        for number, line in lines.items():
+            fields = _fields(line, self._delimiter)
+            if self._has_one_value(line, fields):
+                self._incomplete_row = self._incomplete_row or f"{self._fault(number, line)} {outcome}"
+            elif not is_whole_row(fields, self.columns) and not (len(fields) == 1 and is_number(fields[0])):
+                self._damage = self._damage or f"{self._fault(number, line)} {outcome}"
+
+    def _numbers(self, lines: list[str], first_number: int) -> Array:
+        columns, delimiter = self.columns, self._delimiter
+        if delimiter != ",":
+            lines = [line.replace(",", ".") for line in lines]
+        try:
+            if any(line.strip() for line in lines):
+                separator = None if delimiter == " " else delimiter
+                values = np.loadtxt(lines, delimiter=separator, usecols=columns, quotechar='"', comments=None, ndmin=2)
+                if np.isfinite(values).all():
+                    return values
+        except ValueError:
+            pass
+        rows = []  # slowly, to pass over empty rows and remarks, and to name a bad row
+        for number, line in enumerate(lines, first_number):
+            fields = _fields(line, delimiter)
+            row = [float(fields[i]) for i in columns if i < len(fields) and is_number(fields[i])]
+            if len(row) == len(columns) and np.isfinite(row).all():
+                rows.append(row)
+            elif fields and not (self._has_one_value(line, fields) or line.startswith(REMARKS)):
+                raise InputError(
+                    f"{self._fault(number, line)} The file may be cut off, or a channel over range; export it again."
+                )
+            elif is_reading(fields, columns):  # a spreadsheet's #N/A begins as a remark does
+                self._incomplete_row = self._incomplete_row or f"{self._fault(number, line)} Left out such rows."
+        return np.array(rows, float)
+
+    def _has_one_value(self, line: str, fields: list[str]) -> bool:
+        """Tell whether all cells of a row but one are empty, as where an instrument gives a time and no reading."""
+        return sum(map(bool, fields)) == 1 and (len(fields) > 1 or line.rstrip(" ").endswith(self._delimiter))
+
+    def _fault(self, number: int, line: str) -> str:
+        found = printable(line.strip(), 60)
+        return f"{self.path}, line {number}: expected {len(self.columns)} finite numbers, found {found!r}."
+
 
 def _numeric_part(path: Path, lines: list[list[str]]) -> tuple[int, tuple[int, ...]]:
     """Return the index of the first line of numbers, and the indices of the fields that hold numbers."""
-    numeric = [tuple(i for i, field in enumerate(fields) if _is_number(field)) for fields in lines]
+    numeric = [tuple(i for i, field in enumerate(fields) if is_number(field)) for fields in lines]
     columns = max(counts := Counter(filter(None, numeric[len(lines) // 2 :])), key=counts.__getitem__, default=())
     if len(columns) > _MOST_COLUMNS:
         raise InputError(f"{path} has more than {_MOST_COLUMNS:,} columns. Export one row for each time.")
@@ -106,40 +165,3 @@ def _fields(line: str, delimiter: str) -> list[str]:
     while fields and not fields[-1]:
         fields.pop()
     return fields
-
-
-def _is_number(field: str) -> bool:
-    try:
-        float(field.replace(",", "."))
-    except ValueError:
-        return False
-    return True
-
-
-def _numbers(path: Path, lines: list[str], first_number: int, columns: tuple[int, ...], delimiter: str) -> Array:
-    if delimiter != ",":
-        lines = [line.replace(",", ".") for line in lines]
-    try:
-        if any(line.strip() for line in lines):
-            separator = None if delimiter == " " else delimiter
-            values = np.loadtxt(lines, delimiter=separator, usecols=columns, quotechar='"', comments=None, ndmin=2)
-            if np.isfinite(values).all():
-                return values
-    except ValueError:
-        pass
-    # The slow way passes over empty rows and remarks, and can name a bad row.
-    rows = []
-    for number, line in enumerate(lines, first_number):
-        fields = _fields(line, delimiter)
-        row = [float(fields[i]) for i in columns if i < len(fields) and _is_number(fields[i])]
-        if len(row) == len(columns) and np.isfinite(row).all():
-            rows.append(row)
-        elif sum(map(bool, fields)) == 1 and (len(fields) > 1 or line.rstrip(" ").endswith(delimiter)):
-            # The line holds a time and no reading.
-            continue
-        elif fields and not line.startswith(_REMARKS):
-            raise InputError(
-                f"{path}, line {number}: expected {len(columns)} finite numbers, found "
-                f"{printable(line.strip(), 60)!r}. The file may be cut off, or a channel over range; export it again."
-            )
-    return np.array(rows, float)
