@@ -102,6 +102,23 @@ def test_a_pico_holds_the_two_stage_boards_pattern_with_auto_zero_or_names_the_r
         Pico(pattern.pattern_files(compiled, "A", [])["A.pico.py"])
 
 
+def test_build_says_that_a_pico_cannot_hold_the_pattern_and_its_remedy_works(cli, monkeypatch):
+    monkeypatch.setattr("thermocircuit.export.pico.MOST_BYTES", 100)  # so that a small design is too large
+    np.savetxt("A.csv", TRIANGULAR, delimiter=",")
+    build = ("build", "A.csv", "--hardware", "board", "--estimator", "autocovariance", "--tolerance", 0.3, "--kicad")
+    [warning] = cli(*build, "--auto-zero", "--json")["warnings"]
+    assert re.match(r"A.pico.py will not play: the pattern takes \d+ bytes.*Build with --no-auto-zero", warning)
+    assert "Warning" not in cli(*build, "--no-auto-zero").stderr
+    assert Pico(Path("netlists/A.kicad/A.pico.py").read_text()).channels
+
+
+def test_saving_a_design_warns_of_a_pico_program_that_will_not_play(monkeypatch):
+    monkeypatch.setattr("thermocircuit.export.pico.MOST_BYTES", 1)
+    design = thermocircuit.build(TRIANGULAR, tolerance=0.3, **BOARD)
+    with pytest.warns(thermocircuit.ThermocircuitWarning, match="will not play.*wider --tolerance"):
+        design.save("A.cir", kicad=True)
+
+
 def test_the_pico_states_its_dividers_error():
     program = pico_program([{"u0": np.arange(3) > 0}], "sync", 1e-6 / 3, "")
     error_ppm = 1e6 * abs(16 * Pico(program).cycle_s * 3e6 - 1)

@@ -11,6 +11,7 @@ from thermocircuit.common.errors import InputError, ThermocircuitWarning
 from thermocircuit.common.files import as_path
 from thermocircuit.common.folder import backup_warnings
 from thermocircuit.design.options import PathLike
+from thermocircuit.export.companions import pico_warnings
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.run.prepare import advance_warnings, digital_steps, expected_wall_s
 
@@ -115,7 +116,8 @@ class Design:
         wanted = {"parts_list": parts_list, "schematic": schematic, "kicad": kicad, "fab": fab, "subckt": subckt}
         netlist = as_path(path, "path")
         written = self._netlist.save(netlist, force, **wanted)
-        for message in backup_warnings(written[: written.index(netlist)]):
+        backups, files = written[: written.index(netlist)], written[written.index(netlist) :]
+        for message in [*backup_warnings(backups), *pico_warnings(self._netlist.compiled, files)]:
             warnings.warn(message, ThermocircuitWarning, stacklevel=2)
         return written
 

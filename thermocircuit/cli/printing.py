@@ -10,7 +10,7 @@ from thermocircuit.common.files import json_text
 from thermocircuit.common.folder import backup_warnings
 from thermocircuit.common.units import counted, percent, printable, quantity, share_of_error, wall_time
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.export.companions import next_steps, stale_companions
+from thermocircuit.export.companions import next_steps, pico_warnings, stale_companions
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure import entries
 from thermocircuit.measure.captures.instrument import scope_setting
@@ -86,8 +86,9 @@ def _plan_rows(compiled: Compiled) -> Iterator[tuple[str, str]]:
 
 
 def built(netlist: Netlist, path: Path, written: list[Path], as_json: bool) -> None:
-    compiled, warnings = netlist.compiled, advance_warnings(netlist)
+    compiled = netlist.compiled
     backups, files = written[: written.index(path)], written[written.index(path) :]
+    warnings = [*advance_warnings(netlist), *pico_warnings(compiled, files)]
     if as_json:
         warnings = [*warnings, *backup_warnings(backups)]
         document = {

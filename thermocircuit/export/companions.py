@@ -90,6 +90,17 @@ def next_steps(written: list[Path]) -> list[str]:
     return [step.format(path.name) for end, step in _NEXT_STEPS.items() for path in written if path.name.endswith(end)]
 
 
+def pico_warnings(compiled: Compiled, written: list[Path]) -> list[str]:
+    """Return a warning if a Pico's program was written that cannot play the pattern."""
+    if not (programs := [path.name for path in written if path.name.endswith(".pico.py")]):
+        return []
+    from thermocircuit.export.pattern import pico_obstacle
+    from thermocircuit.export.pico import OTHER_GENERATOR
+
+    cause = pico_obstacle(compiled)
+    return [f"{programs[0]} will not play: {cause}. {OTHER_GENERATOR}"] if cause else []
+
+
 def stale_companions(written: list[Path], netlist: Path, inputs: tuple[Path, ...]) -> list[Path]:
     """Return the companions that an earlier build left, which may no longer match the netlist.
 

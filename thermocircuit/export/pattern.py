@@ -11,13 +11,13 @@ from thermocircuit.circuit.playback import ONCE
 from thermocircuit.common.files import csv_text
 from thermocircuit.common.numeric import Array
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.export.pico import pico_program, refusing_program
+from thermocircuit.export.pico import obstacle, pico_program, refusing_program
 
 SYNC = "sync"
 """The pin that is high for the first chip of each whole period. It goes to the instrument, and to no part."""
 
 _MOST_ROWS = 2**20
-_WITHOUT_AUTO_ZERO = "Build with --no-auto-zero"
+_WITHOUT_AUTO_ZERO = "Build with --no-auto-zero, and check its forecast, since the offsets then count"
 _TIME_UNITS = ("s", "ms", "us", "ns", "ps", "fs")
 
 
@@ -53,32 +53,21 @@ def _period(compiled: Compiled) -> tuple[dict[str, Array], Array]:
 
 def pattern_files(compiled: Compiled, stem: str, levels: Sequence[str]) -> dict[str, str]:
     """Return the pattern's files by name. Each repeats `levels`, the sentences on the voltages of 0 and 1."""
-    circuit, code, (volts, signs) = compiled.nominal, compiled.plan.code, _period(compiled)
+    circuit, code, playback, notes = compiled.nominal, compiled.plan.code, compiled.plan.playback, " ".join(levels)
     assert code
-    sources = {pin: own > own.min() for pin, own in volts.items()}
-    shared = {CONTROL: signs > 0, HIGH: np.ones(len(signs), bool)}
-    shared = {pin: bits for pin, bits in shared.items() if pin in pattern_pins(circuit)}
-    playback, notes = compiled.plan.playback, " ".join(levels)
-    cycle_chips, codes = playback.cycle_chips(code.period_chips), [sources, shared] if shared else [sources]
-    if cycle_chips <= _MOST_ROWS:
-        chips, plays = playback.schedule(np.arange(cycle_chips))
-        is_inverted = np.take(playback.signs, plays) < 0
-        sources = {pin: bits[chips % len(bits)] ^ is_inverted for pin, bits in sources.items()}
-        shared = {pin: bits[chips % len(bits)] for pin, bits in shared.items()}
+    if (cycle_chips := _cycle_chips(compiled)) <= _MOST_ROWS:
+        sources, shared = _whole_cycle(compiled)
         tables = {"pattern": _table(sources | shared, cycle_chips, SYNC)}
     else:  # sync is high where sync_u and sync_s both are
+        sources, shared = _codes(compiled)
         tables = {
             "pattern": _table(sources, code.source_chips, f"{SYNC}_u"),
             "chopper": _table(shared, code.chopper_chips, f"{SYNC}_s"),
         }
         if playback.last_play_chip:
             notes += f" Every {playback.play_chips} chips, start both tables again, and invert the sources' pins."
-    if not playback.last_play_chip:
-        pico = pico_program(codes, SYNC, circuit.chip_s, notes)
-    elif cycle_chips <= _MOST_ROWS:  # the codes start again with each play, so the whole cycle has to be stored
-        pico = pico_program([sources, shared], SYNC, circuit.chip_s, notes, _WITHOUT_AUTO_ZERO)
-    else:
-        pico = refusing_program(f"the pattern has {cycle_chips} chips, which no Pico holds. {_WITHOUT_AUTO_ZERO}")
+    cause = pico_obstacle(compiled)
+    pico = refusing_program(cause) if cause else pico_program(_pico_codes(compiled), SYNC, circuit.chip_s, notes)
     files = {f"{stem}.pico.py": pico}
     for name, table in tables.items():
         rows = np.column_stack(list(table.values())).astype(int).tolist()
@@ -87,6 +76,46 @@ def pattern_files(compiled: Compiled, stem: str, levels: Sequence[str]) -> dict[
         files[f"{stem}.{name}.csv"] = f"# {remark}\n" + csv_text([list(table), *rows])
         files[f"{stem}.{name}.vcd"] = _value_change_dump(list(table), rows, remark, circuit.chip_s)
     return files
+
+
+def pico_obstacle(compiled: Compiled) -> str | None:
+    """Say why a Pico cannot play the design's pattern, and what to change. The result is None if it can."""
+    if not compiled.plan.playback.last_play_chip:
+        return obstacle(_pico_codes(compiled), compiled.nominal.chip_s)
+    if (cycle_chips := _cycle_chips(compiled)) > _MOST_ROWS:
+        return f"the pattern has {cycle_chips} chips, which no Pico holds. {_WITHOUT_AUTO_ZERO}"
+    return obstacle(_pico_codes(compiled), compiled.nominal.chip_s, _WITHOUT_AUTO_ZERO)
+
+
+def _pico_codes(compiled: Compiled) -> list[dict[str, Array]]:
+    """Return the bits that a Pico stores. Codes that start again with each play have to be stored for a whole cycle."""
+    return _whole_cycle(compiled) if compiled.plan.playback.last_play_chip else _codes(compiled)
+
+
+def _cycle_chips(compiled: Compiled) -> int:
+    assert compiled.plan.code
+    return compiled.plan.playback.cycle_chips(compiled.plan.code.period_chips)
+
+
+def _codes(compiled: Compiled) -> list[dict[str, Array]]:
+    """Return one period of the sources' bits by pin, and then one of the bits that all cells share."""
+    volts, signs = _period(compiled)
+    shared = {CONTROL: signs > 0, HIGH: np.ones(len(signs), bool)}
+    return [
+        {pin: own > own.min() for pin, own in volts.items()},
+        {pin: bits for pin, bits in shared.items() if pin in pattern_pins(compiled.nominal)},
+    ]
+
+
+def _whole_cycle(compiled: Compiled) -> list[dict[str, Array]]:
+    """Return the sources' bits and the shared bits, as they are played from one pulse of sync to the next."""
+    playback, (sources, shared) = compiled.plan.playback, _codes(compiled)
+    chips, plays = playback.schedule(np.arange(_cycle_chips(compiled)))
+    is_inverted = np.take(playback.signs, plays) < 0
+    return [
+        {pin: bits[chips % len(bits)] ^ is_inverted for pin, bits in sources.items()},
+        {pin: bits[chips % len(bits)] for pin, bits in shared.items()},
+    ]
 
 
 def _table(bits: dict[str, Array], chips: int, sync: str) -> dict[str, Array]:

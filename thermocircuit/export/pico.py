@@ -17,22 +17,20 @@ _DIVIDERS = range(256, 2**24)  # in 256ths
 _MOST_PINS = 16  # of one table
 MOST_BYTES = 24_576  # in all tables. MicroPython holds the text and two copies, about 90 kB, of the Pico's 264 kB
 _HEADER_PINS = (1, 2, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15, 16, 17, 19, 20, 21, 22, 24)  # of GP0, GP1, …
+OTHER_GENERATOR = "Another generator can play the CSV files."
 
 
-def pico_program(
-    codes: list[dict[str, Array]], sync: str, chip_s: float, levels: str, shorten: str = "Give a wider --tolerance"
-) -> str:
+def pico_program(codes: list[dict[str, Array]], sync: str, chip_s: float, levels: str) -> str:
     """Return the program. Each code is looped from a table of its own, so their joint period takes no memory.
 
     If the codes cannot be played, the program only stops with the reason, and so still replaces an earlier design's.
-    `shorten` is the remedy for codes that are too long.
     """
-    wanted = 256 * _CLOCK_HZ * chip_s / _CYCLES_PER_CHIP
+    if cause := obstacle(codes, chip_s):
+        return refusing_program(cause)
+    wanted = _divider(chip_s)
     divider = round(wanted)
     codes = _joined(codes)
     words = [_words(code) for code in codes]
-    if cause := _obstacle(sum(own.nbytes for own in words), max(map(len, codes)), divider, shorten):
-        return refusing_program(cause)
     pins: list[str] = []
     tables = []
     for code, own in zip(codes, words, strict=True):
@@ -53,9 +51,29 @@ def pico_program(
     )
 
 
+def obstacle(codes: list[dict[str, Array]], chip_s: float, shorten: str = "Give a wider --tolerance") -> str | None:
+    """Say why a Pico cannot play these codes, if it cannot. `shorten` is the remedy for codes that are too long."""
+    codes = _joined(codes)
+    if (pins := max(map(len, codes))) > _MOST_PINS:
+        return f"the design has {pins} cells, and this program drives at most {_MOST_PINS}"
+    if (table_bytes := sum(_words(code).nbytes for code in codes)) > MOST_BYTES:
+        return f"the pattern takes {table_bytes} bytes, and a Pico holds {MOST_BYTES}. {shorten}"
+    if round(_divider(chip_s)) not in _DIVIDERS:
+        return (
+            f"a chip lasts {spice_number(chip_s)}s, and a Pico's divider gives chips of 128 ns to 8.38 ms only. "
+            "Change lag_s in the profile"
+        )
+    return None
+
+
 def refusing_program(cause: str) -> str:
     """Return a program that only says why a Pico cannot play the pattern."""
-    return f'raise SystemExit("thermocircuit: {cause}. Another generator can play the CSV files.")\n'
+    return f'raise SystemExit("thermocircuit: {cause}. {OTHER_GENERATOR}")\n'
+
+
+def _divider(chip_s: float) -> float:
+    """Return the divider of the Pico's clock, in 256ths, that would give this chip exactly."""
+    return 256 * _CLOCK_HZ * chip_s / _CYCLES_PER_CHIP
 
 
 def _joined(codes: list[dict[str, Array]]) -> list[dict[str, Array]]:
@@ -69,13 +87,3 @@ def _words(code: dict[str, Array]) -> Array:
     """Return the pins' bits as one number for each chip: a byte for up to 8 pins, and otherwise two."""
     words = np.column_stack(list(code.values())) @ 2 ** np.arange(len(code))
     return words.astype("<u2" if len(code) > 8 else "u1")
-
-
-def _obstacle(table_bytes: int, pins: int, divider: int, shorten: str) -> str | None:
-    if pins > _MOST_PINS:
-        return f"the design has {pins} cells, and this program drives at most {_MOST_PINS}"
-    if table_bytes > MOST_BYTES:
-        return f"the pattern takes {table_bytes} bytes, and a Pico holds {MOST_BYTES}. {shorten}"
-    if divider not in _DIVIDERS:
-        return "a Pico's divider gives chips of 128 ns to 8.38 ms only. Change lag_s in the profile"
-    return None
