@@ -40,6 +40,13 @@ def test_a_grid_shares_its_code_and_owns_up_to_the_far_entries(shared_grid):
     assert result.relative_error / 2 < result.standard_error < 2 * result.relative_error
 
 
+def test_the_error_bar_counts_what_a_skew_part_carries_between_cells_of_one_colour():
+    """Without that part the error bar is half of the error. The leak has over 500 terms, so it scatters by little."""
+    matrix = (np.eye(100, k=1) - np.eye(100, k=-1)) / 2
+    result = thermocircuit.simulate(thermocircuit.build(matrix, reach=3), engine="linear", jobs=1)
+    assert result.relative_error / 1.4 < result.standard_error < 1.4 * result.relative_error
+
+
 def test_an_edit_changes_the_estimate_so_the_circuit_computes_it(cli):
     thermocircuit.build(np.diag([0.2, 0.4, 0.6, 0.8, 1.0]) - 0.2 * np.eye(5, k=1), reach=2).save("A.cir")
     printed = cli("simulate", "A.cir", "--jobs", 1, "--check", "--no-report").stdout
