@@ -58,6 +58,22 @@ def test_coded_noise_gives_the_same_answer_for_any_seed_and_length():
     assert 0 < gap(first, thermocircuit.simulate(netlist, seed=1)) < 0.05 * frobenius(exact)
 
 
+def test_a_section_with_more_ports_than_gnucap_takes_stands_at_the_top_level():
+    design = thermocircuit.build(np.diag(np.linspace(0.5, 1, 50)), reach=1, tolerance=0.1)  # its chopper has 101 ports
+    assert thermocircuit.simulate(design, simulator="gnucap", jobs=1).passed
+
+
+def test_amplifiers_at_the_top_level_are_still_watched(monkeypatch):
+    monkeypatch.setattr("thermocircuit.spice.netlist.gnucap.MOST_PORTS", 3)
+    edit(saved(hardware="opamp", duration=20), "Rpf jp p 10k", "Rpf jp p 1Meg")
+    assert any(re.match("Clipping: .*Xp0", warning) for warning in thermocircuit.simulate("G.cir", jobs=1).warnings)
+
+
+def test_a_circuit_that_would_take_gnucap_too_long_is_refused():
+    with pytest.raises(RefusalError, match=r"has 129, and the limit is 128\. Use ngspice"):
+        thermocircuit.simulate(thermocircuit.build(np.eye(129), reach=1), simulator="gnucap")
+
+
 def test_the_run_command_keeps_checkpoints_apart_from_those_of_ngspice(cli, matrix_file):
     options = ("--duration", 200, "--no-report", "-o", "out", "--json")
     first = cli("run", matrix_file, "--simulator", "gnucap", *options)

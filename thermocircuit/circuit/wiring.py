@@ -38,10 +38,10 @@ def cell_instance(cell: Cell, index: int) -> str:
     return f"{cell.name}{index}"
 
 
-def _prefix(circuit: Circuit, section: Section) -> str:
+def _prefix(circuit: Circuit, section: Section, most_ports: int) -> str:
     """Return the path to the inside of a section. It is empty if the section is too wide to be a subcircuit."""
     count = sum(1 if bank in SINGLE_NODES else circuit.cells for bank in ports(circuit, section))
-    return f"x{section.name}." if count <= MOST_PORTS else ""
+    return f"x{section.name}." if count <= most_ports else ""
 
 
 def node_paths(circuit: Circuit, bank: str) -> list[str]:
@@ -51,14 +51,14 @@ def node_paths(circuit: Circuit, bank: str) -> list[str]:
     if bank in ports(circuit, section):
         return [f"{bank}{index}" for index in indices]
     cell = next(cell for cell in section.cells if bank in banks(cell.parts))
-    prefix = _prefix(circuit, section)
+    prefix = _prefix(circuit, section, MOST_PORTS)
     if bank in ports(circuit, cell):
         return [f"{prefix}{bank}{index}" for index in indices]
     return [f"{prefix}x{cell_instance(cell, index)}.{bank}" for index in indices]
 
 
-def pole_paths(circuit: Circuit, amplifier: Part) -> list[str]:
+def pole_paths(circuit: Circuit, amplifier: Part, most_ports: int = MOST_PORTS) -> list[str]:
     """Return the inner nodes that hold the state of a bank of built-in amplifiers."""
     section, cell = next((s, cell) for s in circuit.sections for cell in s.cells if amplifier in cell.parts)
-    prefix = _prefix(circuit, section)
+    prefix = _prefix(circuit, section, most_ports)
     return [f"{prefix}x{cell_instance(cell, i)}.x{amplifier.name}.pole" for i in range(circuit.cells)]

@@ -20,6 +20,9 @@ from thermocircuit.spice.netlist.header import header, title
 from thermocircuit.spice.netlist.hierarchy import populate
 from thermocircuit.spice.netlist.text import comment, laid_out
 
+MOST_PORTS = 100
+"""gnucap has room for this many ports on a subcircuit. A chopper of 50 cells already has more."""
+
 _INPUT_SIEMENS = 1e-3
 _EXTRA_STEPS = 2  # equal steps then have a smaller sum of cubes, and so of errors, than those in the forecast
 _NOTES = """\
@@ -35,7 +38,7 @@ def netlist_text(compiled: Compiled) -> str:
     tabulated = replace(compiled, circuit=replace(circuit, source=_AsTables(circuit.source)))
     top = SpiceCircuit(title(tabulated))
     top.raw_spice = header(tabulated)
-    populate(top, tabulated, models, as_text=True, special={Kind.MULTIPLIER: _multiplier})
+    populate(top, tabulated, models, as_text=True, most_ports=MOST_PORTS, special={Kind.MULTIPLIER: _multiplier})
 
     # A subcircuit's defaults go on a card of their own.
     text = re.sub(r"(?m)^(\.subckt [^=\n]*) (\w+=.*)", r"\1\n.param \2", str(top))

@@ -22,10 +22,17 @@ _READOUT_FIRST = (
 
 
 def populate(
-    top: Any, compiled: Compiled, models: list[SubCircuit], *, as_text: bool, special: dict[Kind, Place] | None = None
+    top: Any,
+    compiled: Compiled,
+    models: list[SubCircuit],
+    *,
+    as_text: bool,
+    most_ports: int,
+    special: dict[Kind, Place] | None = None,
 ) -> None:
     """Define the subcircuits in a PySpice netlist, and place the sections in it.
 
+    A section with more than `most_ports` ports is not made a subcircuit: its parts stand at the top level.
     `special` places the kinds of part that are not written as ngspice's plain elements.
     If only the text is wanted, a large array's couplings go in as finished cards. PySpice would take ten times as long
     to write the same ones from objects.
@@ -38,9 +45,9 @@ def populate(
         top.subcircuit(model)
 
     def define(name: str, ports: list[str], text: str, **parameters: str) -> SubCircuit:
-        if len(ports) > wiring.MOST_PORTS:
+        if len(ports) > most_ports:
             top.raw_spice += "\n" + comment(
-                f"{name} stands at the top level: it has too many ports for ngspice 39.\n{text}"
+                f"{name} stands at the top level: the simulator may not take over {most_ports:,} ports.\n{text}"
             )
             return top
         subcircuit = SubCircuit(name, *ports, **parameters)
@@ -68,7 +75,7 @@ def populate(
             subcircuit = define(section.name, [*nodes, *rails], section.comment)
             _fill_section(subcircuit, circuit, section, special, rails, as_text)
             nodes = [*map(testbench.section_node, nodes), *rails]
-        if len(nodes) <= wiring.MOST_PORTS:
+        if len(nodes) <= most_ports:
             top.X(section.name, section.name, *nodes)
     if circuit.has_chopper:
         assert isinstance(source, NoiseSource)

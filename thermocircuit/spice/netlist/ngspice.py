@@ -6,6 +6,7 @@ import numpy as np
 from PySpice.Spice.Netlist import Circuit as SpiceCircuit
 from PySpice.Spice.Netlist import SubCircuit
 
+from thermocircuit.circuit import wiring
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.units import spice_number
 from thermocircuit.design.compiled import Compiled
@@ -21,7 +22,8 @@ from thermocircuit.spice.netlist.text import comment, continued, folded, initial
 def to_pyspice(compiled: Compiled, as_text: bool = False) -> SpiceCircuit:
     circuit = SpiceCircuit(title(compiled))
     circuit.raw_spice = header(compiled)
-    populate(circuit, compiled, compiled.hardware.spice_models(compiled.circuit), as_text=as_text)
+    models = compiled.hardware.spice_models(compiled.circuit)
+    populate(circuit, compiled, models, as_text=as_text, most_ports=wiring.MOST_PORTS)
     return circuit
 
 
@@ -44,7 +46,8 @@ def subcircuit_text(compiled: Compiled, stem: str) -> str:
     name = "thermocircuit_" + re.sub(r"\W", "_", stem, flags=re.ASCII)[:40]
     outputs = [f"x{index}" for index in range(compiled.circuit.cells)]
     wrapper = SubCircuit(name, *outputs)
-    populate(wrapper, compiled, compiled.hardware.spice_models(compiled.circuit), as_text=True)
+    models = compiled.hardware.spice_models(compiled.circuit)
+    populate(wrapper, compiled, models, as_text=True, most_ports=wiring.MOST_PORTS)
     usage = (
         f"Include this file and place the design:  Xdesign <{len(outputs)} output nodes> {name}\n"
         "Do not load the outputs. The forecast holds for these cards in the testbench:\n"

@@ -16,6 +16,7 @@ from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.printout import is_printout
 
 _MOST_TABLE_VALUES = 5 * 10**6
+_MOST_CELLS = 128
 
 
 class Gnucap(Simulator):
@@ -33,6 +34,11 @@ class Gnucap(Simulator):
         if card := compiled.start.card:
             needed_by = f"--start {compiled.start.name}"
             raise RefusalError(f"gnucap has no {card} card, which {needed_by} needs. Build with --start burn-in.")
+        if signals.cells > _MOST_CELLS:
+            raise RefusalError(
+                "gnucap's time grows as the cube of the number of cells, however sparse the matrix is. This circuit "
+                f"has {signals.cells:,}, and the limit is {_MOST_CELLS}. Use ngspice."
+            )
         if (count := signals.chips * signals.cells) > _MOST_TABLE_VALUES:
             raise RefusalError(
                 f"gnucap takes its noise as data: {count:,} values here, and the limit is {_MOST_TABLE_VALUES:,}. "
@@ -60,10 +66,12 @@ class Gnucap(Simulator):
 
     def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
         """Probe each amplifier's output as its third pin, since gnucap cannot reach a subcircuit's inner nodes."""
+        from thermocircuit.spice.netlist.gnucap import MOST_PORTS
+
         circuit = compiled.circuit
         spellings = {}
         for part in circuit.of_kind(Kind.AMPLIFIER):
-            outputs, poles = wiring.node_paths(circuit, part.nodes[0]), wiring.pole_paths(circuit, part)
+            outputs, poles = wiring.node_paths(circuit, part.nodes[0]), wiring.pole_paths(circuit, part, MOST_PORTS)
             for node, pole in zip(outputs, poles, strict=True):
                 if "." in node:
                     spellings[f"v({node})"] = f"v3({pole.removesuffix('.pole')})"
