@@ -15,6 +15,7 @@ import thermocircuit
 from thermocircuit.api.design import netlist_of
 from thermocircuit.common.numeric import relative_error
 from thermocircuit.common.units import share_of_error
+from thermocircuit.design.balanced_units import balanced_units, in_units
 from thermocircuit.spice.waveforms.raw import read_raw
 
 TWO_STAGE = {"estimator": "autocovariance"}
@@ -67,6 +68,23 @@ def test_the_gain_forecast_is_what_gains_at_their_limits_do(options):
     setting = bench.predicted["instrument"]
     assert setting["worst_gain_error"] == pytest.approx(max(moves), rel=0.25)
     assert setting["gain_error"] == pytest.approx(np.sqrt(np.mean(np.square(moves)) / 3), rel=0.25)
+
+
+def test_the_instruments_noise_is_counted_in_balanced_units_too():
+    units = np.array([1, 1e4, 1e-3])
+    bench = Board(np.array([[1, 0.5, 0], [-0.3, 0.8, 0.02], [0.1, -0.6, 1.4]]) * units[:, None] / units)
+    setting = bench.predicted["instrument"]
+    flaws = {"rate_hz": 200e3, "seconds": 0.02}
+    results = [bench.analyze(bench.save(seed=seed, flaws=flaws)) for seed in range(10)]
+    assert all(any("instrument's noise adds" in text for text in result.warnings) for result in results)
+
+    # The noise falls as the root of the number of samples.
+    forecast = setting["error"] * np.sqrt(setting["sample_rate_hz"] * setting["length_s"] / (200e3 * 0.02))
+    ideal = bench.compiled.problem.ideal
+    balanced = [in_units(result.estimate, balanced_units(ideal)) for result in results]
+    scatter = np.linalg.norm(np.std(balanced, axis=0, ddof=1)) / np.linalg.norm(np.mean(balanced, axis=0))
+    standard_error = 1 / np.sqrt(2 * (len(results) - 1))  # of a scatter that lies in one entry
+    assert scatter == pytest.approx(forecast, rel=3 * standard_error)
 
 
 def test_the_sheet_of_an_inverse_does_not_offer_a_calibration_that_leaves_the_gains():

@@ -36,7 +36,8 @@ The channels' offsets are found and taken out, as long as no trace leaves the sc
 
 {_gain_step(compiled, setting)}
 
-Save the record as CSV, and title its channels x0 to x{last}. With too few channels, take several captures. Then run
+Save the record as CSV, and title its channels x0 to x{last}. With too few channels, take several captures.
+Then run this in the netlist's folder:
 
   thermocircuit analyze {shlex.quote(netlist.name)} FILE...{option}
 """

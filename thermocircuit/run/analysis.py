@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from thermocircuit.common import progress
-from thermocircuit.common.numeric import frobenius
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.refloor import SIMULATOR_STEPS, refloored
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.averages import empty_totals
 from thermocircuit.measure.captures.gain import OSCILLOSCOPE_GAIN, can_calibrate_gains, gain_error, gain_remedy
-from thermocircuit.measure.captures.instrument import noise_errors
+from thermocircuit.measure.captures.instrument import noise_errors, worst_relative_noise
 from thermocircuit.measure.captures.measured import open_captures
 from thermocircuit.measure.captures.period import Period
 from thermocircuit.measure.finished_run import FinishedRun
@@ -61,7 +60,7 @@ def analyze_file(
     warnings = [note for capture in captures for note in capture.notes]
     warnings += [finding for each in inspections for finding in each.findings]
     if period := captures[0].period:
-        noise = frobenius(noise_errors(compiled, period)) / frobenius(measurement.estimate)
+        noise = worst_relative_noise(compiled, period)
         measurement = _with_instrument_noise(measurement, compiled, period)
         if noise > _NOTABLE_NOISE * compiled.settings.tolerance:
             warnings.append(

@@ -10,6 +10,7 @@ from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.common.numeric import Array, frobenius, round_up, rounded
 from thermocircuit.common.units import percent, quantity
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.correlation import as_correlation
 from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.captures.chips import ACROSS, LEVEL, Fits
 from thermocircuit.measure.captures.gain import GainError, gain_error
@@ -47,7 +48,7 @@ class ScopeSetting:
     length_s: float
     peak_v: float
     error: float
-    """The RMS that the instrument's noise adds to the answer's relative error."""
+    """The RMS that the instrument's noise adds to the answer's relative error, at the worst of its times and units."""
     gain_error: float
     """The RMS that the channels' gain errors add to the relative error, unless they are taken out."""
     worst_gain_error: float
@@ -78,14 +79,24 @@ def noise_errors(compiled: Compiled, period: Period, time: float = 1.0) -> Array
     return np.sqrt(np.mean([np.abs(compiled.problem.user_form(each - plain)) ** 2 for each in noisy], axis=0))
 
 
+def worst_relative_noise(compiled: Compiled, period: Period) -> float:
+    """Return what the instrument's noise adds to the relative error, at the worst of the answer's times and units."""
+    problem, periods, shares = compiled.problem, [period, *period.noisier()], []
+    for target in as_correlation(compiled.readout).targets(problem.ideals):
+        readout = target.readout.at(target.time)
+        plain, *noisy = (readout.answer(*each.moments(readout.own_lags[:2])) for each in periods)
+        size = frobenius(problem.user_form(target.ideal))
+        shares.append(np.mean([(frobenius(problem.user_form(each - plain)) / size) ** 2 for each in noisy]))
+    return math.sqrt(max(shares))
+
+
 def _noiseless(x: Array) -> Period:
     return Period(earlier=x, later=x, variances=np.zeros((ACROSS + 1, x.shape[1])), offsets=np.zeros(x.shape[1]))
 
 
 def _relative_noise(compiled: Compiled, x: Array, noise_gains: Array, noise: Array | float) -> float:
     """Return what samples with this RMS of noise add to the relative error, in one period `x` of the cells."""
-    period = replace(_noiseless(x), variances=noise**2 * noise_gains[:, None])
-    return frobenius(noise_errors(compiled, period)) / frobenius(compiled.problem.ideal)
+    return worst_relative_noise(compiled, replace(_noiseless(x), variances=noise**2 * noise_gains[:, None]))
 
 
 def converter_error(compiled: Compiled) -> float:
