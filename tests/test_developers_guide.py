@@ -11,6 +11,7 @@ import scipy.linalg
 from support import ROOT
 
 import thermocircuit
+from thermocircuit.design.problem import Problem
 from thermocircuit.design.settings import CHOICES
 from thermocircuit.hardware import KINDS
 from thermocircuit.tasks import TASKS
@@ -37,6 +38,16 @@ def test_the_stages_give_the_estimate_of_the_public_call():
 
 def test_the_guide_shows_the_script_as_it_is():
     assert SCRIPT.read_text(encoding="utf-8") in BLOCKS
+
+
+def test_the_tree_of_tasks_is_the_real_one():
+    [tree] = re.findall(r"```text\n(Task .*?)```", GUIDE, re.DOTALL)
+    at_depth, starred = {-2: Problem}, set()
+    for indent, name, star, path in re.findall(r"^( *)(\w+)( \*)? +([\w/]+)\.py", tree, re.MULTILINE):
+        at_depth[len(indent)] = task = getattr(import_module("thermocircuit.tasks." + path.replace("/", ".")), name)
+        assert at_depth[len(indent) - 2] in task.__bases__
+        starred |= {task} if star else set()
+    assert starred == set(TASKS.values())
 
 
 def test_the_recipe_for_a_task_works(monkeypatch):

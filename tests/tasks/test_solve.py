@@ -119,3 +119,8 @@ def test_the_rows_of_b_follow_the_labels_of_a():
     A, b = pd.DataFrame([[2, 1], [0, 4]], list("pq"), list("pq")), pd.DataFrame({"b": [4, 5]}, list("qp"))
     with pytest.warns(thermocircuit.ThermocircuitWarning, match="in the order of A's labels"):
         assert np.ravel(thermocircuit.solve(A, b, engine="linear")) == pytest.approx([2, 1], rel=0.05)
+
+
+def test_resistors_that_would_drive_no_cell_are_refused_with_a_remedy():
+    with pytest.raises(thermocircuit.RefusalError, match=r"nothing would drive the cells.*Try: solve --hardware ideal"):
+        thermocircuit.solve([[1, 1], [1, 1.00001]], [1, 2], hardware="opamp", engine="linear")

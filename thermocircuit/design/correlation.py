@@ -38,7 +38,10 @@ def enough_samples(chips_per_lag: int, times: tuple[float, ...]) -> int:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Correlation(Readout):
+    """The readout of a circuit that is driven by noise, whose answer is in the mean of x(t + delay)·x(t)ᵀ."""
+
     estimator: Correlator
+    """The planner's choice of a way from the mean products to the circuit's propagator, exp(−F·delay)."""
     squarings: int = 0
     is_periodic: bool = False
     """Whether the noise is a code. One more delay is then summed, so that the waveforms can check themselves."""

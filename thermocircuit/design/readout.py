@@ -17,8 +17,9 @@ from thermocircuit.model.statespace import ChipModel
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Readout(ABC):
     shift: float
-    """The logarithm of the factor on the estimate."""
+    """The damping's shift. What the circuit measures is multiplied by exp(shift) to give the estimate."""
     balance: Array
+    """The diagonal of D, where the circuit holds D⁻¹·M·D in place of M."""
     samples_per_lag: int = 1
     converter: Converter | None = None
     code_means: CodeMeans | None = None

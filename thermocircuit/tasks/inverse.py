@@ -31,14 +31,14 @@ class Inverse(ScaledMatrix, Averaging):
         super().require_options(settings)
         if settings.tau != 1 or settings.sign != "minus" or settings.times:
             raise InputError(
-                "--tau, --sign and --times belong to the exponential. Leave them out with --function inverse."
+                f"--tau, --sign and --times belong to the exponential. Leave them out with --function {self.name}."
             )
         if settings.noise not in (None, "white") or settings.estimator == "regression":
             raise InputError("The inverse is the covariance under white noise. Leave out --noise and --estimator.")
         if settings.coupling == "capacitive" or settings.start == "equilibrium":
             raise InputError(
                 "--coupling capacitive and --start equilibrium each need the inverse computed digitally first. "
-                "Leave them out with --function inverse."
+                f"Leave them out with --function {self.name}."
             )
 
     def require_domain(self) -> None:

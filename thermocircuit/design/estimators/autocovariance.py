@@ -10,8 +10,8 @@ and the autocovariance is then the exponential itself. No waveform is kept, so t
 3. `PlainAverage.propagator`, below, takes it for exp(−F·lag) as it stands. A regression would divide it by C(0).
 4. `Correlation.undone`, in design/correlation.py, undoes the shift and the units that took the user's matrix to F.
 
-`Averages.at`, in measure/averages.py, takes the mean and calls the last two steps. The rest of this file forecasts
-how much such an average scatters, which tells the planner how long to run.
+`Averages.at`, in measure/averages.py, takes the mean, and has the last two steps done through `Answer`, in
+measure/answer.py. The rest of this file forecasts how much such an average scatters, which sets the length of a run.
 """
 
 import math
