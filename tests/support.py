@@ -86,3 +86,11 @@ def parsed(text):
             item = stack.pop() if token == ")" else token.strip('"')
             stack[-1].append(item)
     return stack[0][0]
+
+
+def key_paths(document, path=()):
+    """Return the path of every key in a JSON document, at any depth. The items of a list share one path."""
+    if isinstance(document, dict):
+        return {path}.union(*(key_paths(value, (*path, key)) for key, value in document.items()))
+    items = document if isinstance(document, list) else []
+    return {path}.union(*(key_paths(item, path) for item in items if isinstance(item, dict | list)))

@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
-from support import ROOT, TRIANGULAR, agrees
+from support import ROOT, TRIANGULAR, agrees, key_paths
 
 import thermocircuit
 
@@ -57,3 +58,17 @@ def test_a_chip_of_the_users_own_cells(monkeypatch):
     result = thermocircuit.simulate("out/two_cell.cir").to_dict()
     assert result.keys() >= stored.keys() and result["passed"]
     assert result["supply_power_w"] == pytest.approx(stored["supply_power_w"], rel=0.02)
+
+
+def test_a_simulated_sweep_resumes_with_its_keys_and_columns(cli, faulty_ngspice):
+    released = ROOT / "tests" / "released" / "release-0.4.0" / "simulated-sweep"
+    shutil.copytree(released, "out")
+    stored = json.loads(Path("out/sweep.json").read_text())
+    faulty_ngspice("sys.exit(1)")
+    options = "--simulate --source prbs --vary mismatch=0.001,0.01 --trials 3 -o out --json"
+    found = cli("sweep", "out/two_cell.txt", *options.split())
+    assert key_paths(found) >= key_paths(stored) and found["segments_reused"] == stored["segments"]
+    for now, then in zip(found["points"], stored["points"], strict=True):
+        assert (now["relative_error"], now["yield"]) == pytest.approx((then["relative_error"], then["yield"]))
+    for table in ("sweep.csv", "trials.csv"):
+        assert set(pd.read_csv(Path("out", table))) >= set(pd.read_csv(released / table))

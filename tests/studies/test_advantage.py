@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
+from support import ROOT, key_paths
 
 import thermocircuit
 from thermocircuit.common.numeric import relative_error
@@ -182,11 +183,14 @@ def test_a_chip_is_shown_with_the_lag_and_the_power_of_its_own_circuits(cli, few
     assert joules == pytest.approx(scale * predicted["energy_j"] + sources_w * seconds)
 
 
-def test_hardware_that_misses_the_tolerance_never_wins(cli, few_sizes):
+def test_hardware_that_misses_the_tolerance_never_wins_and_the_released_keys_stay(cli, few_sizes):
     Path("coarse.toml").write_text("[parts]\ncoupling_bits = 2\n")
     printed = cli("advantage", "--hardware", "coarse.toml", "-o", "out").stdout
     assert printed.count("not known to reach the tolerance at any size") == 4
     assert "an estimate, since ngspice shows no real supply current" in printed
+    released = ROOT / "tests" / "released" / "release-0.4.0" / "advantage" / "advantage.json"
+    stored, found = (json.loads(path.read_text()) for path in (released, Path("out/advantage.json")))
+    assert key_paths(stored) - key_paths(found) == set()
 
 
 def test_a_board_is_charged_for_its_regression(few_sizes):
