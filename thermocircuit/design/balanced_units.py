@@ -7,6 +7,8 @@ the rest.
 The units come from scipy's answer, so they only rank plans and score runs. They reach no part and no estimate.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
@@ -29,6 +31,14 @@ def balanced_units(answer: Array) -> Array | None:
     sizes = np.abs(answer)
     if not np.isfinite(sizes).all() or is_plainly_even(sizes):
         return None
+    return _remembered_units(answer.astype(float).tobytes(), len(answer))
+
+
+@lru_cache(maxsize=64)
+def _remembered_units(entries: bytes, states: int) -> Array | None:
+    """Find the units for an answer that is given as bytes. The planner asks for the same ones at every recipe."""
+    answer = np.frombuffer(entries).reshape(states, states)
+    sizes = np.abs(answer)
     sizes, diagonal = sizes / sizes.max(), answer.diagonal() / sizes.max()
     couplings = sizes - np.diag(sizes.diagonal())
     least_size = _perron_root(sizes)
