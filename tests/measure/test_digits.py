@@ -25,9 +25,8 @@ HARDWARE = {
 def assert_digits_are_right(A, result):
     run = result._run
     for measurement in (run.measurement, *run.measurement.at_times):
-        floor = run.floor_of(measurement)
         off = np.abs(measurement.estimate - scipy.linalg.expm(-measurement.time * A))
-        assert (off <= LAST_DIGITS * measurement.uncertainty(floor)).all()
+        assert (off <= LAST_DIGITS * measurement.uncertainty).all()
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -32,7 +32,7 @@ def test_an_entry_without_a_gap_gets_half_of_what_its_row_and_its_column_suggest
 
 def test_the_bias_of_a_complex_number_is_the_floor_times_its_magnitude(monkeypatch):
     """The real and the imaginary part are equally large here, so spreading the floor evenly raises neither."""
-    monkeypatch.setattr(bias, "_MOST_CELLS_SOLVED", 0)
+    monkeypatch.setattr(bias, "MOST_CELLS_SOLVED", 0)
     compiled = compiled_of(thermocircuit.build([[1 + 0.25j * np.pi]], mismatch=0.01))
     found = bias.BiasForecast(compiled, is_stepped=False).at(1.0)
     assert found.entries.item() / found.floor == pytest.approx(np.exp(-1))

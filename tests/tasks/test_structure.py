@@ -9,7 +9,8 @@ from support import options_in
 
 import thermocircuit
 from thermocircuit.matrix import as_matrix
-from thermocircuit.measure.measurement import Measurement
+from thermocircuit.measure.averaged import Averaged
+from thermocircuit.measure.bias import Bias
 from thermocircuit.tasks.exponential import Exponential
 from thermocircuit.tasks.structure import broken_properties
 
@@ -31,7 +32,8 @@ def test_broken_properties_are_named_and_nothing_else_is():
         estimate = problem.ideal.copy()
         for place, value in changes.items():
             estimate[place] = value
-        measurement = Measurement(
+        measurement = Averaged(
+            bias=Bias(0.0, np.zeros((4, 4))),
             estimate=estimate,
             entry_standard_error=np.full((4, 4), 0.01),
             ideal=problem.ideal,
@@ -40,7 +42,7 @@ def test_broken_properties_are_named_and_nothing_else_is():
             excerpt=None,
             warnings=(),
         )
-        return " ".join(broken_properties(problem, measurement, 0.05, 0.0, problem.conserved_axes))
+        return " ".join(broken_properties(problem, measurement, 0.05, problem.conserved_axes))
 
     assert warnings(RARE_STATES, {}) == ""
     for generator, place in ((RARE_STATES, (3, 0)), (RARE_STATES.T, (0, 3))):

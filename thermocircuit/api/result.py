@@ -122,7 +122,7 @@ class Result:
         problem = self._run.compiled.problem
         return (
             f"<Result for {problem.formula}, d = {problem.dimension}: error {percent(self.relative_error)}, "
-            f"{self._run.error_bar(self._run.measurement)}, {'passed' if self.passed else 'failed'}>"
+            f"{self._run.measurement.error_bar()}, {'passed' if self.passed else 'failed'}>"
         )
 
     def _repr_html_(self) -> str:

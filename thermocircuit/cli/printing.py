@@ -128,15 +128,15 @@ def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
 
 def _estimate(run: FinishedRun) -> None:
     target = run.measurement
-    legend = run.legend
+    legend = target.legend()
     if max(target.estimate.shape) <= entries.MOST_ROWS_SHOWN:
         shown = {f"at time {other.time:.12g}": other for other in target.at_times}
         if all(other.time != target.time for other in target.at_times):
             shown = {target.title: target} | shown
-        tables = {title: measurement.texts(run.floor_of(measurement)) for title, measurement in shown.items()}
+        tables = {title: measurement.texts() for title, measurement in shown.items()}
         for title, texts in tables.items():
             _table(title, run.compiled.problem.names, texts)
-        if run.resolved_fraction < 1:
+        if target.resolved_fraction() < 1:
             legend += f", and marked {entries.UNRESOLVED}"
         elif any(text.endswith(entries.UNRESOLVED) for texts in tables.values() for row in texts for text in row):
             legend += f". At other times, those that are not are marked {entries.UNRESOLVED}"
@@ -166,7 +166,7 @@ def _result_rows(run: FinishedRun) -> Iterator[tuple[str, str]]:
         yield "error floor", f"{share_of_error(run.floor)}{when}: the forecast bias, which a longer run does not remove"
     yield from (("", note) for note in run.floor_notes)
     for other in measurement.at_times:
-        yield f"at time {other.time:g}", f"error {other.error_text}, {run.error_bar(other)}"
+        yield f"at time {other.time:g}", f"error {other.error_text}, {other.error_bar()}"
     yield from measurement.summary_rows
     word, colour = ("PASS", "green") if run.passed else ("FAIL", "red")
     yield "verdict", f"{click.style(word, fg=colour)}: {run.verdict}"

@@ -154,11 +154,11 @@ def _entries(run: FinishedRun) -> str:
     """Return a table of the estimate: every entry of a small matrix, or the entries furthest off in a large one."""
     problem, measurement = run.compiled.problem, run.measurement
     rows, columns = problem.names
-    floors = measurement.entry_floors(run.floor_of(measurement))
+    floors = measurement.entry_floors
 
     def measured(row: int, column: int) -> str:
         error = measurement.entry_standard_error[row, column]
-        text = run.written(row, column)
+        text = measurement.written(row, column)
         style = ' class="unresolved"' if text.endswith(entries.UNRESOLVED) else ""
         return f"<td{style}>{text} <small>± {error:.2g}, floor {floors[row, column]:.1g}</small></td>"
 
@@ -180,7 +180,8 @@ def _entries(run: FinishedRun) -> str:
 
 
 def _resolved_note(run: FinishedRun, layout: ReportLayout) -> str:
-    return f"{run.legend.capitalize()}." + (layout.unresolved_marks if run.resolved_fraction < 1 else "")
+    marks = layout.unresolved_marks if run.measurement.resolved_fraction() < 1 else ""
+    return f"{run.measurement.legend().capitalize()}.{marks}"
 
 
 def _budget(run: FinishedRun) -> str:

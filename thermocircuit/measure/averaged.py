@@ -6,21 +6,22 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import percent
 from thermocircuit.measure.bias import Bias
 from thermocircuit.measure.measurement import Measurement
-from thermocircuit.model.forecast import Forecast
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Averaged(Measurement):
     bias: Bias
 
-    def floor(self, forecast: Forecast) -> float:
+    @property
+    def floor(self) -> float:
         return self.bias.floor
 
     @property
     def circuit_floor(self) -> float | None:
         return self.bias.circuit_floor
 
-    def entry_floors(self, floor: float) -> Array:
+    @property
+    def entry_floors(self) -> Array:
         return self.bias.entries
 
 

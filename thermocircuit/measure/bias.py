@@ -18,12 +18,12 @@ from thermocircuit.design.floor import DEVICE_NOISE
 from thermocircuit.measure.captures.instrument import noise_errors, rounded_period
 from thermocircuit.measure.captures.measured import is_foldable
 from thermocircuit.measure.captures.period import Period
+from thermocircuit.measure.entries import typical_squares
+from thermocircuit.measure.stated_units import MOST_CELLS_SOLVED
 from thermocircuit.model.moments import Moments
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import steppings
 
-_MOST_CELLS_SOLVED = 64
-"""Beyond this many cells, solving the circuit again is slow, so the floor is just spread over the entries."""
 _SHARE_OF_NEIGHBOURS = 0.5
 
 
@@ -64,9 +64,12 @@ class BiasForecast:
 
     @cached_property
     def _moments(self) -> list[Moments]:
-        """The circuit's statistics, exact and under the steps of each version of ngspice. A large circuit has none."""
+        """The circuit's statistics, exact and under the steps of each version of ngspice.
+
+        A large circuit has none, so its floor is just spread over the entries.
+        """
         compiled = self.compiled
-        if compiled.circuit.cells <= _MOST_CELLS_SOLVED:
+        if compiled.circuit.cells <= MOST_CELLS_SOLVED:
             ways = [None, *(steppings(compiled.plan.recipe.steps_per_chip) if self.is_stepped else ())]
             with if_it_settles():
                 return [compiled.readout.moments(chip_model(compiled.circuit, stepping)) for stepping in ways]
@@ -99,6 +102,5 @@ def _with_neighbours(gaps: Array) -> Array:
     """
     if not gaps.any():
         return gaps
-    squares = (gaps / gaps.max()) ** 2
-    typical = gaps.max() * np.sqrt(np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum())
+    typical = gaps.max() * np.sqrt(typical_squares((gaps / gaps.max()) ** 2))
     return np.maximum(gaps, _SHARE_OF_NEIGHBOURS * typical)

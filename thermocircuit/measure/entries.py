@@ -4,21 +4,18 @@ import math
 
 import numpy as np
 
-from thermocircuit.common.numeric import Array, frobenius
+from thermocircuit.common.numeric import Array
 
 MOST_ROWS_SHOWN = 8
 UNRESOLVED = "?"
 
 
-def entry_floors(estimate: Array, scales: Array, floor: float) -> Array:
-    """Return each entry's share of an error floor that is relative to the whole estimate.
+def typical_squares(squares: Array) -> Array:
+    """Return the square that each entry's row and column suggest for it. The sum of all the squares is kept.
 
-    A part's error reaches small entries as it does large ones, so the floor is spread by the scales of the rows and of
-    the columns. No entry gets less than the floor times its own size.
+    One entry's error can be small by chance, so an error bar should not rest on that entry alone.
     """
-    squares = (scales / scales.max()) ** 2 if scales.any() else np.ones(scales.shape)
-    spread = np.sqrt(np.outer(squares.sum(axis=1), squares.sum(axis=0))) / squares.sum()
-    return floor * np.maximum(np.abs(estimate), frobenius(estimate) * spread)
+    return np.asarray(np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum())
 
 
 def resolved(estimate: Array, errors: Array) -> Array:

@@ -1,15 +1,12 @@
 """A finished run holds the design, what was measured, and how to repeat the run."""
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from pathlib import Path
 
-from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import share_of_error
 from thermocircuit.design.compiled import Compiled, Expense
 from thermocircuit.design.refloor import SIMULATOR_STEPS
 from thermocircuit.measure.captures.gain import GAIN_ACCURACY, OSCILLOSCOPE_GAIN
-from thermocircuit.measure.entries import resolved
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.power import Energy, SupplyPower
 
@@ -49,7 +46,7 @@ class FinishedRun:
     @property
     def floor(self) -> float:
         """The error floor at the worst of the times."""
-        return max(map(self.floor_of, (self.measurement, *self.measurement.at_times)))
+        return max(each.floor for each in (self.measurement, *self.measurement.at_times))
 
     @property
     def floor_notes(self) -> list[str]:
@@ -69,9 +66,6 @@ class FinishedRun:
             )
         return notes
 
-    def floor_of(self, measurement: Measurement) -> float:
-        return measurement.floor(self.compiled.plan.forecast)
-
     @property
     def supply_power_w(self) -> float | None:
         return self.power.watts if self.power else None
@@ -83,29 +77,6 @@ class FinishedRun:
     @property
     def expense(self) -> Expense:
         return self.energy.expense
-
-    def error_bar(self, measurement: Measurement) -> str:
-        return measurement.error_bar(self.floor_of(measurement))
-
-    @cached_property
-    def uncertainty(self) -> Array:
-        return self.measurement.uncertainty(self.floor_of(self.measurement))
-
-    @property
-    def resolved(self) -> Array:
-        return resolved(self.measurement.estimate, self.uncertainty)
-
-    def written(self, row: int, column: int) -> str:
-        """Return an entry as text, with only its significant digits."""
-        return self.measurement.written(row, column, self.floor_of(self.measurement))
-
-    @property
-    def resolved_fraction(self) -> float:
-        return self.measurement.resolved_fraction(self.floor_of(self.measurement))
-
-    @property
-    def legend(self) -> str:
-        return self.measurement.legend(self.floor_of(self.measurement))
 
     def document(self) -> dict[str, object]:
         """Return the contents of result.json."""
@@ -127,14 +98,14 @@ class FinishedRun:
             "relative_error": measurement.relative_error,
             "absolute_error": measurement.absolute_error,
             "standard_error": measurement.standard_error,
-            "resolved_fraction": self.resolved_fraction,
+            "resolved_fraction": measurement.resolved_fraction(),
             "passed": self.passed,
             "times": [
                 {
                     "time": other.time,
                     "relative_error": other.relative_error,
                     "standard_error": other.standard_error,
-                    "error_floor": self.floor_of(other),
+                    "error_floor": other.floor,
                     **other.json_fields,
                 }
                 for other in measurement.at_times

@@ -1,5 +1,6 @@
 """A measurement holds an estimate and its standard error, both from the waveforms alone, beside scipy's answer."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius, relative_error
 from thermocircuit.common.units import percent, share_of_error
-from thermocircuit.measure.entries import entry_floors, legend, resolved, written
+from thermocircuit.measure.entries import legend, resolved, written
 from thermocircuit.measure.totals import Excerpt
-from thermocircuit.model.forecast import Forecast
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Measurement:
-    """This is what a run measured. A task that reports more, or has another rule for passing, has a subclass."""
+class Measurement(ABC):
+    """What a run measured. A task that reports more, or has another rule for passing, has a subclass."""
 
     estimate: Array
     entry_standard_error: Array
@@ -63,44 +63,48 @@ class Measurement:
     def verdict(self, tolerance: float) -> str:
         return f"{'within' if self.passes(tolerance) else 'over'} the tolerance of {percent(tolerance)}"
 
-    def floor(self, forecast: Forecast) -> float:
-        """Return the forecast bias, which is an error that the waveforms need not show."""
-        return forecast.bias
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """The forecast bias, which is an error that the waveforms need not show."""
 
     @property
     def circuit_floor(self) -> float | None:
         """The floor without a simulator's time steps, if it has been worked out."""
         return None
 
-    def entry_floors(self, floor: float) -> Array:
-        return entry_floors(self.estimate, self.entry_standard_error, floor)
+    @property
+    @abstractmethod
+    def entry_floors(self) -> Array:
+        """The forecast size of each entry's bias."""
 
-    def uncertainty(self, floor: float) -> Array:
-        """Return each entry's standard error, or its forecast bias if that is larger."""
-        return np.maximum(self.entry_standard_error, self.entry_floors(floor))
+    @property
+    def uncertainty(self) -> Array:
+        """Each entry's standard error, or its forecast bias if that is larger."""
+        return np.maximum(self.entry_standard_error, self.entry_floors)
 
-    def error_bar(self, floor: float) -> str:
-        return f"standard error {percent(self.standard_error)}, floor {share_of_error(floor)}"
+    def error_bar(self) -> str:
+        return f"standard error {percent(self.standard_error)}, floor {share_of_error(self.floor)}"
 
-    def resolved_fraction(self, floor: float) -> float:
-        return float(resolved(self.estimate, self.uncertainty(floor)).mean())
+    def resolved_fraction(self) -> float:
+        return float(resolved(self.estimate, self.uncertainty).mean())
 
-    def legend(self, floor: float) -> str:
+    def legend(self) -> str:
         """Return a sentence on how many entries can be told from zero."""
-        return legend(self.estimate, self.uncertainty(floor))
+        return legend(self.estimate, self.uncertainty)
 
     def furthest_off(self, count: int) -> list[tuple[int, int]]:
         """Return the rows and the columns of the entries with the largest errors."""
         worst = np.argsort(-np.abs(self.estimate - self.ideal), axis=None)[:count]
         return [divmod(int(flat), self.estimate.shape[1]) for flat in worst]
 
-    def written(self, row: int, column: int, floor: float) -> str:
+    def written(self, row: int, column: int) -> str:
         """Return an entry, with only its significant digits."""
-        return written(self.estimate[row, column].item(), float(self.uncertainty(floor)[row, column]))
+        return written(self.estimate[row, column].item(), float(self.uncertainty[row, column]))
 
-    def texts(self, floor: float) -> list[list[str]]:
+    def texts(self) -> list[list[str]]:
         """Return every entry as text, with only its significant digits."""
-        pairs = zip(self.estimate.tolist(), self.uncertainty(floor).tolist(), strict=True)
+        pairs = zip(self.estimate.tolist(), self.uncertainty.tolist(), strict=True)
         return [list(map(written, values, errors)) for values, errors in pairs]
 
     @property

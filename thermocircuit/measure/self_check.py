@@ -15,6 +15,7 @@ from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.estimators.regression import Regression
 from thermocircuit.measure.answer import Answer
+from thermocircuit.measure.entries import typical_squares
 from thermocircuit.measure.jackknife import covariance_allowance, covariance_warning
 from thermocircuit.measure.totals import Totals
 from thermocircuit.model.stepping import Stepping, leading_errors
@@ -61,7 +62,7 @@ class SelfCheck:
         peak, scales = np.abs(estimate).max(), answer.entry_scales
         rounding = _ROUNDING * np.abs(estimate / scales).max() * scales  # it is even in the circuit's own units
         squares = (np.minimum(gaps, 1e6 * float(peak)) / peak) ** 2 + (rounding / peak) ** 2
-        return peak * np.sqrt((squares + np.outer(squares.sum(axis=1), squares.sum(axis=0)) / squares.sum()) / 2)
+        return peak * np.sqrt((squares + typical_squares(squares)) / 2)
 
     def _from_shorter_lag(self, lag: int) -> Array | None:
         """Return the propagator as a power of that for a shorter time, if the chopper's code returns within `lag`.

@@ -60,11 +60,11 @@ class WithinReach(Averaged):
     def _uncertainty_within_reach(self) -> Array:
         return np.maximum(*map(self.reach.entries_of, (self.entry_standard_error, self.bias.entries)))
 
-    def resolved_fraction(self, floor: float) -> float:
+    def resolved_fraction(self) -> float:
         found = resolved(self.reach.entries_of(self.estimate), self._uncertainty_within_reach())
         return float(found.sum() / self.reach.cells**2)
 
-    def legend(self, floor: float) -> str:
+    def legend(self) -> str:
         reach, near = self.reach, legend(self.reach.entries_of(self.estimate), self._uncertainty_within_reach())
         if not (far := reach.cells**2 - reach.count):
             return near
@@ -72,15 +72,15 @@ class WithinReach(Averaged):
             f"{far:,} entries beyond {counted(reach.hops, 'step')} are taken as zero, unmeasured; of the rest, {near}"
         )
 
-    def written(self, row: int, column: int, floor: float) -> str:
+    def written(self, row: int, column: int) -> str:
         if column not in self.reach.columns[self.reach.row_starts[row] : self.reach.row_starts[row + 1]]:
             return "0" + UNRESOLVED
         error = max(self.entry_standard_error[row, column], self.bias.entries[row, column])
         return written(float(self.estimate[row, column]), float(error))
 
-    def texts(self, floor: float) -> list[list[str]]:
+    def texts(self) -> list[list[str]]:
         cells = range(self.reach.cells)
-        return [[self.written(row, column, floor) for column in cells] for row in cells]
+        return [[self.written(row, column) for column in cells] for row in cells]
 
     def furthest_off(self, count: int) -> list[tuple[int, int]]:
         gaps = np.abs(self.reach.entries_of(self.estimate) - self.reach.entries_of(self.ideal))

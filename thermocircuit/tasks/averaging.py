@@ -70,7 +70,7 @@ class Averaging(NoiseTask):
 
     def read(self, compiled: Compiled, averages: Averages) -> Averaged:
         target = averages.target()
-        broken = broken_properties(self, target, compiled.settings.tolerance, target.bias.floor, self.conserved_axes)
+        broken = broken_properties(self, target, compiled.settings.tolerance, self.conserved_axes)
         return replace(target, warnings=(*target.warnings, *broken))
 
     @property

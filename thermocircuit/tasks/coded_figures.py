@@ -34,7 +34,7 @@ def _draw_totals(axes: Axes, run: FinishedRun) -> None:
     if measurement.worst_error > measurement.relative_error:
         bars["worst error, at any\ntime or in any units"] = (measurement.worst_error, BLUE)
     bars["standard error"] = (measurement.standard_error, GREEN)
-    bars["error floor"] = (run.floor_of(measurement), ORANGE)
+    bars["error floor"] = (measurement.floor, ORANGE)
     bars["most that the\ncodes can add"] = (run.compiled.plan.forecast.spread(measurement.lags), GREY)
     bars["tolerance"] = (tolerance, "black")
     shares, colours = zip(*bars.values(), strict=True)
@@ -63,7 +63,7 @@ def _draw_entries(axes: Axes, run: FinishedRun) -> None:
     curves = [
         ("size of the entry", shares(measurement.ideal), GREY, ".-"),
         ("standard error", shares(measurement.entry_standard_error), GREEN, ".-"),
-        ("forecast bias", shares(measurement.entry_floors(run.floor_of(measurement))), ORANGE, ".-"),
+        ("forecast bias", shares(measurement.entry_floors), ORANGE, ".-"),
         ("error against scipy", errors, BLUE, "o"),
     ]
     least = max(_LEAST_SHOWN * errors.max(), np.finfo(float).eps)

@@ -62,10 +62,10 @@ class OffGridError(InputError, RefusalError):
 class Identity(Averaged):
     """The answer at time 0 is the identity, which is exact and is not measured."""
 
-    def error_bar(self, floor: float) -> str:
+    def error_bar(self) -> str:
         return "the identity is exact, and was not measured"
 
-    def texts(self, floor: float) -> list[list[str]]:
+    def texts(self) -> list[list[str]]:
         return [[f"{value:g}" for value in row] for row in self.estimate.real]
 
     @property

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from thermocircuit.common.numeric import Array, relative_error
 from thermocircuit.common.times import has_long_time
 from thermocircuit.common.units import percent, printable
+from thermocircuit.measure.entries import resolved
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.tasks.task import Panel
 
@@ -41,7 +42,8 @@ def matrices(run: FinishedRun) -> Figure:
             title = f"{name}{suffix}" if unit == 1 else f"{name}{suffix} / {unit:.0e}"
             axes = _heat_map(figure, box, part(values), limit, title, has_bar=column > 0)
             if name == "estimate":
-                unresolved = np.ma.masked_not_equal(_pooled(1.0 * run.resolved), 0)
+                is_resolved = resolved(run.measurement.estimate, run.measurement.uncertainty)
+                unresolved = np.ma.masked_not_equal(_pooled(1.0 * is_resolved), 0)
                 grey, extent = ListedColormap(["#c4c8cf"]), axes.images[0].get_extent()
                 axes.imshow(unresolved, cmap=grey, aspect="auto", interpolation="nearest", extent=extent)
             _label_axis(axes.xaxis, matrix.column_labels, len(values), rotation=60, ha="right", rotation_mode="anchor")
@@ -197,8 +199,7 @@ def covariances(run: FinishedRun) -> Figure:
 
 def times_panel(run: FinishedRun, rates: Array) -> Panel:
     facts = [
-        (f"Time {other.time:g}", f"error {other.error_text}, {run.error_bar(other)}")
-        for other in run.measurement.at_times
+        (f"Time {other.time:g}", f"error {other.error_text}, {other.error_bar()}") for other in run.measurement.at_times
     ]
     note = "Dots are measured, with their standard errors, and their floors as pale bars. Lines are scipy's answer."
     return Panel("Entries against time", partial(times, rates=rates), note, facts)
@@ -224,7 +225,7 @@ def times(run: FinishedRun, rates: Array) -> Figure:
         for time in stretch[1:]:
             span.append(time)
             paths.append(step @ paths[-1])
-    floors = np.array([other.entry_floors(run.floor_of(other)) for other in others])
+    floors = np.array([other.entry_floors for other in others])
     for index, (row, column) in enumerate(chosen):
         axes.plot(span, [path[row, index].real for path in paths], f"C{index}", lw=1)
         values = [other.estimate[row, column].real for other in others]

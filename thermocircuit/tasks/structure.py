@@ -13,7 +13,7 @@ _SUM_SIGMAS = 4
 
 
 def broken_properties(
-    problem: Problem, measurement: Measurement, tolerance: float, floor: float, conserved: list[int]
+    problem: Problem, measurement: Measurement, tolerance: float, conserved: list[int]
 ) -> Iterator[str]:
     """Yield warnings about entries that should not be negative, and probabilities that do not sum to 1.
 
@@ -27,7 +27,7 @@ def broken_properties(
     if broken := int(np.sum(excess > 0)):
         worst = np.argsort(-excess, axis=None)[: min(broken, _ENTRIES_NAMED)]
         places = (divmod(int(flat), problem.dimension) for flat in worst)
-        floors = measurement.entry_floors(floor)
+        floors = measurement.entry_floors
         named = [
             f"{_place(problem, *at)} is {_outside(estimate[at])} +- {errors[at]:.1g} (floor {floors[at]:.1g})"
             for at in places

@@ -10,7 +10,8 @@ import numpy as np
 from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relative_error
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.measure.measurement import Measurement
+from thermocircuit.measure.averaged import Averaged
+from thermocircuit.measure.bias import Bias
 from thermocircuit.measure.totals import Totals
 from thermocircuit.tasks.sample.directions import VarianceRatios
 from thermocircuit.tasks.sample.variances import Variances
@@ -50,7 +51,7 @@ class Evened:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Draws(Measurement):
+class Draws(Averaged):
     draws: Array
     """The draws as rows, before the mean is added."""
     mean: Array | float
@@ -62,8 +63,6 @@ class Draws(Measurement):
     variances: Variances
     evened: Evened | None
     """The score in the circuit's units, or None if those are the user's units."""
-    bias: Array | float
-    """The forecast size of each entry's bias."""
 
     title = "covariance"
 
@@ -97,9 +96,6 @@ class Draws(Measurement):
             return fault
         chance = f"plus the sampling error of {percent(self.chance_error)} that this many exact draws can have"
         return f"{super().verdict(tolerance)}, {chance}, so {percent(tolerance + self.chance_error)} in all"
-
-    def entry_floors(self, floor: float) -> Array:
-        return np.broadcast_to(self.bias, self.estimate.shape)
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -189,6 +185,6 @@ def from_draws(
         chance_error=_chance_error(ideal, count),
         variances=Variances.of(estimate, ideal, problem.names[0]),
         evened=evened,
-        bias=bias,
+        bias=Bias(compiled.plan.forecast.bias, np.broadcast_to(bias, ideal.shape), circuit_floor=None),
         effective_count=effective,
     )

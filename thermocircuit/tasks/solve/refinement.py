@@ -11,7 +11,6 @@ import numpy as np
 
 from thermocircuit.common.numeric import Array, frobenius, relative_error
 from thermocircuit.common.units import counted
-from thermocircuit.model.forecast import Forecast
 from thermocircuit.tasks.solve.solution import Solution
 
 _EPSILON = float(np.finfo(float).eps)
@@ -25,9 +24,6 @@ class Refined(Solution):
     """The residual relative to the drive, before each round and after the last."""
 
     error_basis = "the corrections"
-
-    def floor(self, forecast: Forecast) -> float:
-        return 0.0
 
     @property
     def json_fields(self) -> dict[str, object]:
@@ -108,6 +104,7 @@ def refine(
     return replace(
         Refined(**vars(result), residuals=residuals),
         entry_standard_error=errors,
+        forecast_floor=0.0,  # refinement removes the circuit's bias
         lags=sum(each.lags for each in runs),
         history=np.column_stack([np.arange(len(scores)), scores]),
         warnings=tuple(dict.fromkeys(warnings)),

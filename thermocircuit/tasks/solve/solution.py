@@ -51,6 +51,7 @@ class Solution(Measurement):
     error_bound: Callable[[Array], Array] | None = None
     """This function takes a state and bounds each unknown's error. Without it, no digit is vouched for."""
     tolerance: float = Settings.tolerance
+    forecast_floor: float = 0.0
 
     def at(self, state: Array) -> Self:
         return replace(self, state=state, estimate=self.column_factors[:, None] * state[: len(self.column_factors)])
@@ -120,11 +121,12 @@ class Solution(Measurement):
             sentences.append(f"Zero, or too near it for float64 to give a relative error: {self.named(rest)}")
         return ". ".join(sentences)
 
-    def entry_floors(self, floor: float) -> Array:
-        return self._error_bound
+    @property
+    def floor(self) -> float:
+        return self.forecast_floor
 
     @cached_property
-    def _error_bound(self) -> Array:
+    def entry_floors(self) -> Array:
         return self.error_bound(self.state) if self.error_bound else np.abs(self.estimate)
 
     @property
@@ -178,4 +180,5 @@ def from_settling(
         precision=precision,
         error_bound=error_bound,
         tolerance=compiled.settings.tolerance,
+        forecast_floor=compiled.plan.forecast.bias,
     )
