@@ -105,13 +105,14 @@ def test_a_profiles_own_ic_and_higher_rails_get_no_code_that_would_be_wrong():
     bom = by_designator(assembly.assembly_bom(layout_of(np.eye(2), "own.toml"), 18, {}))
     assert [bom["U1"][key] for key in ("Comment", "Manufacturer Part Number")] == ["OPA4192", ""]
     assert [bom["C_J1_1"][key] for key in ("Voltage Rating", "Manufacturer Part Number")] == ["50V", ""]
+    assert [bom["F1"][key] for key in ("Comment", "Voltage Rating")] == ["PTC 200mA 50V", "50V"]
     assert bom["CX0"]["Voltage Rating"] == "100V" and bom["C_U1_4"]["Manufacturer Part Number"]
 
 
 def test_a_long_row_is_split(monkeypatch):
     layout = layout_of(NON_NORMAL)
     whole = assembly.assembly_bom(layout, 5, {})
-    monkeypatch.setattr(assembly, "_MOST_DESIGNATORS", 2)
+    monkeypatch.setattr(assembly, "_MOST_DESIGNATORS_PER_ROW", 2)
     split = assembly.assembly_bom(layout, 5, {})
     assert max(row["Designator"].count(",") for row in rows(split)) == 1 and split != whole
     assert by_designator(split).keys() == by_designator(whole).keys()

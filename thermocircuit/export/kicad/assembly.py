@@ -53,11 +53,13 @@ def _description(component: Component, rail_v: float, tolerance: str) -> tuple[s
     bought = product(component, rail_v)
     maker, code = (bought.maker, bought.order_code) if bought else ("", "")
     footprint = component.package.trade_name
+    rating = f"{(bought and bought.rated_v) or least_rating_v(component, rail_v):g}V"
+    if component.symbol.prefix == "F":  # a resettable fuse may be rated for as little as 6 V
+        return code or f"{component.value} {rating}", footprint, maker, code, "", rating
     if component.kind not in _UNITS:
         name = footprint if component.symbol.prefix == "J" else component.value
         return code or name, footprint, maker, code, "", ""
     tolerance = bought.tolerance if bought else tolerance
-    rating = f"{(bought and bought.rated_v) or least_rating_v(component, rail_v):g}V"
     value = component.value.replace("Meg", "M") + _UNITS[component.kind]
     # Every 0805 resistor stands the rails, and a search for one of 16 V would find none.
     words = value, tolerance, rating if component.kind == Kind.CAPACITOR else "", component.dielectric
