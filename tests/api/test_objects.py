@@ -54,3 +54,10 @@ def test_a_result_shows_as_a_table_and_plots_itself():
     figure = result.plot()
     assert figure.axes[0].images[0].get_array().data == pytest.approx(result.estimate)
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_result_with_times_says_which_one_it_shows_and_gives_the_error_at_each():
+    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, source="prbs", engine="linear", times=[0.5, 2]))
+    shown = result._repr_html_()
+    assert "<th>estimate at time 1</th>" in shown and result.plot().axes[0].get_title() == "estimate at time 1"
+    assert re.findall(r"<th>Time ([\d.]+)</th><td[^>]*>error [\d.]+%", shown) == ["0.5", "2"]

@@ -113,4 +113,4 @@ def test_growth_is_judged_by_the_poles_and_allows_for_one_on_the_circle():
     assert growth(0.999 * turn, 0.99 * turn, 0.05) is None
     assert growth(1.2 * turn, 1.1 * turn, 0.05) is None
     assert growth(1.04 * turn, turn, 0.05) is None
-    assert growth(1.06 * turn, turn, 0.05).warning(1).startswith("No pole of the model lies outside")
+    assert growth(1.06 * turn, turn, 0.05).warning(1).startswith("The exact answer has no pole")

@@ -65,6 +65,14 @@ def expm(
         >>> step = thermocircuit.expm([[0, 1], [-4, -1]], tau=0.5, source="prbs", tolerance=0.01)
         >>> print((step @ [1, 0]).round(1))
         [ 0.6 -1.3]
+
+        To discretise dx/dt = A·x + B·u, take the exponential of [[A, B], [0, 0]], which is [[Ad, Bd], [0, I]]. The
+        tolerance is relative to that whole matrix, so ask for a tight one if Bd is small beside Ad:
+
+        >>> block = thermocircuit.expm([[0, 1, 0], [-4, -1, 1], [0, 0, 0]], tau=0.5, source="prbs", tolerance=0.005)
+        >>> Ad, Bd = block[:2, :2], block[:2, 2:]
+        >>> print(Bd.ravel().round(1))
+        [0.1 0.3]
     """
     common = {"tolerance": tolerance, "hardware": hardware, "engine": engine, "seed": seed}
     given = {**common, "tau": tau, "source": source, "jobs": jobs, "output": output, **options}

@@ -42,8 +42,8 @@ def build(
 ) -> Design:
     """Compile a matrix into a circuit that measures exp(−tau·A). The circuit is not run, and nothing is written.
 
-    With `sign="plus"` the circuit measures exp(+tau·A), with `times=[...]` it does so at several times, and with
-    `function="inverse"` it measures the inverse.
+    Mind the sign: a model dx/dt = A·x needs exp(+tau·A), which `sign="plus"` gives. With `times=[...]` the circuit
+    measures the exponential at several times, and with `function="inverse"` it measures the inverse.
 
     Args:
         A: A square matrix: an array, nested lists, a scipy.sparse array, a DataFrame, or the path of a matrix file.
@@ -111,6 +111,14 @@ def simulate(
         (True, True)
         >>> print(result.estimate[0].round(1))
         [ 0.4 -0.5]
+
+        A test can gate a netlist that you keep and edit:
+
+        >>> netlist, manifest = design.save("gated.cir")
+        >>> def test_the_circuit_gives_the_exponential():
+        ...     result = thermocircuit.simulate("gated.cir")
+        ...     assert result.passed, "\\n".join(result.warnings)
+        >>> test_the_circuit_gives_the_exponential()
     """
     netlist = netlist_of(design)
     overrides, workers = split(tolerance=tolerance, engine=engine, seed=seed, jobs=jobs, output=output, **options)

@@ -33,15 +33,17 @@ class Result:
     Relative errors are fractions of the answer, in the Frobenius norm.
 
     Attributes:
-        estimate: The measured matrix. For a sparse matrix of more than 1,024 rows it is a scipy.sparse array.
+        estimate: The measured matrix. For a sparse matrix of more than 1,024 rows it is a scipy.sparse array. If the
+            design has `times`, this and the errors below are for time 1, and `to_dict()["times"]` has the others.
         estimates: If the design has `times`, the estimate at each, in an array of shape (times, d, d). Otherwise None.
         passed: Whether the error is within the tolerance, at every one of the times.
         relative_error: The estimate's relative distance from scipy's answer.
         absolute_error: That distance in the estimate's own units.
-        standard_error: The estimate's relative uncertainty, as judged from the waveforms alone.
+        standard_error: The estimate's relative uncertainty, as judged from the waveforms alone. Under random noise it
+            comes from their scatter. Under coded noise it comes from how well they obey the circuit's known relations.
         entry_standard_error: That uncertainty for each entry, in the estimate's own units.
-        error_floor: The relative error that is forecast to remain however long the run is. The standard error need not
-            show it.
+        error_floor: The forecast bias, which is the relative error that may remain however long the run is. It allows
+            for the worst case, so the real error can be smaller. The standard error need not show it.
         supply_power_w: The mean power drawn from the supplies, as simulated. None if no supply's current was recorded.
         digital_steps: A sentence for each step that was computed digitally, beyond averaging and scalar factors.
         warnings: Sentences on what to know about this run, such as the likely cause of a miss.

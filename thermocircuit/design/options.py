@@ -37,7 +37,8 @@ class _CommonToDesigns(_CommonToRuns, _Tau, total=False):
     unless the hardware, the simulator or a large sparse matrix needs another."""
     hardware: HardwareChoice
     """What the circuit is made of: 'ideal', 'passive', 'opamp', 'lowcost', 'board', 'lucidac', 'sky130', the path of a
-    TOML profile, or a dict of a profile's tables, such as `{"opamp": {"gain": 1e5}, "parts": {"series": "E96"}}`."""
+    profile, which is a TOML file that describes the parts, or a dict of a profile's tables, such as
+    `{"opamp": {"gain": 1e5}, "parts": {"series": "E96"}}`. An unknown table or key is refused with the known ones."""
 
 
 class _CommonToWorkers(TypedDict, total=False):
@@ -49,7 +50,8 @@ class _CommonToWorkers(TypedDict, total=False):
 
 class _EveryRun(TypedDict, total=False):
     budget: float
-    """Refuse a run that is forecast to take more seconds than this on two cores."""
+    """Refuse a run that is forecast to take more seconds than this on two cores. That forecast is the same on every
+    machine. `forecast_wall_time_s` also allows for the installed ngspice, and may be longer."""
     simulator: Literal["ngspice", "gnucap"] | None
     """Which SPICE runs the netlist: 'ngspice' or 'gnucap'. None is the one that the netlist is written for."""
 
@@ -94,7 +96,8 @@ class BuildOptions(_EveryCircuit, _Duration, total=False):
     sign: Literal["minus", "plus"]
     """'minus' gives exp(−tau·A), and 'plus' gives exp(+tau·A)."""
     times: Sequence[float] | None
-    """Also measure the exponential at each of these multiples of tau, from the same waveforms."""
+    """Also measure the exponential at each of these multiples of tau, from the same waveforms. A long time is
+    computed as a power of a short one, which the result lists as a digital step."""
     function: Literal["expm", "inverse"]
     """'expm' is the exponential. 'inverse' needs a symmetric positive definite matrix."""
     plan: Literal["fitted", "blind"]

@@ -41,10 +41,7 @@ def report_files(run: FinishedRun) -> dict[str, bytes | str]:
     layout, picture = task_of(run.compiled).report(run), cache(lambda draw: _png(draw, run))
 
     def section(panel: Panel) -> str:
-        text = _image(picture(panel.draw), f"Figure: {panel.title}")
-        if panel.note:
-            text += _note(panel.note)
-        return text + _facts(panel.facts) if panel.facts else text
+        return _panel(panel, picture(panel.draw))
 
     estimate = Panel("Estimate, ideal and difference", layout.estimate)
     svg = schematic_svg(run.compiled.nominal)
@@ -68,10 +65,11 @@ def report_files(run: FinishedRun) -> dict[str, bytes | str]:
 
 
 def notebook_html(run: FinishedRun) -> str:
-    """Return the table of entries, the verdict and the picture of the estimate."""
+    """Return the table of entries, the verdict, and the pictures of the estimate and of any further times."""
     layout = task_of(run.compiled).report(run)
     picture = _image(_png(layout.estimate, run), "Estimate, ideal and difference")
     body = f"<h4>{_title(run)}</h4>{_entries(run)}{_note(_resolved_note(run, layout))}{_verdict(run)}{picture}"
+    body += "".join(f"<h5>{panel.title}</h5>{_panel(panel, _png(panel.draw, run))}" for panel in layout.details)
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # so that a label such as $x$ stays text
 
 
@@ -81,6 +79,13 @@ def estimate_figure(run: FinishedRun) -> Figure:
         figure: Figure = task_of(run.compiled).report(run).estimate(run)
     vars(figure)["_repr_png_"] = partial(_figure_png, figure)
     return figure
+
+
+def _panel(panel: Panel, png: bytes) -> str:
+    text = _image(png, f"Figure: {panel.title}")
+    if panel.note:
+        text += _note(panel.note)
+    return text + _facts(panel.facts) if panel.facts else text
 
 
 def _png(draw: Draw, run: FinishedRun) -> bytes:
@@ -155,6 +160,7 @@ def _entries(run: FinishedRun) -> str:
     problem, measurement = run.compiled.problem, run.measurement
     rows, columns = problem.names
     floors = measurement.entry_floors
+    title = "estimate at time 1" if measurement.at_times else "estimate"
 
     def measured(row: int, column: int) -> str:
         error = measurement.entry_standard_error[row, column]
@@ -163,13 +169,13 @@ def _entries(run: FinishedRun) -> str:
         return f"<td{style}>{text} <small>± {error:.2g}, floor {floors[row, column]:.1g}</small></td>"
 
     if max(problem.ideal.shape) <= entries.MOST_ROWS_SHOWN:
-        head = ["estimate", *columns]
+        head = [title, *columns]
         lines = [
             f"<th>{_text(name)}</th>" + "".join(measured(row, c) for c in range(len(columns)))
             for row, name in enumerate(rows)
         ]
     else:
-        head = ["furthest off: row", "column", "estimate", "ideal"]
+        head = ["furthest off: row", "column", title, "ideal"]
         lines = [
             f"<th>{_text(rows[r])}</th><th>{_text(columns[c])}</th>{measured(r, c)}"
             f"<td>{measurement.ideal[r, c]:.4g}</td>"

@@ -52,6 +52,7 @@ def covariance_warning(compiled: Compiled, covariance: Array, most: float, certa
     if should_be_identity and (distance := relative_error(covariance, identity_like(covariance))) > most:
         scale = "the pins' logic level" if compiled.circuit.logic else "a wrong scale"
         yield (
-            f"The measured covariance is not the identity: it is off by {percent(distance)}{certainty}. That can bias "
-            f"the autocovariance. Look for an edit, a part off its value, {scale} or a coarse ADC."
+            f"The measured covariance is not the identity: it is off by {percent(distance)}{certainty}. In a sound "
+            "circuit the cells' voltages are uncorrelated and equally large, and the estimate relies on that. "
+            f"Look for an edit, a part off its value, {scale} or a coarse ADC."
         )

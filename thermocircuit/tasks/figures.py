@@ -40,6 +40,7 @@ def matrices(run: FinishedRun) -> Figure:
             box = ((0.09, 0.345, 0.68)[column], bottom, 0.24, 2.4 / (2.9 + margin) / len(parts))
             limit = np.abs(values).max() if name == "difference" else peak / unit
             title = f"{name}{suffix}" if unit == 1 else f"{name}{suffix} / {unit:.0e}"
+            title += " at time 1" if run.measurement.at_times and name == "estimate" else ""
             axes = _heat_map(figure, box, part(values), limit, title, has_bar=column > 0)
             if name == "estimate":
                 is_resolved = resolved(run.measurement.estimate, run.measurement.uncertainty)

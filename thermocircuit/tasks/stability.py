@@ -25,7 +25,7 @@ class Growth:
 
     def warning(self, time: float) -> str:
         subject = "the estimate" if time == 1 else f"the estimate at time {time:g}"
-        model = "The model is stable" if self.safe_error else "No pole of the model lies outside the unit circle"
+        model = "The model is stable" if self.safe_error else "The exact answer has no pole outside the unit circle"
         return (
             f"{model}, but {subject} grows: it has a pole of magnitude {_magnitude(self.estimated_pole)}, "
             f"where the true poles reach {_magnitude(self.true_pole)}. Do not apply it repeatedly."

@@ -15,7 +15,7 @@ def netlist(tmp_path):
 
 def test_the_circuit_gives_the_exponential(netlist):
     result = thermocircuit.simulate(netlist)
-    assert result.passed, result.warnings
+    assert result.passed, "\n".join(result.warnings)
 
 
 def test_it_does_so_when_cold_and_when_hot(netlist):
