@@ -144,7 +144,11 @@ def test_the_prediction_says_what_the_readout_needs():
         ([[1, -1, 0], [-1, 2, 0.25], [0, 0.25, 1]], {}, "row 2, column 3 is 0.25.*negative resistor. Use"),
         (CHAIN, {}, "row 1, column 2 is 1,.*the other --sign"),
         ([[1, -1], [0, 1]], {}, "row 1, column 2 is -1, and its mirror image is 0. A resistor conducts both ways"),
-        ([[-3, 1, 2], [2, -3, 1], [1, 2, -3]], {"sign": "plus"}, r"\(1, 3\), \(3, 2\), \(2, 1\) violate detailed"),
+        (
+            [[-3, 1, 2], [2, -3, 1], [1, 2, -3]],
+            {"sign": "plus"},
+            r"\(row 1, column 3\), \(row 3, column 2\), \(row 2, column 1\) violate detailed",
+        ),
         ([[1, 1j], [-1j, 1]], {}, "row 1, column 2 .*complex"),
         ([[1 + 1j]], {}, r"row 1, column 1 is 1\+1j. No resistor is complex"),
         ([[1, -1], [-1e-14, 1]], {}, "capacitors of rows 2 and 1"),

@@ -47,7 +47,7 @@ def test_the_loop_that_is_cited_passes_through_the_wrong_entry(seed):
     rates[3, 4] *= 1.5
     with pytest.raises(thermocircuit.RefusalError, match="violate detailed balance") as refusal:
         thermocircuit.build(rates.round(3), **PASSIVE)
-    rows, columns = np.array(re.findall(r"\((\d), (\d)\)", str(refusal.value)), int).T - 1
+    rows, columns = np.array(re.findall(r"\(row (\d), column (\d)\)", str(refusal.value)), int).T - 1
     assert np.prod(rates[rows, columns] / rates[columns, rows]) == pytest.approx(1.5)
 
 

@@ -27,8 +27,8 @@ def test_an_answer_no_better_than_the_identity_comes_with_options_that_resolve_i
 
 
 def test_broken_properties_are_named_and_nothing_else_is():
-    def warnings(A, changes):
-        problem = Exponential(as_matrix(pd.DataFrame(A, list("abcd"), list("abcd"))), exponent=1.0)
+    def warnings(A, changes, labels="abcd"):
+        problem = Exponential(as_matrix(pd.DataFrame(A, list(labels), list(labels)) if labels else A), exponent=1.0)
         estimate = problem.ideal.copy()
         for place, value in changes.items():
             estimate[place] = value
@@ -50,6 +50,8 @@ def test_broken_properties_are_named_and_nothing_else_is():
     assert "(d, d) is 1 + 0.01" in warnings(RARE_STATES, {(3, 3): 1.01})
     assert "probabilities in row b should sum to 1" in warnings(RARE_STATES, {(1, 1): 0.5})
     assert "probabilities in column b should sum to 1" in warnings(RARE_STATES.T, {(1, 1): 0.5})
+    assert "probabilities in estimate[1, :] should" in warnings(RARE_STATES, {(1, 1): 0.5}, labels=None)
+    assert "probabilities in estimate[:, 1] should" in warnings(RARE_STATES.T, {(1, 1): 0.5}, labels=None)
     assert warnings(RARE_STATES + np.eye(4), {(3, 0): -0.02}).startswith("The signs of the couplings make the answer")
     assert warnings(RARE_STATES + np.eye(4), {}) == warnings(-RARE_STATES, {(3, 0): -0.02}) == ""
 

@@ -18,12 +18,17 @@ from thermocircuit.design.plan.fitted import Fitted
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.hardware import reversible
+from thermocircuit.matrix.value import place
 
-_NEGLIGIBLE_IMBALANCE = 1e-3  # between a flow and its return. The error floor counts what is left
+# A flow and its return count as equal if they differ by less than this share. The error floor counts what is left.
+_NEGLIGIBLE_IMBALANCE = 1e-3
+# Making a rounded matrix exactly reversible may cost this share of the tolerance.
 _MOST_TOLERANCE_FOR_ROUNDING = 0.5
 _ROUNDING = 1e-5
 _WIDEST_CAPACITOR_RATIO = 1e12
-_MOST_EXTRA_SHIFT = 1.0  # beyond what the eigenvalues need. The run grows as the exponential of twice this
+# The shift may exceed what the eigenvalues need by this much before the capacitors are solved for. The run grows as the
+# exponential of twice the excess.
+_MOST_EXTRA_SHIFT = 1.0
 _SOLVED_EXTRA_SHIFT = 0.25
 
 
@@ -117,14 +122,14 @@ def is_shifted(problem: Problem) -> bool:
 
 def network_of(problem: Problem) -> Network:
     """Return the network that holds the problem's matrix, or refuse, naming the entry that prevents one."""
-    held, rates = problem.circuit_matrix, problem.rates
-    couplings = held - np.diag(held.diagonal().real)
+    matrix, rates = problem.circuit_matrix, problem.rates
+    couplings = matrix - np.diag(matrix.diagonal().real)
 
     def first(is_wrong: Array) -> str:
         row, column = np.argwhere(is_wrong)[0] % problem.dimension
         entry, mirrored = problem.matrix.values[[row, column], [column, row]]
-        found = f"row {row + 1}, column {column + 1} is {entry:.8g}"
-        return found if row == column else f"{found}, and its mirror image is {mirrored:.8g}"
+        fault = f"{place(row, column)} is {entry:.8g}"
+        return fault if row == column else f"{fault}, and its mirror image is {mirrored:.8g}"
 
     if (is_wrong := couplings.imag != 0).any():
         raise refusal(f"{first(is_wrong)}. No resistor is complex")
@@ -154,7 +159,7 @@ def _one_way_bridges(rates: Array) -> Array:
 
 def _violation(values: Array, loop: list[int]) -> str:
     rows, columns = np.array(loop), np.roll(loop, -1)
-    places = [f"({row + 1}, {column + 1})" for row, column in zip(rows, columns, strict=True)]
+    places = [f"({place(row, column)})" for row, column in zip(rows, columns, strict=True)]
     there, back = (listed([f"{value:.8g}" for value in each[rows, columns]]) for each in (values, values.T))
     return (
         f"the entries at {listed(places)} violate detailed balance. They are {there}, and their mirror images are "

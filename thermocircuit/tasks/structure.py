@@ -44,21 +44,27 @@ def broken_properties(
         beyond = gaps - np.maximum(_SUM_SIGMAS * np.sqrt(np.sum(errors**2, axis)), tolerance)
         if beyond.max() > 0:
             line = int(beyond.argmax())
-            name = f"{('column', 'row')[axis]} {_names(problem)[1 - axis][line]}"
+            name = named_line(problem, 1 - axis, line)
             yield (
                 f"The probabilities in {name} should sum to 1, "
                 f"and are {percent(gaps[line])} off, which the standard errors do not explain. They stay as measured."
             )
 
 
+def named_line(problem: Problem, axis: int, index: int, longest: int = 30) -> str:
+    """Name a row (axis 0) or a column (axis 1) of the answer: by its label, or else as numpy would index it.
+
+    The index stands in brackets, because `row 2` in a message counts from 1, and the answer's table counts from 0.
+    """
+    if labels := (problem.matrix.row_labels, problem.matrix.column_labels)[axis]:
+        return f"{('row', 'column')[axis]} {printable(labels[index], longest)}"
+    return f"estimate[:, {index}]" if axis else f"estimate[{index}, :]"
+
+
 def _outside(value: float) -> str:
     return f"{value:.2g}" if value < 0 else f"1 + {value - 1:.2g}"
 
 
-def _names(problem: Problem) -> list[tuple[str, ...]]:
-    return [tuple(printable(name, 30) for name in names) for names in problem.names]
-
-
 def _place(problem: Problem, row: int, column: int) -> str:
-    rows, columns = _names(problem)
-    return f"({rows[row]}, {columns[column]})"
+    rows, columns = problem.names
+    return f"({printable(rows[row], 30)}, {printable(columns[column], 30)})"

@@ -7,12 +7,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from thermocircuit.common.numeric import Array, frobenius
 from thermocircuit.common.sparse import Sparse, as_sparse
-from thermocircuit.common.units import printable
 from thermocircuit.measure.entries import UNRESOLVED
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.within_reach import WithinReach
 from thermocircuit.model.reach import distances_from, graph_of
 from thermocircuit.tasks.figures import BLUE, GREY, ORANGE
+from thermocircuit.tasks.structure import named_line
 from thermocircuit.tasks.task import Panel, ReportLayout
 
 _RINGS_BEYOND = 2
@@ -40,14 +40,14 @@ def diagonal_and_column(run: FinishedRun) -> Figure:
     values.legend(ncols=2, loc="upper right", markerscale=6 / size)
     gaps.plot(rows, estimate.diagonal() - ideal.diagonal(), ".", color=GREY, ms=size)
     gaps.axhline(0, color="black", linewidth=0.8)
-    gaps.set(xlabel="row", ylabel="difference")
+    gaps.set(xlabel="index", ylabel="difference")
 
     column, axes = int((estimate - ideal).power(2).sum(axis=0).argmax()), figure.add_axes((0.59, 0.12, 0.39, 0.8))
     distances = distances_from(graph_of(problem.matrix.values), column)
     _column(
         axes, estimate[:, [column]].toarray()[:, 0], ideal[:, [column]].toarray()[:, 0], distances, found.reach.hops
     )
-    axes.set_title(f"column {printable(problem.names[1][column], 20)}, the furthest off{suffix}")
+    axes.set_title(f"{named_line(problem, 1, column, longest=20)}, the furthest off{suffix}")
     return figure
 
 
