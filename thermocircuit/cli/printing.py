@@ -116,18 +116,18 @@ def built(netlist: Netlist, path: Path, written: list[Path], as_json: bool) -> N
     warn(f"{file} is from an earlier build, and may not match this one." for file in stale)
 
 
-def result(run: FinishedRun, folder: Path, as_json: bool) -> None:
+def result(finished: FinishedRun, folder: Path, as_json: bool) -> None:
     if as_json:
-        json(run.document())
+        json(finished.document())
     else:
-        click.echo(f"Result for {_heading(run.compiled)}")
-        _estimate(run)
-        rows([*_result_rows(run), ("wrote", folder)])
-    warn(run.warnings)
+        click.echo(f"Result for {_heading(finished.compiled)}")
+        _estimate(finished)
+        rows([*_result_rows(finished), ("wrote", folder)])
+    warn(finished.warnings)
 
 
-def _estimate(run: FinishedRun) -> None:
-    target = run.measurement
+def _estimate(finished: FinishedRun) -> None:
+    target = finished.measurement
     legend = target.legend()
     if max(target.estimate.shape) <= entries.MOST_ROWS_SHOWN:
         shown = {f"at time {other.time:.12g}": other for other in target.at_times}
@@ -135,7 +135,7 @@ def _estimate(run: FinishedRun) -> None:
             shown = {target.title: target} | shown
         tables = {title: measurement.texts() for title, measurement in shown.items()}
         for title, texts in tables.items():
-            _table(title, run.compiled.problem.names, texts)
+            _table(title, finished.compiled.problem.names, texts)
         if target.resolved_fraction() < 1:
             legend += f", and marked {entries.UNRESOLVED}"
         elif any(text.endswith(entries.UNRESOLVED) for texts in tables.values() for row in texts for text in row):
@@ -148,34 +148,42 @@ def _table(title: str, names: Iterable[Iterable[str]], texts: list[list[str]]) -
     table = [["", *(name + " " for name in across)]]
     for name, row in zip(down, texts, strict=True):
         table.append([name, *(text if text.endswith(entries.UNRESOLVED) else text + " " for text in row)])
-    if len(title) > _NAME_WIDTH:  # beside the columns' names, it would push them out of line
+    # A long title gets a line of its own. Beside the columns' names, it would push them out of line.
+    if len(title) > _NAME_WIDTH:
         click.echo(f"  {title}")
         title = ""
     for index, line in enumerate(aligned(table, str.rjust)):
         click.echo(f"  {'' if index else title:<{_NAME_WIDTH}}{line}".rstrip())
 
 
-def _result_rows(run: FinishedRun) -> Iterator[tuple[str, str]]:
-    measurement, expense = run.measurement, run.expense
+def _result_rows(finished: FinishedRun) -> Iterator[tuple[str, str]]:
+    measurement, expense = finished.measurement, finished.expense
     relative, absolute = percent(measurement.relative_error), measurement.absolute_error
     yield "error", f"{relative} relative, {absolute:.3g} absolute, against scipy"
     uncertainty = percent(measurement.standard_error)
     yield "standard error", f"{uncertainty}: the estimate's uncertainty, judged from {measurement.error_basis}"
-    if run.floor:
+    if finished.floor:
         when = " at the worst time" if measurement.at_times else ""
-        yield "error floor", f"{share_of_error(run.floor)}{when}: the forecast bias, which a longer run does not remove"
-    yield from (("", note) for note in run.floor_notes)
+        yield (
+            "error floor",
+            f"{share_of_error(finished.floor)}{when}: the forecast bias, which a longer run does not remove",
+        )
+    yield from (("", note) for note in finished.floor_notes)
     for other in measurement.at_times:
         yield f"at time {other.time:g}", f"error {other.error_text}, {other.error_bar()}"
     yield from measurement.summary_rows
-    word, colour = ("PASS", "green") if run.passed else ("FAIL", "red")
-    yield "verdict", f"{click.style(word, fg=colour)}: {run.verdict}"
-    yield from _ideal_rows(run.compiled)
-    yield from digital_rows(run.digital_steps)
-    yield "circuit time", ", ".join(filter(None, [quantity(expense.time_to_solution_s, "s"), run.energy.figure]))
-    if run.power:
-        yield "supply power", run.power.text(run.compiled)
-    reused = f", {run.segments_reused} of {run.segments} segments from checkpoints" if run.segments_reused else ""
-    yield "wall time", wall_time(run.wall_time_s) + reused
-    if disclosure := run.compiled.circuit.source.disclosure:
+    word, colour = ("PASS", "green") if finished.passed else ("FAIL", "red")
+    yield "verdict", f"{click.style(word, fg=colour)}: {finished.verdict}"
+    yield from _ideal_rows(finished.compiled)
+    yield from digital_rows(finished.digital_steps)
+    yield "circuit time", ", ".join(filter(None, [quantity(expense.time_to_solution_s, "s"), finished.energy.figure]))
+    if finished.power:
+        yield "supply power", finished.power.text(finished.compiled)
+    reused = (
+        f", {finished.segments_reused} of {finished.segments} segments from checkpoints"
+        if finished.segments_reused
+        else ""
+    )
+    yield "wall time", wall_time(finished.wall_time_s) + reused
+    if disclosure := finished.compiled.circuit.source.disclosure:
         yield "noise", disclosure

@@ -19,7 +19,8 @@ _IN_PROJECT = (
     "fab/*.positions.csv",
     "fab/*.assembly-*",
 )
-_KICAD_SETTINGS = (".kicad_pro", "-lib-table")  # they do not depend on the design, so a user's own are kept
+# These files do not depend on the design, so a user's own versions of them are kept.
+_KICAD_SETTINGS = (".kicad_pro", "-lib-table")
 
 
 def _parts_list(compiled: Compiled, netlist: Path) -> Contents:
@@ -104,7 +105,7 @@ def pico_warnings(compiled: Compiled, written: list[Path]) -> list[str]:
 def stale_companions(written: list[Path], netlist: Path, inputs: tuple[Path, ...]) -> list[Path]:
     """Return the companions that an earlier build left, which may no longer match the netlist.
 
-    An input is none of those, even if it has a companion's name, as the user's ota.lib has beside ota.cir.
+    An input never counts, even if it has a companion's name, as the user's ota.lib has beside ota.cir.
     """
     project = netlist.with_suffix(".kicad")
     beside = [*map(netlist.with_suffix, _ENDINGS), *(path for each in _IN_PROJECT for path in project.glob(each))]

@@ -58,7 +58,8 @@ def pattern_files(compiled: Compiled, stem: str, levels: Sequence[str]) -> dict[
     if (cycle_chips := _cycle_chips(compiled)) <= _MOST_ROWS:
         sources, shared = _whole_cycle(compiled)
         tables = {"pattern": _table(sources | shared, cycle_chips, SYNC)}
-    else:  # sync is high where sync_u and sync_s both are
+    else:
+        # Each table has its own sync pin. The whole period starts where both are high.
         sources, shared = _codes(compiled)
         tables = {
             "pattern": _table(sources, code.source_chips, f"{SYNC}_u"),

@@ -13,10 +13,14 @@ from thermocircuit.common.units import spice_number
 
 _CLOCK_HZ = 125_000_000
 _CYCLES_PER_CHIP = 16
-_DIVIDERS = range(256, 2**24)  # in 256ths
-_MOST_PINS = 16  # of one table
-MOST_BYTES = 24_576  # in all tables. MicroPython holds the text and two copies, about 90 kB, of the Pico's 264 kB
-_HEADER_PINS = (1, 2, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15, 16, 17, 19, 20, 21, 22, 24)  # of GP0, GP1, …
+# The clock's divider is counted in 256ths.
+_DIVIDERS = range(256, 2**24)
+_MOST_PINS_PER_TABLE = 16
+# All tables together may take this much. MicroPython holds their text and two copies, which is about 90 kB of the
+# Pico's 264 kB.
+MOST_BYTES = 24_576
+# The numbers on the Pico's header of GP0, GP1, and so on.
+_HEADER_PINS = (1, 2, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15, 16, 17, 19, 20, 21, 22, 24)
 OTHER_GENERATOR = "Another generator can play the CSV files."
 
 
@@ -54,8 +58,8 @@ def pico_program(codes: list[dict[str, Array]], sync: str, chip_s: float, levels
 def obstacle(codes: list[dict[str, Array]], chip_s: float, shorten: str = "Give a wider --tolerance") -> str | None:
     """Say why a Pico cannot play these codes, if it cannot. `shorten` is the remedy for codes that are too long."""
     codes = _joined(codes)
-    if (pins := max(map(len, codes))) > _MOST_PINS:
-        return f"the design has {pins} cells, and this program drives at most {_MOST_PINS}"
+    if (pins := max(map(len, codes))) > _MOST_PINS_PER_TABLE:
+        return f"the design has {pins} cells, and this program drives at most {_MOST_PINS_PER_TABLE}"
     if (table_bytes := sum(_words(code).nbytes for code in codes)) > MOST_BYTES:
         return f"the pattern takes {table_bytes} bytes, and a Pico holds {MOST_BYTES}. {shorten}"
     if round(_divider(chip_s)) not in _DIVIDERS:
@@ -80,7 +84,7 @@ def _joined(codes: list[dict[str, Array]]) -> list[dict[str, Array]]:
     """Return codes of one length as a single table, if it has pins enough. That takes less memory."""
     together = {pin: bits for code in codes for pin, bits in code.items()}
     is_one_length = len({len(bits) for bits in together.values()}) == 1
-    return [together] if is_one_length and len(together) <= _MOST_PINS else [code for code in codes if code]
+    return [together] if is_one_length and len(together) <= _MOST_PINS_PER_TABLE else [code for code in codes if code]
 
 
 def _words(code: dict[str, Array]) -> Array:

@@ -22,7 +22,8 @@ from thermocircuit.tasks.task import Draw, Panel, ReportLayout, task_of
 
 _UNKNOWN_ENERGY = "not known: the netlist was edited, and no supply's current shows what it draws."
 _WORST_ENTRIES = 5
-_MISSING_LETTERS = "Glyph|Matplotlib currently"  # a font may lack some, but the tables carry every label as text
+# These warnings say that a font lacks a letter. They are silenced, since the tables carry every label as text.
+_MISSING_LETTERS = "Glyph|Matplotlib currently"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -30,27 +31,28 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "text.parse_math": False,  # a label such as $x$ stays text
+    # A label such as $x$ has to stay text.
+    "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
 }
 
 
 @progress.step("drawing the report")
-def report_files(run: FinishedRun) -> dict[str, bytes | str]:
-    layout, picture = task_of(run.compiled).report(run), cache(lambda draw: _png(draw, run))
+def report_files(finished: FinishedRun) -> dict[str, bytes | str]:
+    layout, picture = task_of(finished.compiled).report(finished), cache(lambda draw: _png(draw, finished))
 
     def section(panel: Panel) -> str:
         return _panel(panel, picture(panel.draw))
 
     estimate = Panel("Estimate, ideal and difference", layout.estimate)
-    svg = schematic_svg(run.compiled.nominal)
+    svg = schematic_svg(finished.compiled.nominal)
     sections = {
-        estimate.title: section(estimate) + _entries(run) + _note(_resolved_note(run, layout)),
+        estimate.title: section(estimate) + _entries(finished) + _note(_resolved_note(finished, layout)),
         **{panel.title: section(panel) for panel in (*layout.details, layout.error, *layout.evidence)},
-        "Error budget": _budget(run),
+        "Error budget": _budget(finished),
         "Schematic": f'<div class="schematic">{svg[svg.index("<svg") :]}</div>',
-        "To repeat this run": _repeat(run),
+        "To repeat this run": _repeat(finished),
     }
     body = "".join(f"<section><h2>{title}</h2>{content}</section>\n" for title, content in sections.items())
     style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
@@ -58,25 +60,27 @@ def report_files(run: FinishedRun) -> dict[str, bytes | str]:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{_title(run)}</title><style>{style}</style></head>\n"
-        f"<body><main><h1>{_title(run)}</h1>{_verdict(run)}\n{body}</main></body></html>\n"
+        f"<title>{_title(finished)}</title><style>{style}</style></head>\n"
+        f"<body><main><h1>{_title(finished)}</h1>{_verdict(finished)}\n{body}</main></body></html>\n"
     )
     return {"report.html": page, "error.png": picture(layout.error.draw), "matrices.png": picture(layout.estimate)}
 
 
-def notebook_html(run: FinishedRun) -> str:
+def notebook_html(finished: FinishedRun) -> str:
     """Return the table of entries, the verdict, and the pictures of the estimate and of any further times."""
-    layout = task_of(run.compiled).report(run)
-    picture = _image(_png(layout.estimate, run), "Estimate, ideal and difference")
-    body = f"<h4>{_title(run)}</h4>{_entries(run)}{_note(_resolved_note(run, layout))}{_verdict(run)}{picture}"
-    body += "".join(f"<h5>{panel.title}</h5>{_panel(panel, _png(panel.draw, run))}" for panel in layout.details)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # so that a label such as $x$ stays text
+    layout = task_of(finished.compiled).report(finished)
+    picture = _image(_png(layout.estimate, finished), "Estimate, ideal and difference")
+    table = _entries(finished) + _note(_resolved_note(finished, layout))
+    body = f"<h4>{_title(finished)}</h4>{table}{_verdict(finished)}{picture}"
+    body += "".join(f"<h5>{panel.title}</h5>{_panel(panel, _png(panel.draw, finished))}" for panel in layout.details)
+    # These classes keep MathJax away, so that a label such as $x$ stays text.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def estimate_figure(run: FinishedRun) -> Figure:
+def estimate_figure(finished: FinishedRun) -> Figure:
     """Return the report's first figure. It is not pyplot's, so it brings its own way to show in a notebook."""
     with rc_context(_STYLE):
-        figure: Figure = task_of(run.compiled).report(run).estimate(run)
+        figure: Figure = task_of(finished.compiled).report(finished).estimate(finished)
     vars(figure)["_repr_png_"] = partial(_figure_png, figure)
     return figure
 
@@ -88,9 +92,9 @@ def _panel(panel: Panel, png: bytes) -> str:
     return text + _facts(panel.facts) if panel.facts else text
 
 
-def _png(draw: Draw, run: FinishedRun) -> bytes:
+def _png(draw: Draw, finished: FinishedRun) -> bytes:
     with ignoring_warnings(_MISSING_LETTERS), rc_context(_STYLE):
-        return _figure_png(draw(run))
+        return _figure_png(draw(finished))
 
 
 def _figure_png(figure: Figure) -> bytes:
@@ -103,8 +107,8 @@ def _text(text: str) -> str:
     return escape(printable(text, 2000))
 
 
-def _title(run: FinishedRun) -> str:
-    problem = run.compiled.problem
+def _title(finished: FinishedRun) -> str:
+    problem = finished.compiled.problem
     return _text(f"{problem.formula} of {problem.matrix.name}, {problem.size.replace('x', '×')}")
 
 
@@ -122,25 +126,25 @@ def _facts(rows: Iterable[tuple[str, str]]) -> str:
     return f'<table class="facts">{"".join(cells)}</table>'
 
 
-def _verdict(run: FinishedRun) -> str:
-    compiled, measurement = run.compiled, run.measurement
-    recipe, cost = compiled.plan.recipe, run.expense
-    word = "PASS" if run.passed else "FAIL"
+def _verdict(finished: FinishedRun) -> str:
+    compiled, measurement = finished.compiled, finished.measurement
+    recipe, cost = compiled.plan.recipe, finished.expense
+    word = "PASS" if finished.passed else "FAIL"
     when = " at the worst time" if measurement.at_times else ""
     if measurement.worst_error > max(each.relative_error for each in (measurement, *measurement.at_times)):
         when += " in scaled units"
     headline = (
         f'<p class="verdict {word.lower()}"><strong>{word}</strong> The error against scipy is '
-        f"<b>{percent(measurement.worst_error)}</b>{when}, {run.verdict}. "
+        f"<b>{percent(measurement.worst_error)}</b>{when}, {finished.verdict}. "
         f"The estimate's standard error, its uncertainty as judged from the waveforms alone, is "
         f"<b>{percent(measurement.standard_error)}</b>. "
         f"The error floor, a forecast bias that a longer run does not remove, is "
-        f"<b>{share_of_error(run.floor)}</b>.</p>"
+        f"<b>{share_of_error(finished.floor)}</b>.</p>"
     )
     cells = counted(compiled.circuit.cells, "cell")
-    origin = "a waveform file" if run.engine == "file" else f"the {compiled.runs_on} engine"
+    origin = "a waveform file" if finished.engine == "file" else f"the {compiled.runs_on} engine"
     rows = [
-        ("Done digitally", "; ".join(run.digital_steps) or "nothing but the averaging and scalar factors"),
+        ("Done digitally", "; ".join(finished.digital_steps) or "nothing but the averaging and scalar factors"),
         ("Circuit", f"{cells}, {recipe.summary}, from {origin}"),
         ("Machine", compiled.hardware.method_note(compiled.circuit, recipe) or ""),
         ("Still ideal", "; ".join(compiled.ideal_blocks)),
@@ -148,16 +152,16 @@ def _verdict(run: FinishedRun) -> str:
         ("Lag", f"{quantity(compiled.circuit.lag_s, 's')}: the circuit's unit of time"),
         *((name.capitalize(), text) for name, text in task_of(compiled).plan_rows(compiled) if name != "warning"),
         ("Circuit time", f"{quantity(cost.time_to_solution_s, 's')}, for {measurement.lags:,.0f} lags"),
-        ("Supply power", run.power.text(compiled) if run.power else ""),
-        ("Energy", f"{energy}. {cost.energy_assumptions}" if (energy := run.energy.figure) else _UNKNOWN_ENERGY),
+        ("Supply power", finished.power.text(compiled) if finished.power else ""),
+        ("Energy", f"{energy}. {cost.energy_assumptions}" if (energy := finished.energy.figure) else _UNKNOWN_ENERGY),
     ]
-    warnings = "".join(f'<p class="warning">{_text(warning)}</p>' for warning in run.warnings)
+    warnings = "".join(f'<p class="warning">{_text(warning)}</p>' for warning in finished.warnings)
     return headline + warnings + _facts((name, text) for name, text in rows if text)
 
 
-def _entries(run: FinishedRun) -> str:
+def _entries(finished: FinishedRun) -> str:
     """Return a table of the estimate: every entry of a small matrix, or the entries furthest off in a large one."""
-    problem, measurement = run.compiled.problem, run.measurement
+    problem, measurement = finished.compiled.problem, finished.measurement
     rows, columns = problem.names
     floors = measurement.entry_floors
     title = "estimate at time 1" if measurement.at_times else "estimate"
@@ -185,26 +189,32 @@ def _entries(run: FinishedRun) -> str:
     return f'<div class="scroll"><table class="numbers">{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
 
 
-def _resolved_note(run: FinishedRun, layout: ReportLayout) -> str:
-    marks = layout.unresolved_marks if run.measurement.resolved_fraction() < 1 else ""
-    return f"{run.measurement.legend().capitalize()}.{marks}"
+def _resolved_note(finished: FinishedRun, layout: ReportLayout) -> str:
+    marks = layout.unresolved_marks if finished.measurement.resolved_fraction() < 1 else ""
+    return f"{finished.measurement.legend().capitalize()}.{marks}"
 
 
-def _budget(run: FinishedRun) -> str:
-    shares = {**run.compiled.floor_by_cause, "finite run (standard error)": run.measurement.standard_error}
+def _budget(finished: FinishedRun) -> str:
+    shares = {**finished.compiled.floor_by_cause, "finite run (standard error)": finished.measurement.standard_error}
     largest = max(share for share in shares.values() if math.isfinite(share)) or 1.0
     rows = "".join(
         f"<tr><th>{_text(cause)}</th><td>{share_of_error(share)}</td>"
         f'<td class="bar"><div style="width:{100 * min(share / largest, 1):.1f}%"></div></td></tr>'
         for cause, share in shares.items()
     )
-    floor = percent(run.compiled.plan.forecast.bias)
-    edited = ["The budget is that of the netlist before it was edited."] if run.is_edited else []
+    floor = percent(finished.compiled.plan.forecast.bias)
+    edited = ["The budget is that of the netlist before it was edited."] if finished.is_edited else []
     shares_note = f"A share is how far its cause moves the answer. Shares may cancel; the error floor is {floor}."
-    return f'<table class="numbers budget">{rows}</table>' + _note(" ".join([shares_note, *run.floor_notes, *edited]))
+    return f'<table class="numbers budget">{rows}</table>' + _note(
+        " ".join([shares_note, *finished.floor_notes, *edited])
+    )
 
 
-def _repeat(run: FinishedRun) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
-    facts = {"Seed": str(run.compiled.settings.seed), "Versions": versions, "Wall time": wall_time(run.wall_time_s)}
-    return f"<pre>{_text(run.command)}</pre>{_facts(facts.items())}"
+def _repeat(finished: FinishedRun) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in finished.versions.items())
+    facts = {
+        "Seed": str(finished.compiled.settings.seed),
+        "Versions": versions,
+        "Wall time": wall_time(finished.wall_time_s),
+    }
+    return f"<pre>{_text(finished.command)}</pre>{_facts(facts.items())}"

@@ -23,9 +23,14 @@ from thermocircuit.hardware.opamp_builder import OpAmpBuilder
 from thermocircuit.hardware.opamps import UNMODELLED, OpAmps
 from thermocircuit.model.drive import FilteredNoise
 
-_LEAST_BIAS_OVER_SCATTER = 0.375  # a smaller bias would lengthen the codes, and hardly raise the yield
-_COSTLY_OFFSET_SHARE = 0.25  # of the tolerance
-_WIDEST_TURN_PER_CHIP = 2.5  # radians. A faster mode swings far beyond the samples, which size the levels
+# The bias may still be this share of the scatter that the logic level causes. A smaller bias would lengthen the codes,
+# and hardly raise the yield.
+_LEAST_BIAS_OVER_SCATTER = 0.375
+# A board uses auto-zero only if its offsets would cost more than this share of the tolerance.
+_COSTLY_OFFSET_SHARE = 0.25
+# A mode may turn by this many radians in a chip. A faster one swings far beyond the samples, from which the levels are
+# sized.
+_WIDEST_TURN_PER_CHIP = 2.5
 
 
 class Board(OpAmps):

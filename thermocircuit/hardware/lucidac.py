@@ -28,21 +28,30 @@ from thermocircuit.model.drive import MixedNoise
 
 LOGIC_V, PIN_OHM = 3.3, 10e3
 JACK_V = 2.0
-"""This is one machine unit on the front panel, and the most that a jack survives. The client reports a unit as 1 V."""
-SAMPLE_RATE_HZ = 50_000  # all eight channels then stay within the converter's 500 kS/s
+"""One machine unit on the front panel, and the most that a jack survives. The client reports a unit as 1 V."""
+# At this rate, all eight channels together stay within the converter's 500 kS/s.
+SAMPLE_RATE_HZ = 50_000
 
 _INTEGRATORS, _LANES = 8, 32
 _FAST_PER_S, _SLOW_PER_S = 10_000, 100
-_STEP = 1.1 / 2**11  # 11 bits and a sign. What lies beyond 1 is kept for the machine's own calibration
+# A coefficient has 11 bits and a sign. The range beyond 1 is kept for the machine's own calibration.
+_STEP = 1.1 / 2**11
 _ADC_BITS, _ADC_RANGE = 14, 1.25
 _RATED_W = 20.0
-_LANE_SIEMENS = 1e-4  # stands for a coefficient of 1
-_LEAST_CHIP_S = 20 / SAMPLE_RATE_HZ  # the converter has its own clock, so `analyze` has to find the chips' boundaries
-_FASTEST_PER_CHIP = 2.5  # a faster mode hides those boundaries, and swings further between them than on them
+# In the netlist, this conductance stands for a coefficient of 1.
+_LANE_SIEMENS = 1e-4
+# The converter has its own clock, so `analyze` needs enough samples in a chip to find the boundaries.
+_LEAST_CHIP_S = 20 / SAMPLE_RATE_HZ
+# A faster mode hides the chips' boundaries, and swings further between them than on them.
+_FASTEST_PER_CHIP = 2.5
 _CHIP_STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-_LEAST_FAST_ROW = 0.2  # below this the coefficients would be coarse, and the slow integrators take over
+# If no row of coefficients would sum to more than this, they would be coarse, and the slow integrators are used
+# instead.
+_LEAST_FAST_ROW = 0.2
 _HEADROOM_SIGMAS = 5.5
-_MOST_SHARE = 0.25  # of a pin's level. A jack then stays safe on 5 V pins, even with the reference unplugged
+# At most this share of a pin's level reaches a jack. The jack then stays safe on 5 V pins, even with the reference
+# unplugged.
+_MOST_SHARE = 0.25
 _ALLOWED = {"source": ("prbs",), "noise": (None, "white"), "coupling": ("resistive",), "series": (None,)}
 
 
@@ -142,7 +151,8 @@ class Lucidac(Hardware):
         return self.profile.parts.adc_bits or _ADC_BITS
 
     def limits(self, settings: Settings, tolerance: float) -> Limits:
-        own = Limits(adc_bits=self._adc_bits - 1, fastest_per_chip=_FASTEST_PER_CHIP)  # a bit goes to the headroom
+        # One of the converter's bits goes to the headroom.
+        own = Limits(adc_bits=self._adc_bits - 1, fastest_per_chip=_FASTEST_PER_CHIP)
         return with_real_parts(own, widest_margin=1.0)
 
     def realise(self, blueprint: Blueprint) -> Realisation:
@@ -159,7 +169,8 @@ class Lucidac(Hardware):
         lag_s = rounded(recipe.chips_per_lag * chip_s, 9)
 
         pin_mean, pin_rms = (share * LOGIC_V / JACK_V for share in code.on_a_pin)
-        undivided_volts = rate_per_s * lag_s * pin_rms / drive.weights[0, 0]  # for a unit of x
+        # Without a divider, this voltage would stand for one unit of x.
+        undivided_volts = rate_per_s * lag_s * pin_rms / drive.weights[0, 0]
         share = min(1 / (_HEADROOM_SIGMAS * blueprint.peak_rms * undivided_volts), _MOST_SHARE)
         ground_ohm = round_up(PIN_OHM * share / (1 - 2 * share), tuple(series_values("E24")))
         patch = Patch(

@@ -53,9 +53,9 @@ class Averages:
         self._biases = BiasForecast(compiled, is_stepped=stepping is not None)
 
     def target(self) -> Averaged:
-        found = self.at(1.0, self._compiled.problem)
-        history = self._totals.history | {found.lags: found.relative_error}
-        return replace(found, history=np.array([point for point in history.items() if math.isfinite(point[1])]))
+        averaged = self.at(1.0, self._compiled.problem)
+        history = self._totals.history | {averaged.lags: averaged.relative_error}
+        return replace(averaged, history=np.array([point for point in history.items() if math.isfinite(point[1])]))
 
     def at(self, time: float, problem: Problem) -> Averaged:
         """Return the estimate at one time, beside scipy's answer to `problem`, which is the problem for that time."""

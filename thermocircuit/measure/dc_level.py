@@ -19,10 +19,14 @@ from thermocircuit.measure.stated_units import MOST_CELLS_SOLVED, in_stated_unit
 from thermocircuit.model.stationary import if_it_settles
 
 _SIGMAS = 4
-_LEAST_LEVEL = 0.03  # of a cell's RMS
-_SAME_MEAN = 0.01  # of a cell's RMS
-_MOST_UNEXPLAINED = 0.6  # of the error
-_LEAST_NAMED = 0.1  # of the largest level
+# A level has to exceed what the noise explains by this share of a cell's RMS.
+_LEAST_LEVEL = 0.03
+# A measured mean counts as the code's own if it is within this share of the cell's RMS.
+_SAME_MEAN = 0.01
+# A level accounts for the error if it leaves no more than this share of it.
+_MOST_UNEXPLAINED = 0.6
+# A cell is named if its level is at least this share of the largest.
+_LEAST_NAMED = 0.1
 
 
 def level_warning(built: Compiled, mean: Array, rms: Array, measurement: Measurement) -> str | None:
@@ -38,22 +42,24 @@ def level_warning(built: Compiled, mean: Array, rms: Array, measurement: Measure
         with if_it_settles():
             own_mean, covariances = implied(built, built.circuit)
             if built.plan.code and (np.abs(mean - own_mean) < _SAME_MEAN * rms).all():
-                return None  # an edited capacitor changes the RMS, and leaves the code's own mean as it was
+                # An edited capacitor changes the RMS, and leaves the code's own mean as it was.
+                return None
             own_share = own_mean / np.sqrt(covariances[0].diagonal())
             explains_error = _explains_error(built, mean, own_share * rms, measurement)
     level = mean if own_share is None else mean - own_share * rms
-    if built.plan.code and own_share is not None:  # an edited coupling could well double the code's own mean
-        is_plain = explains_error or (np.abs(level) > (np.abs(own_share).max() + _LEAST_LEVEL) * rms).any()
+    # An edited coupling could well double the code's own mean, so that much is allowed.
+    if built.plan.code and own_share is not None:
+        is_clear = explains_error or (np.abs(level) > (np.abs(own_share).max() + _LEAST_LEVEL) * rms).any()
     else:
-        is_plain = (np.abs(level) > (scatter + _LEAST_LEVEL) * rms).any()
-    if not is_plain:
+        is_clear = (np.abs(level) > (scatter + _LEAST_LEVEL) * rms).any()
+    if not is_clear:
         return None
     volts, cells = level * built.circuit.cell_volts, np.flatnonzero(np.abs(level) >= _LEAST_NAMED * np.abs(level).max())
-    found = listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in cells], most=4)
+    levels = listed([f"{quantity(volts[cell], 'V', 2)} on x{cell}" for cell in cells], most=4)
     return (
-        f"The cells have a DC level, from offsets or a common mode, that the estimate takes for signal: {found}. Build "
-        "with --source prbs --auto-zero and make the same edit, which cancels any steady level. Or, for a common mode, "
-        "give the cells other nodes and make x the difference, as in `Ex0 x0 0 cell0 cm 1`."
+        f"The cells have a DC level, from offsets or a common mode, that the estimate takes for signal: {levels}. "
+        "Build with --source prbs --auto-zero and make the same edit, which cancels any steady level. Or, for a common "
+        "mode, give the cells other nodes and make x the difference, as in `Ex0 x0 0 cell0 cm 1`."
     )
 
 

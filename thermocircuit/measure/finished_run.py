@@ -11,7 +11,8 @@ from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.power import Energy, SupplyPower
 
 FORMAT = 1
-_NOTABLE_SHARE = 1e-3  # of the floor, which is printed to three digits
+# The floor is printed to three digits, so a smaller share of it does not show.
+_NOTABLE_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

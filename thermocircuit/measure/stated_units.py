@@ -9,7 +9,9 @@ from thermocircuit.model.stationary import if_it_settles
 
 MOST_CELLS_SOLVED = 64
 """Beyond this many cells, solving the design again would take a noticeable time."""
-_SAME_SCALE = 0.01  # the forecast of a large design is for its equations, whose values are not rounded
+# Scales within this share count as the same, since a large design is forecast from equations whose values are not
+# rounded.
+_SAME_SCALE = 0.01
 
 
 def in_stated_units(design: Compiled, at_any_size: bool = False) -> Compiled:

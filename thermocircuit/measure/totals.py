@@ -21,7 +21,7 @@ class Excerpt:
 
 
 class Totals:
-    """These are the sums of a whole run.
+    """The sums of a whole run.
 
     Blocks are dealt in turn into buckets, which stay nearly independent of each other however long the run is.
     """
@@ -67,7 +67,8 @@ class Totals:
 
     def draws(self) -> Array:
         """Return the single samples of the whole run, as rows, if its readout keeps any."""
-        self._draws = [np.concatenate(self._draws)]  # so that they are not held twice
+        # The pieces are replaced by the whole, so that the draws are not in memory twice.
+        self._draws = [np.concatenate(self._draws)]
         return self._draws[0]
 
     def means(self, lags: Sequence[int]) -> list[Array]:

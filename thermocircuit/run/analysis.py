@@ -24,7 +24,8 @@ from thermocircuit.run.folder import result_folder, save_result
 from thermocircuit.run.simulation import RunOptions, finish_run
 from thermocircuit.tasks.task import task_of
 
-_NOTABLE_NOISE = 0.4  # of the tolerance
+# An instrument's noise gets a warning if it costs more than this share of the tolerance.
+_NOTABLE_NOISE = 0.4
 
 
 @progress.step("analysing the waveforms")
@@ -40,7 +41,8 @@ def analyze_file(
     compiled = netlist.compiled
     if tolerance is not None:
         compiled = replace(compiled, settings=replace(compiled.settings, tolerance=tolerance))
-    if options.output:  # refuse now what could not be written later
+    # Refuse now what could not be written later.
+    if options.output:
         result_folder(options.output, (*netlist.inputs, *waveforms), compiled, options.report, options.force)
     compiled, tally = in_stated_units(compiled, at_any_size=calibrate), Tally()
     with open_captures(waveforms, compiled, pooled=records) as opened:
@@ -54,7 +56,8 @@ def analyze_file(
     totals = empty_totals(scored_as)
     for inspection in inspections:
         totals.add(inspection.sums)
-        if not captures[0].has_probes:  # a probe's offset is not the circuit's, and has a warning of its own
+        # A probe's offset is not the circuit's, and has a warning of its own.
+        if not captures[0].has_probes:
             tally.add(inspection.sums)
     measurement = task_of(compiled).measure(scored_as, totals, next(iter(steps), None))
     warnings = [note for capture in captures for note in capture.notes]
@@ -89,13 +92,15 @@ def analyze_file(
 
 def _with_gain_error(finished: FinishedRun, period: Period, is_explained: bool) -> FinishedRun:
     """Add the channels' gain errors to the budget, and name them after a miss that has no other explanation."""
-    run, measurement, warnings = finished.compiled, finished.measurement, finished.warnings
-    gain = gain_error(run, period)
+    compiled, measurement, warnings = finished.compiled, finished.measurement, finished.warnings
+    gain = gain_error(compiled, period)
     could_be_gain = measurement.worst_error < gain.worst + finished.floor + 2 * measurement.standard_error
-    if could_be_gain and not (finished.passed or is_explained) and finished.floor < run.settings.tolerance:
-        warnings += (f"The oscilloscope may be the cause: an error of {gain}. To take it out, {gain_remedy(run)}.",)
-    budget = {**run.floor_by_cause, OSCILLOSCOPE_GAIN: gain.rms}
-    return replace(finished, compiled=replace(run, floor_by_cause=budget), warnings=warnings)
+    if could_be_gain and not (finished.passed or is_explained) and finished.floor < compiled.settings.tolerance:
+        warnings += (
+            f"The oscilloscope may be the cause: an error of {gain}. To take it out, {gain_remedy(compiled)}.",
+        )
+    budget = {**compiled.floor_by_cause, OSCILLOSCOPE_GAIN: gain.rms}
+    return replace(finished, compiled=replace(compiled, floor_by_cause=budget), warnings=warnings)
 
 
 def _with_instrument_noise(measurement: Measurement, compiled: Compiled, period: Period) -> Measurement:

@@ -83,8 +83,8 @@ def prediction(request: Request, trials: int | None) -> Prediction:
         request = replace(request, settings=replace(request.settings, reach="all"))
     with advising(request), planning_threads(request.problem):
         design = nominal_design(request)
-        found = predicted(design, hints=lambda compiled: quicker(compiled, Netlist(compiled)))
-        return replace(found, boards=with_sensitivities(monte_carlo(design, trials), design)) if trials else found
+        plain = predicted(design, hints=lambda compiled: quicker(compiled, Netlist(compiled)))
+        return replace(plain, boards=with_sensitivities(monte_carlo(design, trials), design)) if trials else plain
 
 
 def predicted(design: NominalDesign, hints: Callable[[Compiled], list[str]] = lambda _: []) -> Prediction:
@@ -93,7 +93,7 @@ def predicted(design: NominalDesign, hints: Callable[[Compiled], list[str]] = la
     floor = math.inf
     with if_it_settles():
         floor = design.board_floor()
-    found = Prediction(
+    outline = Prediction(
         formula=design.problem.formula,
         dimension=design.problem.dimension,
         estimator=design.recipe.estimator.name,
@@ -108,32 +108,36 @@ def predicted(design: NominalDesign, hints: Callable[[Compiled], list[str]] = la
         lag_s=circuit.lag_s,
         left_out=list(design.hardware.left_out),
     )
-    if not found.stable:
+    if not outline.stable:
         budget = {}
-        with if_it_settles():  # a mode may grow so fast that even the causes cannot be told apart
+        # A mode may grow so fast that even the causes cannot be told apart.
+        with if_it_settles():
             budget = {cause: _finite(share) for cause, share in floor_by_cause(design, math.inf).items()}
-        return replace(found, error_budget=budget, warnings=[f"The circuit is unstable: {design.instability()}"])
+        return replace(outline, error_budget=budget, warnings=[f"The circuit is unstable: {design.instability()}"])
     compiled = finish(design)
-    return replace(_with_run(found, compiled), warnings=[*compiled.warnings, *hints(compiled)])
+    return replace(_with_run(outline, compiled), warnings=[*compiled.warnings, *hints(compiled)])
 
 
-def _with_run(found: Prediction, compiled: Compiled) -> Prediction:
+def _with_run(outline: Prediction, compiled: Compiled) -> Prediction:
     """Add to a stable circuit's prediction the run that reaches the tolerance."""
     plan, settings = compiled.plan, compiled.settings
     needed = plan.forecast.lags_for(settings.tolerance)
-    if plan.code and plan.forecast.bias < settings.tolerance:  # one period is all that can be done, and may be enough
+    # Under a code, one period is all that can be run, and it may be enough.
+    if plan.code and plan.forecast.bias < settings.tolerance:
         needed = plan.duration_lags
     elif math.isfinite(needed) and not settings.duration:
         needed = max(needed, plan.duration_lags)
     expense, instrument = compiled.expense(needed), scope_setting(compiled)
-    budget, floor = dict(compiled.floor_by_cause), found.error_floor or 0.0
-    floor += budget.get(DEVICE_NOISE, 0.0)  # it is not in the circuit's equations
+    budget, floor = dict(compiled.floor_by_cause), outline.error_floor or 0.0
+    # Device noise is not in the circuit's equations, so it is added here.
+    floor += budget.get(DEVICE_NOISE, 0.0)
     reasons = []
     if steps := budget.get(SIMULATOR_STEPS):
         reasons.append(f"A run also counts the simulator's steps, which move the answer by {share_of_error(steps)}.")
     if compiled.problem.is_complex:
         reasons.append("A run's floor is for the real form of the complex matrix, before its two copies are averaged.")
-    if compiled.readout.converter and is_foldable(compiled):  # its rounding repeats with the code, so it is a floor
+    # The converter's rounding repeats with the code, so it is part of the floor.
+    if compiled.readout.converter and is_foldable(compiled):
         rounding = converter_error(compiled)
         budget["ADC"], floor = math.hypot(budget["ADC"], rounding), math.hypot(floor, rounding)
         reasons.append("A run's floor leaves out how the ADC rounds this one pattern, which only its error shows.")
@@ -142,7 +146,7 @@ def _with_run(found: Prediction, compiled: Compiled) -> Prediction:
     reason = " ".join(reasons) or "A run's floor is forecast from the planner's equations, and not from the parts."
     are_alike = share_of_error(plan.forecast.bias) == share_of_error(floor)
     return replace(
-        found,
+        outline,
         error_floor=floor,
         run_error_floor=plan.forecast.bias,
         run_floor_reason=None if are_alike else reason,

@@ -27,7 +27,8 @@ from thermocircuit.model.variance import ChopperExcess
 
 _HARMLESS_COVARIANCE_BIAS = 0.05
 _LARGEST_PENALTY = 4.0
-_DECAYED = 2e-3  # of the squared norm at the lag
+# Covariances are summed until their squared norm has fallen to this share of its value at the lag.
+_DECAYED = 2e-3
 _MOST_LAGS_SUMMED = 4096
 _MOST_STORED_NUMBERS = 2 * 10**7
 
@@ -72,11 +73,13 @@ class Autocovariance(PlainAverage):
 def scatter_of_average(lagged: Array, lag: int, scales: tuple[Array, Array]) -> Scatter:
     """Return the scatter of a plain average by Isserlis's theorem, from the covariances at 0, 1, … samples."""
     left, right = scales
-    sides = np.r_[1.0, np.full(len(lagged) - 1, 2.0)]  # lags k and −k count alike
+    # Delays of k and −k samples count alike.
+    sides = np.r_[1.0, np.full(len(lagged) - 1, 2.0)]
     diagonals = lagged.diagonal(axis1=1, axis2=2)
     left_traces, right_traces = diagonals @ left**2, diagonals @ right**2
     weights = np.outer(left, right) ** 2
-    ahead, near = lagged[lag:], min(lag + 1, len(lagged) - lag)  # beyond `near`, the other delay is negative
+    # Beyond `near`, the other factor's delay is negative.
+    ahead, near = lagged[lag:], min(lag + 1, len(lagged) - lag)
     behind = lagged[1 : len(ahead) - near + 1]
     crossed = sides[:near] @ np.einsum("ij,kij,kij->k", weights, ahead[:near], lagged[lag::-1][:near])
     crossed += 2 * np.einsum("ij,kij,kji->", weights, ahead[near:], behind)

@@ -1,4 +1,4 @@
-"""An estimator is a way of reading the answer. This is what the planner and the stored files need to know of one."""
+"""An estimator is a way of reading the answer. `Estimator` lists what the planner and the stored files ask of one."""
 
 import math
 from collections.abc import Mapping

@@ -24,7 +24,9 @@ MOST_PORTS = 100
 """gnucap has room for this many ports on a subcircuit. A chopper of 50 cells already has more."""
 
 _INPUT_SIEMENS = 1e-3
-_EXTRA_STEPS = 2  # equal steps then have a smaller sum of cubes, and so of errors, than those in the forecast
+# gnucap's steps are equal. With this many more to a chip, their errors, which go as the sum of their cubes, are smaller
+# than those in the forecast.
+_EXTRA_STEPS = 2
 _NOTES = """\
 Run it with  gnucap -b <this file> > out.txt,  then  thermocircuit analyze <this file> out.txt.
 trtol switches gnucap's step control off, so every chip is stepped alike. If you add faster parts, halve the
@@ -48,7 +50,7 @@ def netlist_text(compiled: Compiled) -> str:
 
 
 class _AsTables(Pwl):
-    """This wrapper writes any source as PWL tables of its values."""
+    """A wrapper that writes any source as PWL tables of its values."""
 
     comment = "The noise as data: one value per chip and cell."
     digits = TABLE_DIGITS

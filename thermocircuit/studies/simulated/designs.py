@@ -24,6 +24,8 @@ from thermocircuit.studies.requests import PointRequests, require_some
 
 
 class Designs:
+    """A sweep's subject that designs a circuit for each point, from one matrix."""
+
     def __init__(self, A: Any, vary: Any, options: Mapping[str, Any]) -> None:
         self.axes = distinct_axes(vary, matrix_axis)
         self._requests = PointRequests(A, self.axes, options)
@@ -61,7 +63,8 @@ def _require_conditions(design: NominalDesign, axes: list[Axis]) -> None:
     conditions = [(axis.key, value) for axis in axes if axis.key in design.hardware.conditions for value in axis.values]
     if not conditions:
         return
-    with suppress(RefusalError):  # one draw of the parts may be unstable, which its own rows report
+    # One draw of the parts may be unstable. The rows of its own points report that.
+    with suppress(RefusalError):
         built = _built(design, design.settings.seed)
         for key, value in conditions:
             netlist = _moved(built, {key: value}, design.files)
