@@ -10,10 +10,11 @@ import pytest
 from support import compiled_of
 
 import thermocircuit as tc
-from thermocircuit.common.errors import InputError
+from thermocircuit.common.errors import InputError, RefusalError
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.hardware.cells.device_noise import noise_rms_v
 from thermocircuit.hardware.profile_file import SHIPPED, read_profile
+from thermocircuit.run.prepare import expected_wall_s, prepare
 from thermocircuit.spice.cards.reader import read_cards
 
 SHEAR = np.array([[1.0, -0.7], [0.4, 1.1]])
@@ -51,6 +52,15 @@ def test_a_sweep_tunes_the_clock_to_a_corner_whose_time_constants_are_a_third_lo
     (point,) = study["points"]
     assert point["lag_s"] == pytest.approx(1.32e-6, rel=0.02) and point["relative_error"] < 0.035
     assert any(step.startswith("clock tuning") for step in study["digital_steps"])
+
+
+def test_the_time_that_is_told_follows_the_devices_and_the_budget_keeps_its_own_forecast(pdk_root):
+    """On the reference machine this command takes 19 s. Release 0.4.0 accepted it within a budget of 8 s."""
+    A = np.eye(4) + np.random.default_rng([130, 4]).standard_normal((4, 4)) / 2
+    netlist = Netlist(compiled_of(tc.build(A, **TWO_STAGES)))
+    assert expected_wall_s(prepare(netlist, {"budget": 8})) == pytest.approx(19, rel=0.2)
+    with pytest.raises(RefusalError, match=r"take 7.7 s .* low for this hardware: expect about 1\d s"):
+        prepare(netlist, {"budget": 7})
 
 
 def test_the_area_is_that_of_the_devices(pdk_root):

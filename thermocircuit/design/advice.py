@@ -37,7 +37,10 @@ class Adviser:
     def offer(self, changes: Mapping[str, Any], below_s: float, timed: bool = True) -> str | None:
         """Return the changed options as the user would type them, if they work and take less than `below_s`."""
         changes = {name: value for name, value in changes.items() if value != getattr(self.settings, name)}
-        if not changes or (wall_s := self._wall_s(changes)) is None or wall_s >= below_s:
+        if not changes or (tried := self._try(changes)) is None:
+            return None
+        compiled, wall_s = tried
+        if wall_s >= below_s:
             return None
         if wall_s > self.settings.budget:
             changes["budget"] = just_above(wall_s)
@@ -46,12 +49,12 @@ class Adviser:
         if self.rerun and not changes.keys() <= set(RUN_OVERRIDES):
             words.insert(0, "building again with")
         if timed:
-            words.append(f"(about {wall_time(wall_s)})")
+            words.append(f"(about {wall_time(compiled.corrected_wall_s(wall_s))})")
         return " ".join(words)
 
     @progress.step("trying other options")
-    def _wall_s(self, changes: Mapping[str, Any]) -> float | None:
-        """Return the seconds that the run would take with these changes.
+    def _try(self, changes: Mapping[str, Any]) -> tuple[Compiled, float] | None:
+        """Return the design that these changes would give, and the seconds that its run is forecast to take.
 
         Return None if the run would miss its tolerance, or be refused for any reason but the budget.
         """
@@ -65,7 +68,8 @@ class Adviser:
             return None
         tolerance = compiled.problem.tolerance_rule.for_circuit(settings.tolerance)
         plan = compiled.plan
-        return wall_s if settings.duration or plan.forecast.promises(tolerance, plan.duration_lags) else None
+        is_adequate = settings.duration or plan.forecast.promises(tolerance, plan.duration_lags)
+        return (compiled, wall_s) if is_adequate else None
 
     def other_methods(self, below_s: float) -> list[str | None]:
         settings, most_s = self.settings, max(below_s, self.settings.budget)

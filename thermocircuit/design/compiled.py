@@ -124,6 +124,14 @@ class Compiled:
     def wall_s(self, engine: cost.CostModel) -> float:
         return cost.wall_s(self.s_per_lag(engine), self.plan.duration_lags, self.cores)
 
+    @property
+    def time_correction(self) -> float:
+        return self.hardware.time_correction(self.circuit, self.plan)
+
+    def corrected_wall_s(self, wall_s: float) -> float:
+        """Return the time to tell the user for a run of this design that is forecast to take `wall_s`."""
+        return wall_s + (self.time_correction - 1) * (wall_s - cost.START_UP_S)
+
     def expense(self, lags: float) -> Expense:
         """Return the time and the energy that the physical circuit takes to average over `lags`."""
         plan = self.plan

@@ -19,7 +19,7 @@ from thermocircuit.design.plan.mode import PlanningMode
 from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.rates import BalancedRates
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.rounding import finer_values
 from thermocircuit.design.settings import Settings
 from thermocircuit.model.converter import Converter
@@ -133,6 +133,13 @@ class Hardware(Variant):
     @property
     def costs(self) -> PartCosts:
         return PartCosts()
+
+    def time_correction(self, circuit: Circuit, plan: Plan) -> float:
+        """Return a factor on the plan's time for a lag, from what is known only once the circuit has been built.
+
+        It corrects the times that the user is told. Choices and refusals rest on the plan's own figure.
+        """
+        return 1.0
 
     def planning(self, mode: PlanningMode) -> PlanningMode:
         """Return the planning mode, adapted if the hardware cannot hold a matrix in every way that `mode` tries."""

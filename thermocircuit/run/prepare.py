@@ -29,6 +29,7 @@ from thermocircuit.tasks.task import task_of
 _PART_OPTIONS = ("hardware", "series", "mismatch", "adc_bits")
 _SLOW_S = 60
 _WORTHWHILE_SPEED_UP = 3
+_WORTHWHILE_CORRECTION = 1.2
 
 
 def build_netlist(request: Request, to_run: bool = False) -> Netlist:
@@ -142,18 +143,27 @@ def expected_wall_s(compiled: Compiled, lags: float | None = None) -> float:
 
     This figure allows for the installed ngspice, so it differs between machines and must decide nothing.
     """
-    s_per_lag = compiled.s_per_lag(ENGINES[compiled.settings.engine])
-    lags = lags or compiled.plan.duration_lags
+    s_per_lag, lags, cells = expected_s_per_lag(compiled), lags or compiled.plan.duration_lags, compiled.circuit.cells
     if compiled.runs_on != "ngspice":
         return cost.wall_s(s_per_lag, lags, compiled.cores)
-    cells, couplings = compiled.circuit.cells, compiled.problem.couplings
     if compiled.shares_codes:
         return cost.shared_wall_s(s_per_lag, lags, cells, compiled.cores, NGSPICE.has_klu())
+    return cost.wall_s(s_per_lag, lags, compiled.cores) + cost.own_work_s(cells)
+
+
+def expected_s_per_lag(compiled: Compiled) -> float:
+    """Return the seconds that one lag is expected to take on one core. Like `expected_wall_s`, it decides nothing."""
+    s_per_lag = compiled.s_per_lag(ENGINES[compiled.settings.engine]) * compiled.time_correction
+    if compiled.runs_on != "ngspice":
+        return s_per_lag
+    cells, couplings = compiled.circuit.cells, compiled.problem.couplings
+    if compiled.shares_codes:
+        return s_per_lag * cost.shared_slowdown(cells, NGSPICE.has_klu())
     if cells >= LEAST_CELLS_FOR_KLU:
         solver = cost.solver_factor(cells, couplings, bool(compiled.solver.large_circuit_card) and NGSPICE.has_klu())
         model = partial(cost.ngspice_s_per_lag, compiled.plan.recipe, cells, couplings, compiled.hardware.costs)
         s_per_lag *= model(solver) / model()
-    return cost.wall_s(s_per_lag, lags, compiled.cores) + cost.own_work_s(cells)
+    return s_per_lag
 
 
 def _over_budget(compiled: Compiled, netlist: Netlist) -> str | None:
@@ -168,9 +178,12 @@ def _over_budget(compiled: Compiled, netlist: Netlist) -> str | None:
         task.offer_within_budget(compiled, adviser, affordable_lags),
         f"--budget {just_above(wall_s):.12g}" if wall_s < LONGEST_WAIT_S else None,
     ]
+    correction = ""
+    if (corrected_s := compiled.corrected_wall_s(wall_s)) > _WORTHWHILE_CORRECTION * wall_s:
+        correction = f" That forecast is low for this hardware: expect about {wall_time(corrected_s)}."
     return (
         f"This run is forecast to take {wall_time(wall_s)} ({lags:.3g} lags on {settings.engine}), and the budget is "
-        f"{settings.budget:g} s.\nCause: {task.cost_cause(compiled)}.\n{worded(offers)}"
+        f"{settings.budget:g} s.{correction}\nCause: {task.cost_cause(compiled)}.\n{worded(offers)}"
     )
 
 
@@ -179,7 +192,8 @@ def quicker(compiled: Compiled, netlist: Netlist) -> list[str]:
     if compiled.plan.code or (wall_s := forecast_wall_s(compiled)) <= _SLOW_S:
         return []
     offer = adviser_for(compiled, netlist).offer(CODED_NOISE, wall_s)
-    return [f"This run is forecast to take {wall_time(wall_s)}. Coded noise is quicker: try {offer}."] if offer else []
+    takes = wall_time(compiled.corrected_wall_s(wall_s))
+    return [f"This run is forecast to take {takes}. Coded noise is quicker: try {offer}."] if offer else []
 
 
 def advance_warnings(netlist: Netlist) -> list[str]:

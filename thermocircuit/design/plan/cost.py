@@ -17,7 +17,7 @@ from thermocircuit.model.stepping import RESTART_STEPS, Stepping
 REFERENCE_CORES = 2
 START_UP_S = 2.0
 # The burn-in and the start-up of each segment add about a tenth to a run.
-_SEGMENT_OVERHEAD = 1.1
+SEGMENT_OVERHEAD = 1.1
 # Every command spends this long on its plan and its report, however small the circuit is.
 _LEAST_OWN_WORK_S = 1.2
 # KLU factorises a dense circuit's matrix in this share of the time that the model gives ngspice's default solver.
@@ -93,13 +93,16 @@ def shared_s_per_lag(recipe: Recipe, cells: int, couplings: int, elimination: fl
     return float(1e-6 * step_us * (recipe.steps_per_chip + RESTART_STEPS) * recipe.chips_per_lag)
 
 
+def shared_slowdown(cells: int, has_klu: bool) -> float:
+    """Return a factor on `shared_s_per_lag`. Without KLU, ngspice falls behind in proportion to the size."""
+    return 1.0 if has_klu else max(1.0, cells / 150)
+
+
 def shared_wall_s(s_per_lag: float, lags: float, cells: int, cores: int, has_klu: bool) -> float:
     """Return the time of a whole command whose cells share their codes, with ngspice's loading and our own work."""
-    # Without KLU, ngspice falls behind in proportion to the size, from 150 cells on.
-    slowdown = 1.0 if has_klu else max(1.0, cells / 150)
     # The work outside the transient has a part that grows with the size, and one that grows with its square.
-    linear_s, quadratic_s = cells / 400, slowdown * (cells / 2000) ** 2
-    return wall_s(slowdown * s_per_lag, lags, cores) + _LEAST_OWN_WORK_S + linear_s + quadratic_s
+    linear_s, quadratic_s = cells / 400, shared_slowdown(cells, has_klu) * (cells / 2000) ** 2
+    return wall_s(s_per_lag, lags, cores) + _LEAST_OWN_WORK_S + linear_s + quadratic_s
 
 
 def solver_factor(cells: int, couplings: int, has_klu: bool) -> float:
@@ -122,4 +125,4 @@ def own_work_s(cells: int) -> float:
 
 def wall_s(s_per_lag: float, lags: float, cores: int = REFERENCE_CORES) -> float:
     """Return the seconds that a run takes on this many cores."""
-    return START_UP_S + _SEGMENT_OVERHEAD * s_per_lag * lags / cores
+    return START_UP_S + SEGMENT_OVERHEAD * s_per_lag * lags / cores

@@ -19,7 +19,7 @@ from thermocircuit.design.hardware import Blueprint, Hardware, Power, Realisatio
 from thermocircuit.design.plan.cost import PartCosts
 from thermocircuit.design.plan.search import Limits
 from thermocircuit.design.problem import Problem
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.recipe import Plan, Recipe
 from thermocircuit.design.settings import Settings, flag
 from thermocircuit.hardware.cells.blocks import MEASURED, OF_NOISE_STAGE, SUPPORT, SWITCH, TRANSCONDUCTOR
 from thermocircuit.hardware.cells.builder import ChipBuilder, divider_ratio
@@ -29,6 +29,7 @@ from thermocircuit.hardware.cells.sizing import sized, without_weak_couplings
 from thermocircuit.hardware.cells.table import CONDITIONS, moved_cells, require_stored_cells
 from thermocircuit.hardware.cells.testbench import ChipTestbench, used_blocks
 from thermocircuit.model.forecast import Forecast
+from thermocircuit.model.stepping import RESTART_STEPS
 
 # A section has up to two ports for each cell, and ngspice 39 takes a thousand ports.
 _MOST_CELLS = 256
@@ -47,6 +48,8 @@ _LAG_DIGITS = 4
 _SWING_SIGMAS = 2.5
 # A cell of six transistors takes this many times as long to simulate as ideal parts do.
 _TIME_FACTOR = 80
+# These are the microseconds that one block of the kit's devices adds to a step of ngspice, fitted to runs on sky130.
+_STEP_US = {Kind.CONDUCTANCE: 42, Kind.BUFFER: 42, Kind.RESISTOR: 18, Kind.CAPACITOR: 18, Kind.CHANGEOVER: 18}
 _ALLOWED = {"coupling": "resistive", "start": "burn-in"}
 _TASKS = {"expm": None, "inverse": None, "solve": "solve", "covariance": "sample", "precision": "sample"}
 
@@ -142,6 +145,17 @@ class Chip(Hardware):
     @property
     def costs(self) -> PartCosts:
         return PartCosts(model_factor=_TIME_FACTOR)
+
+    def time_correction(self, circuit: Circuit, plan: Plan) -> float:
+        """Time the circuit by its blocks of the kit's devices, since ngspice spends most of each step on those."""
+        step_us = sum(
+            _STEP_US[part.kind] * np.count_nonzero(part.values)
+            for part in circuit.of_kind(*_STEP_US)
+            if block_name(part.kind, part.name) in self.cells.blocks
+        )
+        recipe = plan.recipe
+        steps, step_us = recipe.source.ngspice_steps(recipe.steps_per_chip + RESTART_STEPS, step_us, circuit.cells)
+        return float(1e-6 * step_us * steps * recipe.chips_per_lag / plan.ngspice_s_per_lag)
 
     # Its circuit
 
