@@ -44,6 +44,7 @@ def own_cache(tmp_path_factory, monkeypatch):
 def no_progress_lines(monkeypatch):
     """What a command prints must not depend on how busy the machine is."""
     monkeypatch.setattr("thermocircuit.cli.progress.LOG_DELAY_S", float("inf"))
+    monkeypatch.setattr("thermocircuit.run.pace.SETTLING_S", float("inf"))
 
 
 @pytest.fixture

@@ -33,6 +33,9 @@ class Record(list):
     def closed(self, step):
         pass
 
+    def warn(self, text):
+        pass
+
 
 @pytest.fixture
 def no_delay(monkeypatch):
@@ -75,3 +78,17 @@ def test_every_stage_of_a_run_is_a_step_and_python_is_silent(no_delay, capsys):
     assert {"reading the matrix", "planning", "forecasting", "simulating", "writing the result"} <= steps.keys()
     assert steps["simulating"].done == steps["simulating"].total == 500
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_a_warning_from_any_thread_gets_a_line_of_its_own_and_is_not_repeated_at_once(
+    monkeypatch, no_delay, is_terminal
+):
+    monkeypatch.setattr("sys.stderr", screen := Screen(is_terminal))
+    with display.showing_progress(), progress.step("simulating"):
+        assert screen.written.wait(60)
+        for text in ("It is late.", "It is later."):
+            (thread := threading.Thread(target=progress.warner(), args=[text])).start()
+            thread.join()
+    lines = screen.getvalue().splitlines()
+    assert [line for line in lines if "It is" in line] == ["Warning: It is late."]

@@ -3,6 +3,7 @@
 A thread of its own does the drawing, so the clock runs on while a step sits in ngspice or in one long call to numpy.
 """
 
+import math
 import os
 import sys
 import threading
@@ -17,6 +18,7 @@ from thermocircuit.common.units import wall_time
 
 TERMINAL_DELAY_S = 1.0
 LOG_DELAY_S, _LOG_INTERVAL_S = 5.0, 20.0
+FIRST_WARNING_GAP_S = 30.0
 _TICK_S = 0.2
 _USUAL_COLUMNS = 80
 
@@ -60,6 +62,7 @@ class _Display(ABC):
         self._stream, self._lock = stream, threading.Lock()
         self._steps: list[Step] = []
         self._started: float | None = None  # at the first step, so that many short ones count as a long wait
+        self._warned_at, self._warning_gap_s = -math.inf, FIRST_WARNING_GAP_S / 2
 
     def opened(self, step: Step) -> None:
         with self._lock:
@@ -72,6 +75,14 @@ class _Display(ABC):
             if not self._steps:
                 self._end()
 
+    def warn(self, text: str) -> None:
+        """Show the first warning at once, and later ones at intervals that double, so that a forecast is renewed."""
+        with self._lock:
+            if time.monotonic() - self._warned_at >= self._warning_gap_s:
+                self._warned_at, self._warning_gap_s = time.monotonic(), 2 * self._warning_gap_s
+                self._end()
+                self._write(f"Warning: {text}\n")
+
     def tick(self) -> None:
         with self._lock:
             if self._steps and self._started:
@@ -83,7 +94,7 @@ class _Display(ABC):
 
     @abstractmethod
     def _end(self) -> None:
-        """Tidy up after the outermost step."""
+        """Tidy up after the outermost step, or before a line that is to stay."""
 
     def _write(self, text: str) -> None:
         with suppress(OSError, ValueError, AttributeError):  # a closed standard error must not end the work

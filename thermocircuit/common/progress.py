@@ -30,6 +30,8 @@ class Watcher(Protocol):
 
     def closed(self, step: Step) -> None: ...
 
+    def warn(self, text: str) -> None: ...
+
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -48,6 +50,15 @@ def step(label: str, total: float | None = None, unit: str = "") -> Iterator[Cal
     finally:
         if watcher is not None:
             watcher.closed(current)
+
+
+def warner() -> Callable[[str], None]:
+    """Return a function that warns this thread's watcher that the work is late. Any thread may call that function.
+
+    Each warning should replace the one before it, since the watcher shows only a few of them.
+    """
+    watcher = _watcher.get()
+    return (lambda text: None) if watcher is None else watcher.warn
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from thermocircuit.common.errors import MachineError, SimulatorError, ThermocircuitError
 from thermocircuit.common.units import printable
@@ -16,6 +16,7 @@ from thermocircuit.measure.segments import Segment
 from thermocircuit.measure.sums import Sums
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.run.engines.engine import Runner
+from thermocircuit.run.pace import Pace, TimedTask
 from thermocircuit.spice.simulators.process import end_if_called_off, this_thread
 
 _MOST_REDRAWS = 200
@@ -61,10 +62,12 @@ class Harness:
     reuse: bool
     """Whether to read the checkpoints, as well as to write them."""
     done: Callable[[float], None]
-    """A function that is told the lags of each segment as it finishes, for the progress bar."""
+    """A function that is told of further lags as they are simulated, for the progress bar."""
+    pace: Pace = field(default_factory=Pace)
 
     def __post_init__(self) -> None:
-        self._running: dict[Future[Sums], Segment] = {}
+        self._running: dict[Future[tuple[Sums, float]], tuple[Segment, TimedTask]] = {}
+        self._counted_lags: dict[Segment, int] = {}
         self._finished: dict[Segment, Sums] = {}
         self._first_draws: set[float] = set()
         self.segments = self.reused = 0
@@ -81,6 +84,7 @@ class Harness:
                 queue.append(segment)
                 if self.reuse and self.checkpoints and (stored := self.checkpoints.load(segment)):
                     self.reused += 1
+                    self.pace.add_reused(segment.lags)
                     self._finished[segment] = stored
                 else:
                     self._submit(segment)
@@ -92,9 +96,9 @@ class Harness:
                 future.cancel()
 
     def _submit(self, segment: Segment) -> None:
-        task = self.runner.task(segment)
+        task = TimedTask(self.runner.task(segment), segment.lags)
         with _worker_failures():
-            self._running[self.workers.executor.submit(task)] = segment
+            self._running[self.workers.executor.submit(task)] = segment, task
 
     def _take(self, segment: Segment) -> Sums:
         """Wait for a segment's sums, and run the segment again if an earlier one got the same noise.
@@ -107,7 +111,7 @@ class Harness:
             sums = self._finished.pop(segment)
             if not sums.first_draw or sums.first_draw not in self._first_draws:
                 self._first_draws.add(sums.first_draw)
-                self.done(math.ceil(segment.lags))
+                self.done(math.ceil(segment.lags) - self._counted_lags.pop(segment, 0))
                 return sums
             self._submit(segment)
         raise SimulatorError("TRNOISE keeps drawing the same noise for different segments. Use --source trrandom.")
@@ -121,11 +125,20 @@ class Harness:
             self.workers.check()
         # Successes come first, so that they are saved before a failure ends the run.
         for future in sorted(finished, key=lambda future: future.cancelled() or bool(future.exception())):
-            segment = self._running.pop(future)
+            segment, _ = self._running.pop(future)
             with _worker_failures():
-                self._finished[segment] = future.result()
+                self._finished[segment], seconds = future.result()
+            self.pace.add_simulated(segment.lags, seconds)
             if self.checkpoints:
                 self.checkpoints.save(segment, self._finished[segment])
+        self._follow_running_segments()
+
+    def _follow_running_segments(self) -> None:
+        for segment, task in self._running.values():
+            if (further := int(task.lags_done) - self._counted_lags.get(segment, 0)) > 0:
+                self._counted_lags[segment] = self._counted_lags.get(segment, 0) + further
+                self.done(further)
+        self.pace.review([task for _, task in self._running.values()], self.workers.width)
 
 
 @contextmanager

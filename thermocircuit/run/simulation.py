@@ -3,7 +3,7 @@
 import math
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,6 +19,7 @@ from thermocircuit.common.folder import Folder
 from thermocircuit.common.shared_state import one_blas_thread
 from thermocircuit.common.version import VERSION
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.plan.cost import SEGMENT_OVERHEAD
 from thermocircuit.design.settings import Settings, checked
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.averages import empty_totals
@@ -35,7 +36,8 @@ from thermocircuit.run.engines import ENGINES, Engine
 from thermocircuit.run.engines.engine import Runner
 from thermocircuit.run.folder import collecting_raw, require_room_for, result_folder, write_result
 from thermocircuit.run.harness import Harness, Workers, available_cores, thread_pool
-from thermocircuit.run.prepare import adviser_for, digital_steps
+from thermocircuit.run.pace import Delay, Pace, delay_warner
+from thermocircuit.run.prepare import adviser_for, digital_steps, expected_s_per_lag
 from thermocircuit.tasks.task import task_of
 
 EDITED_WARNING = "The netlist was edited after it was built. The forecast and the score are for the original A."
@@ -63,6 +65,8 @@ class RunOptions:
     force: bool = False
     command: str = ""
     started: float = field(default_factory=time.perf_counter)
+    on_delay: Callable[[Delay], None] = field(default_factory=delay_warner)
+    """A function that is called while the run is far slower than forecast."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None:
@@ -105,8 +109,9 @@ def simulate_netlist(netlist: Netlist, compiled: Compiled, options: RunOptions) 
                 names = (place + segment.name for place in places for segment in _segments(netlist, compiled, runner))
                 raw_warnings = collection.enter_context(collecting_raw(folder, staging, names))
             lags = math.ceil(compiled.plan.duration_lags) * len(places)
+            pace = Pace(SEGMENT_OVERHEAD * expected_s_per_lag(compiled), lags, options.on_delay)
             with one_blas_thread(), progress.step("simulating", lags, "lags") as advance, explaining_failures(netlist):
-                harness = Harness(runner, workers, saved, reuse=not options.keep_raw, done=advance)
+                harness = Harness(runner, workers, saved, reuse=not options.keep_raw, done=advance, pace=pace)
                 measurement = rounds.run(compiled, partial(_run_round, netlist, harness, tally, raw_folders))
         warnings = [*engine.warnings(netlist, compiled), *task_of(compiled).run_warnings(compiled), *raw_warnings]
         if harness.reused and not tally.power and engine.measures_power(netlist, compiled):

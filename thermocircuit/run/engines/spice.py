@@ -1,7 +1,8 @@
 """The SPICE engine runs each segment as the netlist stands, but with the segment's own noise and length."""
 
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,13 +20,14 @@ from thermocircuit.measure.sums import Sums
 from thermocircuit.model.stepping import RESTART_STEPS, Stepping, steppings
 from thermocircuit.run.engines.engine import Engine
 from thermocircuit.run.keys import deck_key
+from thermocircuit.run.pace import report_share
 from thermocircuit.spice.netlist.deck import ngspice_seed
 from thermocircuit.spice.netlist.supplies import saved_vectors
 from thermocircuit.spice.netlist.text import initial_conditions
 from thermocircuit.spice.simulators.programs import SIMULATORS
 from thermocircuit.spice.simulators.scratch import move_out, scratch_folder, sweep_scratch
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
-from thermocircuit.spice.waveforms.raw import read_raw
+from thermocircuit.spice.waveforms.raw import read_raw, time_reached_s
 
 # ngspice takes about 15 ms to start, which is small beside a segment of this length.
 _SHORTEST_SEGMENT_S = 0.3
@@ -38,6 +40,7 @@ _LONGEST_OVER_SHORTEST = 8
 # A run is stopped if its raw file outgrows the forecast size times this factor, plus these spare bytes.
 _SPARE_RAW_BYTES, _RAW_OVERRUN_FACTOR = 2**24, 100
 _MOST_RAW_BYTES = 48e6
+_REPORT_INTERVAL_S = 1.0
 # In a larger circuit a segment has at least as many chips as cells, to make up for the time that the deck takes to
 # load.
 _MOST_CELLS_LOADED_QUICKLY = 512
@@ -143,6 +146,7 @@ class SpiceRunner:
             segment=segment,
             playback=playback,
             burn_in_s=burn_in * circuit.lag_s,
+            length_s=lags * circuit.lag_s,
             loading_s=(len(self._probes.cells) / 32) ** 4 + self._netlist.deck.kit_loading_s,
             most_bytes=_SPARE_RAW_BYTES + _RAW_OVERRUN_FACTOR * lags * self._bytes_per_lag * len(saved) / len(spelled),
             raw_folder=self._raw_folder,
@@ -161,6 +165,7 @@ class _SegmentJob:
     segment: Segment
     playback: Playback
     burn_in_s: float
+    length_s: float
     loading_s: float
     most_bytes: float
     raw_folder: Path | None
@@ -171,7 +176,7 @@ class _SegmentJob:
             with writing(deck):
                 deck.write_text(self.deck, encoding="utf-8")
             try:
-                self.simulator.run(deck, raw, loading_s=self.loading_s, most_bytes=self.most_bytes)
+                self.simulator.run(deck, raw, self.loading_s, self.most_bytes, self._reporter(raw))
                 pairs = self.segment.lags * self.probes.readout.samples_per_lag
                 recording = read_raw(raw, f"{self.simulator.name}'s raw file")
                 recording = replace(recording, names=tuple(self.names.get(name, name) for name in recording.names))
@@ -181,3 +186,16 @@ class _SegmentJob:
             finally:
                 if self.raw_folder:
                     move_out([deck, raw], self.raw_folder)
+
+    def _reporter(self, raw: Path) -> Callable[[], None]:
+        """Return a function that reports how far the waveforms have come. It reads the file only now and then."""
+        read_at = time.monotonic()
+
+        def report() -> None:
+            nonlocal read_at
+            if time.monotonic() - read_at >= _REPORT_INTERVAL_S:
+                read_at = time.monotonic()
+                if (reached_s := time_reached_s(raw)) is not None:
+                    report_share(reached_s / self.length_s)
+
+        return report

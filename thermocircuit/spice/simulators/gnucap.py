@@ -10,7 +10,7 @@ from thermocircuit.common.files import writing
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.deck import Deck
 from thermocircuit.spice.netlist.gnucap_deck import analysis, read_deck, replayed
-from thermocircuit.spice.simulators.process import deadline, growth_watch, stall_limit_s
+from thermocircuit.spice.simulators.process import OnGrowth, deadline, growth_watch, stall_limit_s
 from thermocircuit.spice.simulators.scratch import scratch_folder
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.printout import is_printout
@@ -83,8 +83,8 @@ class Gnucap(Simulator):
             _, banner = self.supervise([], folder, watchdog, HOME=str(folder))
         return found[1] if (found := re.search(r"main version:.*?(\d[\d.]*)", banner)) else "unknown"
 
-    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
-        watchdog, folder = growth_watch(raw, loading_s, most_bytes), deck.parent
+    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float, on_growth: OnGrowth = None) -> None:
+        watchdog, folder = growth_watch(raw, loading_s, most_bytes, on_growth), deck.parent
         with writing(raw), raw.open("wb") as file:
             # It reads the deck's name as part of a command, so the folder's name, which may hold spaces, is left out.
             status, _ = self.supervise(["-b", deck.name], folder, watchdog, into=file, HOME=str(folder))

@@ -15,7 +15,7 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.cards.reader import Notes
 from thermocircuit.spice.netlist.convergence import abstol_card, overrun_s, solver_card
 from thermocircuit.spice.netlist.deck import Deck, ngspice_seed, parse_deck
-from thermocircuit.spice.simulators.process import deadline, growth_watch, stall_limit_s
+from thermocircuit.spice.simulators.process import OnGrowth, deadline, growth_watch, stall_limit_s
 from thermocircuit.spice.simulators.scratch import scratch_folder
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 
@@ -102,8 +102,8 @@ class Ngspice(Simulator):
             return False
         return bool(release and int(release[0]) >= _FIRST_WITH_KLU)
 
-    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
-        watchdog = growth_watch(raw, loading_s, most_bytes)
+    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float, on_growth: OnGrowth = None) -> None:
+        watchdog = growth_watch(raw, loading_s, most_bytes, on_growth)
         # -n keeps out any .spiceinit, which could switch the noise off.
         arguments = ["-b", "-n", "-r", str(raw), str(deck)]
         status, output = self.supervise(arguments, raw.parent, watchdog)

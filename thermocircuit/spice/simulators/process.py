@@ -24,6 +24,9 @@ _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
 Watchdog = Callable[[], str | None]
 """A watchdog is called again and again while a process runs. It returns a reason to stop the process, or None."""
 
+OnGrowth = Callable[[], None] | None
+"""A function to call whenever a simulator is found to have written more of its waveforms."""
+
 this_thread = threading.local()
 """A local worker thread holds a `stop` event here, by which the run calls off its segments."""
 
@@ -46,7 +49,7 @@ def deadline(seconds: float, reason: str) -> Watchdog:
     return lambda: reason if time.monotonic() > ends else None
 
 
-def growth_watch(waveform: Path, loading_s: float, most_bytes: float) -> Watchdog:
+def growth_watch(waveform: Path, loading_s: float, most_bytes: float, on_growth: OnGrowth = None) -> Watchdog:
     """Return a watchdog on the waveform file.
 
     The file grows as the simulator works, which tells a long run from a hang.
@@ -57,6 +60,8 @@ def growth_watch(waveform: Path, loading_s: float, most_bytes: float) -> Watchdo
         nonlocal size, grew_at
         if (now := waveform.stat().st_size if waveform.exists() else 0) > size:
             size, grew_at = now, time.monotonic()
+            if on_growth:
+                on_growth()
         if size > most_bytes:
             return "it takes far smaller steps than planned and would fill the disk. Check any edited parts"
         if time.monotonic() - grew_at > patience_s:

@@ -13,7 +13,7 @@ from thermocircuit.circuit.playback import ONCE, Playback
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.spice.netlist.deck import Deck
-from thermocircuit.spice.simulators.process import Program
+from thermocircuit.spice.simulators.process import OnGrowth, Program
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ class Simulator(Program):
     def version(self) -> str: ...
 
     @abstractmethod
-    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float) -> None:
+    def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float, on_growth: OnGrowth = None) -> None:
         """Simulate the `deck`, and write a `raw` file that `read_raw` reads.
 
         Both files are in a folder of their own.

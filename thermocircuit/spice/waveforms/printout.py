@@ -14,6 +14,7 @@ from thermocircuit.spice.waveforms.recording import Recording, node_name, read_l
 
 _START = re.compile(rb"Gnucap : |#Time  +v\(")
 _MOST_LINES_BEFORE = 1000
+_TAIL_BYTES = 2**16
 _FAILURE = re.compile(r"\^ \?|did not converge|open circuit|can't|not specified|has no value")
 
 
@@ -35,6 +36,15 @@ def read_printout(path: Path, label: str) -> Recording:
             if line.strip():
                 before.append(line.strip())
     raise _failure(label, f"no table of a transient follows `{before[-1]}`")
+
+
+def last_time_s(path: Path) -> float:
+    """Return the time on the last whole line of a table that is still growing. Raise ValueError if there is none."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        _, *_, last_whole_line, _ = file.read().split(b"\n")
+    time_s, *_ = last_whole_line.split()
+    return float(time_s)
 
 
 def _failure(label: str, complaint: str) -> SimulatorError:

@@ -2,15 +2,16 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from thermocircuit.common.errors import InputError, SimulatorError
+from thermocircuit.common.errors import InputError, SimulatorError, ThermocircuitError
 from thermocircuit.common.files import reading
 from thermocircuit.common.numeric import Array
-from thermocircuit.spice.waveforms.printout import is_printout, read_printout
+from thermocircuit.spice.waveforms.printout import is_printout, last_time_s, read_printout
 from thermocircuit.spice.waveforms.recording import PIECE_BYTES, Recording, node_name, read_line, text_pieces
 
 _LONGEST_HEADER_LINE = 2**16
@@ -70,6 +71,20 @@ def read_raw(path: Path, label: str) -> Recording:
     if plot.is_binary:
         _require_rows(path, plot, label)
     return Recording(label, plot.names, partial(_rows, path, plot, label))
+
+
+def time_reached_s(path: Path) -> float | None:
+    """Return the last time in a file that a simulator is still writing, or None if that cannot be told."""
+    with suppress(OSError, ValueError, ThermocircuitError):
+        if is_printout(path):
+            return last_time_s(path)
+        with path.open("rb") as file:
+            plot = _header(file, path.name, is_utf16=False)
+            if plot and plot.is_binary and plot.names[0] == "time":
+                rows = (file.seek(0, io.SEEK_END) - plot.offset) // plot.row.itemsize
+                file.seek(plot.offset + max(rows - 1, 0) * plot.row.itemsize)
+                return float(np.frombuffer(file.read(plot.row.itemsize), plot.row, count=1)["time"][0])
+    return None
 
 
 def _rows(path: Path, plot: _Plot, label: str) -> Iterator[Array]:

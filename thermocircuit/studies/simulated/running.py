@@ -13,6 +13,7 @@ from thermocircuit.common.folder import Folder, backup_warnings
 from thermocircuit.design.plan.causes import UnstableError
 from thermocircuit.run.engines import ENGINES
 from thermocircuit.run.harness import Workers, thread_pool
+from thermocircuit.run.pace import Delay
 from thermocircuit.run.simulation import RunOptions, open_workers, simulate_netlist
 from thermocircuit.studies.axes import grid
 from thermocircuit.studies.simulated.draws import draws_devices
@@ -47,7 +48,14 @@ def _run_points(subject: Subject, trials: int, options: RunOptions) -> list[Simu
         open_workers(options, ENGINES[leading.engine], leading) as workers,
         thread_pool(min(workers.width, _MOST_RUNS_AT_ONCE)) as conductors,
     ):
-        shared = replace(options, workers=workers)
+        warn, runs_left = progress.warner(), len(points) * trials
+
+        def on_delay(delay: Delay) -> None:
+            # The other runs share the workers, and are taken to be as slow as this one.
+            others_s = delay.whole_run_s * max(runs_left - 1, 0) / workers.width
+            warn(replace(delay, left_s=delay.left_s + others_s).warning("the sweep"))
+
+        shared = replace(options, workers=workers, on_delay=on_delay)
         runs = [
             [conductors.submit(_run, subject, values, trial, shared) for trial in range(trials)] for values in points
         ]
@@ -55,6 +63,7 @@ def _run_points(subject: Subject, trials: int, options: RunOptions) -> list[Simu
         for run in as_completed(run for own in runs for run in own):
             run.result()  # a fault of the machine ends the sweep at once
             advance()
+            runs_left -= 1
         found = [
             SimulatedPoint(values, [run.result() for run in own], alike.result())
             for values, own, alike in zip(points, runs, are_alike, strict=True)
