@@ -57,11 +57,7 @@ class Linear(Engine):
     name = "linear"
 
     def digital_steps(self, compiled: Compiled) -> tuple[str, ...]:
-        step = "with a matrix exponential over each chip"
-        if compiled.shares_codes:
-            step = "in short trapezoidal steps, with sparse solves"
-        elif _leaps(compiled.plan.recipe):
-            step = "in one exact step from each draw to the next, with a factor of the noise that gathers in between"
+        step = _runner_type(compiled).describe_steps(compiled)
         return (f"linear engine: no SPICE runs; the circuit's state equations are stepped digitally, {step}",)
 
     def steppings(self, steps_per_chip: int) -> list[Stepping]:
@@ -96,17 +92,16 @@ class Linear(Engine):
             yield "The linear engine leaves out the amplifiers' rails and slew rate. ngspice includes them."
 
     def sampling_s(self, compiled: Compiled) -> tuple[float, float]:
-        burn_in_s, period_s = super().sampling_s(compiled)
-        if _leaps(recipe := compiled.plan.recipe):
-            stride_s = recipe.stride_lags * compiled.circuit.lag_s
-            return max(math.ceil(compiled.plan.burn_in_lags / recipe.stride_lags), 1) * stride_s, stride_s
-        # `Sampler` reads the state at the end of a chip, and the runner for shared codes reads it at the start.
-        return burn_in_s if compiled.shares_codes else burn_in_s + compiled.circuit.chip_s, period_s
+        return _runner_type(compiled).sampling_s(compiled)
 
     def runner(self, netlist: Netlist, compiled: Compiled, raw_folder: Path | None = None) -> Runner:
         if raw_folder:
             raise InputError("--keep-raw keeps ngspice's raw files, and the linear engine has none. Leave it out.")
-        return SparseLinearRunner(compiled) if compiled.shares_codes else LinearRunner(compiled)
+        return _runner_type(compiled)(compiled)
+
+
+def _runner_type(compiled: Compiled) -> "type[LinearRunner | SparseLinearRunner]":
+    return SparseLinearRunner if compiled.shares_codes else LinearRunner
 
 
 def _without_s_units(space: StateSpace) -> StateSpace:
@@ -167,6 +162,21 @@ class LinearRunner:
         self.identity = equations_key(compiled, banks)
         self.shortest_segment_lags = chain_lags * max(48, 2048 // circuit.cells)
         self.longest_segment_lags = 2 * self.shortest_segment_lags
+
+    @staticmethod
+    def describe_steps(compiled: Compiled) -> str:
+        if _leaps(compiled.plan.recipe):
+            return "in one exact step from each draw to the next, with a factor of the noise that gathers in between"
+        return "with a matrix exponential over each chip"
+
+    @staticmethod
+    def sampling_s(compiled: Compiled) -> tuple[float, float]:
+        """Return the time of the first sample and the time between samples. Each is read at the end of a step."""
+        plan, circuit = compiled.plan, compiled.circuit
+        if _leaps(plan.recipe):
+            stride_s = plan.recipe.stride_lags * circuit.lag_s
+            return max(math.ceil(plan.burn_in_lags / plan.recipe.stride_lags), 1) * stride_s, stride_s
+        return plan.burn_in_lags * circuit.lag_s + circuit.chip_s, compiled.sample_period_s
 
     def task(self, segment: Segment) -> "partial[Sums]":
         compiled, plan = self._compiled, self._compiled.plan

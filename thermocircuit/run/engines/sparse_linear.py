@@ -34,6 +34,15 @@ class SparseLinearRunner:
         self.identity = equations_key(compiled, (hashlib.sha256(repr(plan.code.colours).encode()).hexdigest(),))
         self.shortest_segment_lags = self.longest_segment_lags = math.ceil(_BURN_INS_PER_SEGMENT * plan.burn_in_lags)
 
+    @staticmethod
+    def describe_steps(compiled: Compiled) -> str:
+        return "in short trapezoidal steps, with sparse solves"
+
+    @staticmethod
+    def sampling_s(compiled: Compiled) -> tuple[float, float]:
+        """Return the time of the first sample and the time between samples. Each is read at the start of a chip."""
+        return compiled.plan.burn_in_lags * compiled.circuit.lag_s, compiled.sample_period_s
+
     def task(self, segment: Segment) -> "_SegmentJob":
         compiled, plan = self._compiled, self._compiled.plan
         playback = compiled.segment_playback(segment.start_lags, plan.burn_in_lags + segment.lags + plan.tail_lags)
