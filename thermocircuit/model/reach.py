@@ -57,7 +57,8 @@ class Reach:
         return np.repeat(np.arange(self.cells, dtype=self.columns.dtype), np.diff(self.row_starts))
 
     def entries_of(self, matrix: Held) -> Array:
-        return np.asarray(matrix[self.rows, self.columns])
+        # scipy's indexing fails on arrays that came out of a pickle, as those of a process pool's results do.
+        return np.asarray(matrix[self.rows.copy(), self.columns.copy()])
 
     def matrix_of(self, entries: Array) -> Sparse:
         """Return the matrix that has these entries within reach, and zeros beyond."""
