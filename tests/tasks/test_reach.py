@@ -1,6 +1,7 @@
 """Cells that are far apart share a code, and only the entries within reach are measured."""
 
 import json
+import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -40,11 +41,34 @@ def test_a_grid_shares_its_code_and_owns_up_to_the_far_entries(shared_grid):
     assert result.relative_error / 2 < result.standard_error < 2 * result.relative_error
 
 
-def test_the_error_bar_counts_what_a_skew_part_carries_between_cells_of_one_colour():
-    """Without that part the error bar is half of the error. The leak has over 500 terms, so it scatters by little."""
+def test_far_from_symmetry_the_digits_count_the_leak_and_a_warning_owns_up_to_the_standard_error():
+    """The leak is several times the far entries here, and nearly all of it lands on the outermost ring."""
     matrix = (np.eye(100, k=1) - np.eye(100, k=-1)) / 2
     result = thermocircuit.simulate(thermocircuit.build(matrix, reach=3), engine="linear", jobs=1)
-    assert result.relative_error / 1.4 < result.standard_error < 1.4 * result.relative_error
+    found = result._run.measurement
+    errors = found.reach.entries_of(result.estimate - scipy.linalg.expm(-matrix))
+    is_outermost = found.reach.distances == 3
+    stated = np.maximum(*map(found.reach.entries_of, (result.entry_standard_error, found.bias.entries)))
+    assert 0.7 < frobenius(stated[is_outermost]) / frobenius(errors[is_outermost]) < 2
+    assert result.relative_error > 1.5 * result.standard_error
+    assert any("is too low" in warning for warning in result.warnings)
+
+
+def test_a_reach_whose_leak_breaks_the_tolerance_is_blamed():
+    with pytest.raises(RefusalError, match=r"beyond 3 steps .* leak .* Give --source prbs in place of --reach"):
+        thermocircuit.build(np.eye(30, k=1), reach=3)
+
+
+def test_a_loss_of_heat_is_reported_even_within_the_tolerance():
+    result = thermocircuit.simulate(thermocircuit.build(grid(6) / 2, reach=2), jobs=1)
+    gaps = result.estimate.sum(axis=1) - 1
+    assert np.abs(gaps).max() < 0.05 and gaps.mean() < -0.01
+    assert any("sums to 1" in warning and "Lower --tolerance" in warning for warning in result.warnings)
+
+
+def test_a_design_and_its_result_survive_the_pickling_of_a_process_pool(shared_grid):
+    result = thermocircuit.simulate(pickle.loads(pickle.dumps(shared_grid)), engine="linear", jobs=1)
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
 def test_an_edit_changes_the_estimate_so_the_circuit_computes_it(cli):

@@ -3,13 +3,11 @@
 The far entries cannot be seen, but the near ones show how fast the answer dies away. Call the entries that are k steps
 apart ring k. To leading order, an exponential's ring r + 1 is ring r times ring 1, over the diagonal and over r + 1,
 and the rings after it fall as cᵏ/k!. What ring r + 1 + j holds is lost twice: it is taken as zero, and it leaks into
-ring r − j, through cells of one colour.
+ring r − j, through cells of one colour. All this sets an error bar only.
 
-A matrix that is not symmetric leaks more than that. The noise stage is shaped by the drift's symmetric part, so nothing
-offsets what its skew part S carries from one cell to the next, for as long as the cells remember it. If they decay at
-the rate a, that adds ring r times S times ∫ (1 + t)ʳ·exp(−2at) dt to what leaks, which can be several times ring r + 1.
-
-All this is read from the waveforms, and sets an error bar only.
+Those leading orders miss much of the leak if the matrix is far from symmetric. The noise stage is shaped by the drift's
+symmetric part, so nothing offsets what the rest carries from cell to cell. The planner's forecast has the whole leak,
+and each entry's forecast bias takes it from there.
 """
 
 import math
@@ -33,8 +31,10 @@ from thermocircuit.measure.self_check import SelfCheck
 from thermocircuit.model.reach import Reach, distances_from, graph_of
 from thermocircuit.model.stepping import leading_errors
 
+FAR_ENTRIES, SHARED_CODES = "far entries", "shared codes"
+"""The names, in an error budget, of the entries that are taken as zero, and of their leak into the others."""
+
 _RINGS_EXTRAPOLATED = 100
-_SLOWEST_RATE = 0.1  # per lag. No plan damps a cell less, though an edit to the netlist may
 _LEAST_DIAGONAL = 0.7  # of the norm of its row or its column
 
 
@@ -117,14 +117,14 @@ class AveragesWithinReach(Averages):
         if not 0 < (size := frobenius(estimate)) < math.inf:
             raise SimulatorError("The waveforms give no estimate. Check that they belong to this netlist.")
         shares = estimate.data / size
-        rates = _decay_rates(lagged)
-        far, leaking = _beyond_reach(shares, reach, rates)
-        gaps = self._gaps(covariance, lagged, reach, rates) / frobenius(lagged)
-        errors = np.hypot(gaps, leaking.leaks())
+        far = _FarEntries(shares, reach)
+        gaps = self._gaps(covariance, lagged, reach) / frobenius(lagged)
+        leaks = far.leaks()
+        errors = np.hypot(gaps, leaks)
         entry_errors = held_like(reach.matrix_of(size * errors), matrix)
         if not is_sparse(entry_errors):  # a zero in a dense array would claim that a far entry is exact
             entry_errors += size * far.errors(graph_of(matrix))
-        biases = reach.matrix_of(floor * size * np.maximum(np.abs(shares), reach.count**-0.5))
+        biases = reach.matrix_of(size * self._entry_biases(shares, leaks))
         error, check = relative_error(estimate, problem.ideal), SelfCheck(compiled, totals, self._stepping)
         return WithinReach(
             estimate=held_like(estimate, matrix),
@@ -142,47 +142,41 @@ class AveragesWithinReach(Averages):
             scored_by="scipy's expm_multiply" if is_sparse(matrix) else "scipy's expm",
         )
 
-    def _gaps(self, covariance: Sparse, lagged: Sparse, reach: Reach, rates: Array) -> Array:
+    def _entry_biases(self, shares: Array, leaks: Array) -> Array:
+        """Deal the forecast errors out among the entries within reach, as shares of the whole estimate.
+
+        A large entry gets the floor times its own size. The floor and the codes' echoes also fall on all entries alike.
+        The forecast leak falls where `leaks` does, which is mostly on the outermost ring.
+        """
+        forecast, leak = self._compiled.plan.forecast, self._compiled.floor_by_cause.get(SHARED_CODES, 0.0)
+        even = math.hypot(forecast.bias, forecast.leftover or 0.0) / math.sqrt(len(shares))
+        leaked = leak * leaks / (frobenius(leaks) or 1.0)
+        return np.asarray(np.maximum(forecast.bias * np.abs(shares), np.hypot(even, leaked)))
+
+    def _gaps(self, covariance: Sparse, lagged: Sparse, reach: Reach) -> Array:
         """Return how far each product would move if the covariance were the identity, and the steps were short."""
         gaps = reach.entries_of(lagged @ (covariance - identity_like(covariance)))
         if not self._stepping:
             return np.abs(gaps)
         euler, trapezoid = leading_errors(self._stepping, 1 / self._compiled.circuit.chips_per_lag)
-        step_errors = lagged.data * (euler * rates**2 - trapezoid * rates**3)[reach.columns]
+        kept = np.sqrt(lagged.power(2).sum(axis=0))  # of each cell's state, after a lag
+        rates = -np.log(np.clip(kept, 1e-9, 1))[reach.columns]
+        step_errors = lagged.data * (euler * rates**2 - trapezoid * rates**3)
         return np.hypot(gaps + step_errors, step_errors / 4)  # both are only estimated, so they may not quite cancel
 
 
-def _decay_rates(lagged: Sparse) -> Array:
-    """Return the rate at which each cell's state dies away, per lag, from how much of it is left after one."""
-    kept = np.sqrt(lagged.power(2).sum(axis=0))
-    return np.asarray(-np.log(np.clip(kept, 1e-9, 1)))
-
-
-def _beyond_reach(shares: Array, reach: Reach, rates: Array) -> tuple["_FarEntries", "_FarEntries"]:
-    """Return the far entries of the answer, and those of the matrix that leaks into the entries within reach."""
-    estimate = reach.matrix_of(shares)
-    outermost, first = (reach.matrix_of(np.where(reach.distances == ring, shares, 0)) for ring in (reach.hops, 1))
-    # A diagonal entry may pass through zero, or be lost in the error, while its row and its column do not.
-    squares = estimate.power(2)
-    least = _LEAST_DIAGONAL * np.sqrt(np.minimum(squares.sum(axis=0), squares.sum(axis=1)))
-    onward = outermost @ scipy.sparse.diags_array(reciprocal(np.maximum(np.abs(estimate.diagonal()), least)))
-    paths = onward @ first / (reach.hops + 1)
-    memory = scipy.sparse.diags_array(_memory_lags(np.maximum(rates, _SLOWEST_RATE), reach.hops))
-    carried = onward @ memory @ (first - first.T) / 2
-    return _FarEntries(paths, outermost, reach), _FarEntries(paths + carried, outermost, reach)
-
-
-def _memory_lags(rates: Array, hops: int) -> Array:
-    """Return ∫ (1 + t)ʳ·exp(−2at) dt from zero on, for each rate a, where r is `hops`."""
-    return np.asarray(sum(math.perm(hops, k) / (2 * rates) ** (k + 1) for k in range(hops + 1)))
-
-
 class _FarEntries:
-    """Extrapolate from the first ring beyond the reach to the others. Sizes are relative to the whole estimate."""
+    """Extrapolate from the entries within reach to those beyond. Sizes are relative to the whole estimate."""
 
-    def __init__(self, paths: Sparse, outermost: Sparse, reach: Reach) -> None:
-        """`paths` leads one step on from the outermost ring within reach, so part of it is the next ring."""
-        self._reach, next_ring = reach, paths - reach.matrix_of(reach.entries_of(paths))
+    def __init__(self, shares: Array, reach: Reach) -> None:
+        self._reach, estimate = reach, reach.matrix_of(shares)
+        outermost, first = (reach.matrix_of(np.where(reach.distances == ring, shares, 0)) for ring in (reach.hops, 1))
+        # A diagonal entry may pass through zero, or be lost in the error, while its row and its column do not.
+        squares = estimate.power(2)
+        least = _LEAST_DIAGONAL * np.sqrt(np.minimum(squares.sum(axis=0), squares.sum(axis=1)))
+        levels = np.maximum(np.abs(estimate.diagonal()), least)
+        paths = outermost @ scipy.sparse.diags_array(reciprocal(levels)) @ first / (reach.hops + 1)
+        next_ring = paths - reach.matrix_of(reach.entries_of(paths))
         self._row_weights, size = next_ring.power(2).sum(axis=1), frobenius(next_ring)
         ratio = min(size / frobenius(outermost), 1.0) if size else 0.0
         ratios = ratio * (reach.hops + 1) / (reach.hops + 2 + np.arange(_RINGS_EXTRAPOLATED))

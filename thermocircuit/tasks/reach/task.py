@@ -1,7 +1,7 @@
 """The exponential with every entry read, or only those within reach, and the choice between the two."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,7 +32,7 @@ from thermocircuit.measure.captures.measured import Capture
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.totals import Totals
-from thermocircuit.measure.within_reach import AveragesWithinReach
+from thermocircuit.measure.within_reach import FAR_ENTRIES, SHARED_CODES, AveragesWithinReach
 from thermocircuit.model.reach import CrowdedError, Reach, graph_of, widening_reaches
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.tasks.exponential import Exponential
@@ -49,6 +49,9 @@ _FEWEST_CELLS = 100  # a smaller circuit's run is short in any case
 _LEAST_GAIN = 4  # cells to a colour, for the planner to take sharing unasked
 _MOST_FAR_SHARE = 0.42  # of the tolerance. The leak is nearly as large again, and the chips need the rest
 _REACHES_TRIED = 2
+_NOTABLE_LOSS = 0.01  # of a quantity that the answer conserves
+_CLEARLY_UNDERSTATED = 1.5
+_CHOOSE_REACH = "Give --source prbs in place of --reach, and the planner chooses the reach."
 _HANDICAP = 3.0
 """Taking the far entries as zero has to shorten the run by this factor."""
 _EASY_ROW_SUM = 1.5
@@ -206,7 +209,13 @@ class ExponentialWithinReach(Exponential):
     def planned(self, planning: Planning) -> Planned:
         if not planning.has_ideal_parts:
             raise refusals.not_with(["parts that are not ideal"], self.dimension)
-        narrow = _first_feasible(self._within_each_reach(planning.settings), planning)
+        settings = planning.settings
+        narrow = _first_feasible(self._within_each_reach(settings), planning)
+        if isinstance(settings.reach, int) and narrow and narrow.choice and not narrow.choice.feasible:
+            # The leak can be several times the far entries, and only the plan's forecast tells.
+            far, leak = (narrow.choice.floor_by_cause.get(cause, 0.0) for cause in (FAR_ENTRIES, SHARED_CODES))
+            if math.hypot(far, leak) > narrow.choice.forecast.bias / math.sqrt(2):
+                raise self._too_short(settings.reach, far, settings.tolerance)
         return narrow or Planned(self, planning.mode, None)
 
     def _within_each_reach(self, settings: Settings) -> Iterator[Self]:
@@ -221,7 +230,7 @@ class ExponentialWithinReach(Exponential):
                 yield problem
         except CrowdedError as crowded:
             if isinstance(settings.reach, int):
-                raise RefusalError(f"{_crowded(crowded)} Leave out --reach, and the planner chooses it.") from None
+                raise RefusalError(f"{_crowded(crowded)} {_CHOOSE_REACH}") from None
             if not found:
                 needed = f"The tolerance of {percent(settings.tolerance)} needs a reach of {crowded.hops} or more."
                 raise TooLongError(f"{needed} {_crowded(crowded)}") from None
@@ -237,12 +246,14 @@ class ExponentialWithinReach(Exponential):
         most = _most_colours(self.matrix)
         reach = next(reach for reach in widening_reaches(graph_of(self.matrix.values), most) if reach.hops == hops)
         if (share := far_share(self.ideal, reach)) > _MOST_FAR_SHARE * 1.5 * tolerance:
-            raise RefusalError(
-                f"The entries beyond {counted(hops, 'step')} are {percent(share)} of {self.formula}, and they leak "
-                f"into the others too, which leaves no room in a tolerance of {percent(tolerance)}. Leave out --reach, "
-                "and the planner chooses it."
-            )
+            raise self._too_short(hops, share, tolerance)
         return self._coloured(reach, most)
+
+    def _too_short(self, hops: int, share: float, tolerance: float) -> RefusalError:
+        return RefusalError(
+            f"The entries beyond {counted(hops, 'step')} are {percent(share)} of {self.formula}, and they leak into "
+            f"the others too, which leaves no room in a tolerance of {percent(tolerance)}. {_CHOOSE_REACH}"
+        )
 
     def _coloured(self, reach: Reach, most_colours: int) -> Self:
         if (colours := reach.colours(most_colours)) is None:
@@ -291,11 +302,6 @@ class ExponentialWithinReach(Exponential):
 
     # The run and its result
 
-    def resized(self, built: Compiled, settings: Settings, lags: float, given: Collection[str]) -> Compiled:
-        if self.dimension > MAX_CELLS and settings.run_by != "ngspice":
-            raise refusals.not_with([f"--simulator {settings.run_by}"], self.dimension)
-        return super().resized(built, settings, lags, given)
-
     def inspect(self, capture: Capture, compiled: Compiled, calibrate: bool) -> Inspection:
         if calibrate or capture.period:
             raise InputError(
@@ -309,6 +315,12 @@ class ExponentialWithinReach(Exponential):
 
     def review(self, compiled: Compiled, measurement: Measurement, adviser: Adviser) -> list[str]:
         found = [*super().review(compiled, measurement, adviser), *self._broken_sums(measurement, compiled)]
+        lost = math.hypot(*(compiled.floor_by_cause.get(cause, 0.0) for cause in (FAR_ENTRIES, SHARED_CODES)))
+        if lost > _CLEARLY_UNDERSTATED * measurement.standard_error:
+            found.append(
+                f"The standard error of {percent(measurement.standard_error)} is too low. The far entries and their "
+                f"leak are forecast at {percent(lost)}, which the measured entries do not show. Go by the error floor."
+            )
         if not is_plainly_even(abs(self.ideal)):
             found.append(
                 "A few entries off the diagonal are far larger than the rest, and the verdict is mostly about those: "
@@ -320,10 +332,12 @@ class ExponentialWithinReach(Exponential):
         """Many small entries weigh more in a sum than in the Frobenius norm."""
         for axis in self.conserved_axes[:1]:
             gaps = measurement.estimate.sum(axis=axis) - 1
-            if (worst := float(np.abs(gaps).max())) > compiled.settings.tolerance:
+            worst = float(np.abs(gaps).max())
+            if worst > compiled.settings.tolerance or abs(gaps.mean()) > _NOTABLE_LOSS:
                 yield (
                     f"Each {('column', 'row')[axis]} of the answer sums to 1. Without the far entries, the estimate's "
-                    f"sum to {1 + gaps.mean():.3f} on average, and are up to {percent(worst)} off."
+                    f"sum to {1 + gaps.mean():.3f} on average, and are up to {percent(worst)} off. That adds up if "
+                    "the estimate is applied again and again. Lower --tolerance if the sums matter."
                 )
 
     @property
