@@ -61,7 +61,8 @@ class _Display(ABC):
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._lock = stream, threading.Lock()
         self._steps: list[Step] = []
-        self._started: float | None = None  # at the first step, so that many short ones count as a long wait
+        # The clock starts at the very first step, so that many short steps count as one long wait.
+        self._started: float | None = None
         self._warned_at, self._warning_gap_s = -math.inf, FIRST_WARNING_GAP_S / 2
 
     def opened(self, step: Step) -> None:
@@ -97,7 +98,8 @@ class _Display(ABC):
         """Tidy up after the outermost step, or before a line that is to stay."""
 
     def _write(self, text: str) -> None:
-        with suppress(OSError, ValueError, AttributeError):  # a closed standard error must not end the work
+        # A closed standard error must not end the work.
+        with suppress(OSError, ValueError, AttributeError):
             self._stream.write(text)
             self._stream.flush()
 
@@ -107,7 +109,8 @@ class _Terminal(_Display):
 
     def _draw(self, elapsed_s: float) -> None:
         if elapsed_s >= TERMINAL_DELAY_S:
-            line = _describe(self._steps, elapsed_s)[: self._columns() - 1]  # a line that wraps cannot be redrawn
+            # A line that wraps cannot be redrawn, so it is cut to fit.
+            line = _describe(self._steps, elapsed_s)[: self._columns() - 1]
             self._write("\r" + line.ljust(self._drawn_columns))
             self._drawn_columns = len(line)
 

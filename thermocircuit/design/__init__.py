@@ -1,1 +1,1 @@
-"""This package compiles a problem and its options into a design: a planned circuit with its forecast."""
+"""Compile a problem and its options into a design: a planned circuit with its forecast."""

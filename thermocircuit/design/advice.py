@@ -15,7 +15,8 @@ LONGEST_WAIT_S = 3e6
 CODED_NOISE: Mapping[str, object] = {"source": "prbs", "start": "burn-in", "duration": None}
 _REGRESSION = {"estimator": "regression", "noise": "white"}
 _LOOSEST_TOLERANCE = 0.5
-_SHORTER_TIME = 4  # tau is divided by this. A still shorter time would hardly answer the user's question
+# An offer of a shorter time divides tau by this. A still shorter time would hardly answer the user's question.
+_SHORTER_TIME = 4
 
 Trial = Callable[[Settings], tuple[Compiled, float]]
 """A trial returns the design that some settings would give, and its forecast time in seconds.
@@ -26,13 +27,12 @@ If the settings would be refused, it raises the error that the user would see.
 
 @dataclass(frozen=True, eq=False)
 class Adviser:
+    """An adviser tries changes to the user's settings, and words those that work as offers for a message."""
+
     settings: Settings
     rebuild: Trial
     rerun: Callable[[Settings, Collection[str]], tuple[Compiled, float]] | None = None
-    """If the user runs a netlist, this is a trial that does not build again.
-
-    It also takes the changed options' names.
-    """
+    """A trial that does not build again, for a user who runs a netlist. It also takes the changed options' names."""
 
     def offer(self, changes: Mapping[str, Any], below_s: float, timed: bool = True) -> str | None:
         """Return the changed options as the user would type them, if they work and take less than `below_s`."""
@@ -72,6 +72,7 @@ class Adviser:
         return (compiled, wall_s) if is_adequate else None
 
     def other_methods(self, below_s: float) -> list[str | None]:
+        """Return offers of another source, engine, estimator or planning mode. One that does not work is None."""
         settings, most_s = self.settings, max(below_s, self.settings.budget)
         offers = [self.offer(CODED_NOISE, most_s), self.offer({"engine": "linear"}, most_s)]
         if not any(offers) and settings.source != "prbs" and settings.engine != "linear":
@@ -83,12 +84,14 @@ class Adviser:
         return [*offers, self.offer({"plan": "fitted"}, most_s)]
 
     def looser(self, guess: float) -> str | None:
+        """Return the offer of a tolerance a little above `guess` that fits the budget, or None if there is none."""
         first = just_above(max(guess, 1.1 * self.settings.tolerance))
         tolerances = (tolerance for tolerance in (first, round_up(1.5 * first)) if tolerance <= _LOOSEST_TOLERANCE)
         offers = (self.offer({"tolerance": tolerance}, self.settings.budget, timed=False) for tolerance in tolerances)
         return next(filter(None, offers), None)
 
     def out_of_reach(self, nearest_error: float | None) -> str:
+        """Return the remedies for a run that found no circuit. `nearest_error` is a tolerance that might be met."""
         offers = [*self.other_methods(LONGEST_WAIT_S), self.looser(nearest_error) if nearest_error else None]
         if not any(offers):
             shorter = self.offer({"tau": self.settings.tau / _SHORTER_TIME}, LONGEST_WAIT_S, timed=False)
@@ -97,8 +100,8 @@ class Adviser:
 
 
 def worded(offers: Iterable[str | None]) -> str:
-    if found := list(filter(None, offers)):
-        return f"Try: {'; or '.join(found)}."
+    if working := list(filter(None, offers)):
+        return f"Try: {'; or '.join(working)}."
     return "No other source, engine, estimator or tolerance that was tried gets there."
 
 

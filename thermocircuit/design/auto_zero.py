@@ -44,7 +44,7 @@ def is_affordable(settings: Settings, choice: Candidate) -> bool:
     return bool(settings.auto_zero) or not once <= settings.budget < twice
 
 
-def suited_code(source: Source, blueprint: Blueprint) -> Code:
+def lengthened_code(source: Source, blueprint: Blueprint) -> Code:
     """Return the planned code, lengthened if its sources are logic pins, which can only be inverted.
 
     Inverting a pin does not negate the small constant that makes its code white, so auto-zero cancels that constant
@@ -78,7 +78,8 @@ def _shift(equations: Equations, model: ChipModel, source: Source, code: Code, p
     cells, readout = len(equations.drift), as_correlation(equations.readout)
     means = source.code_means(code, cells, seed, playback)
     assert means
-    if len(readout.balance) != cells:  # a blind plan's surrogate is smaller than the matrix
+    # A blind plan's surrogate is smaller than the matrix.
+    if len(readout.balance) != cells:
         readout = replace(readout, balance=np.ones(cells))
     coded, clean = (
         replace(readout, code_means=each).moments(model)

@@ -32,7 +32,8 @@ from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping
 
 _MOST_CELLS_ON_ONE_THREAD = 300
-_MOST_LENGTHENING = 4.0  # how much longer a run may get, to keep the promise in spite of real parts
+# A run may get this many times longer than planned, to keep the promise in spite of real parts.
+_MOST_LENGTHENING = 4.0
 
 
 def compile_design(request: Request) -> Compiled:
@@ -47,6 +48,7 @@ def planning_threads(problem: Problem) -> AbstractContextManager[Any]:
 
 @progress.step("planning")
 def nominal_design(request: Request, chooser: Chooser = choose) -> NominalDesign:
+    """Choose the method and its scalars, and give every part its value, before any mismatch."""
     request = request.checked()
     problem, settings, hardware = request.problem, request.settings, request.hardware
     tolerance = problem.tolerance_rule.for_circuit(settings.tolerance)
@@ -74,7 +76,7 @@ def nominal_design(request: Request, chooser: Chooser = choose) -> NominalDesign
     circuits, bits = hardware.realise(blueprint), goal.limits.adc_bits
     is_wanted, source = auto_zero.is_wanted(settings, hardware, blueprint), circuits.exact.source
     is_taken = is_wanted and auto_zero.is_affordable(settings, choice)
-    if is_taken and (code := auto_zero.suited_code(source, blueprint)) != choice.code:
+    if is_taken and (code := auto_zero.lengthened_code(source, blueprint)) != choice.code:
         choice = replace(choice, code=code, lags=code.period_chips / recipe.chips_per_lag)
         circuits = hardware.realise(replace(blueprint, code=code))
     code_means = source.code_means(choice.code, circuits.exact.cells, settings.seed, playback_for(is_taken))
@@ -134,6 +136,7 @@ def _forecast_as_built(design: NominalDesign, circuit: Circuit) -> Forecast:
 
 
 def _plan(design: NominalDesign, as_built: Forecast) -> Plan:
+    """Return the plan with its burn-in and its length, sized for the circuit as built."""
     settings, choice, recipe = design.settings, design.choice, design.recipe
     sizing, lags = design.mode.sizing(choice.forecast, as_built), choice.lags
     if (needed := sizing.lags_for(design.tolerance)) <= _MOST_LENGTHENING * lags:
@@ -141,7 +144,8 @@ def _plan(design: NominalDesign, as_built: Forecast) -> Plan:
     if not (burn_in_lags := choice.burn_in_lags):
         burn_in_lags = recipe.estimator.burn_in_lags(sizing.settling_lags, recipe.margin / recipe.span_lags)
         lags = _two_digits_up(lags)
-    is_by_design = design.is_as_planned or design.circuits.bought.loading  # measured blocks are not off their values
+    # A chip's measured blocks are not off their values, so what they do counts as designed.
+    is_by_design = design.is_as_planned or design.circuits.bought.loading
     return Plan(
         recipe=recipe,
         forecast=as_built,
@@ -179,7 +183,8 @@ def _stepped(forecast: Forecast, problem: Problem, readout: Readout, models: Ite
 @progress.step("forecasting")
 def with_step_error(compiled: Compiled, steppings: list[Stepping]) -> Compiled:
     """Redo the forecast of a design that was made for an exact engine, and is run on one that takes time steps."""
-    if compiled.shares_codes:  # its forecast counts the steps on either engine
+    # With shared codes, the forecast already counts the steps on either engine.
+    if compiled.shares_codes:
         return compiled
     plan, tolerance, warnings = compiled.plan, compiled.settings.tolerance, compiled.warnings
     models = (chip_model(compiled.circuit, stepping) for stepping in steppings)
@@ -208,7 +213,8 @@ def with_codes_of_seed(compiled: Compiled, steppings: list[Stepping]) -> Compile
 
 
 def _noise_target(design: NominalDesign) -> Array | None:
-    if design.choice.code and design.choice.code.colours:  # cells of one colour are correlated on purpose
+    # Cells of one colour are correlated on purpose, so there is no target to check.
+    if design.choice.code and design.choice.code.colours:
         return None
     covariance = design.recipe.noise.integrator_covariance(design.equations.drive, design.recipe.chips)
     return None if covariance is None else design.circuits.q_volts**2 * covariance[:CORNER_CELLS, :CORNER_CELLS]

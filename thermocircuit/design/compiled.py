@@ -24,10 +24,7 @@ CORNER_CELLS = 16
 
 @dataclass(frozen=True)
 class Expense:
-    """This is the time and energy that a physical circuit takes to answer.
-
-    The fields are keys of the JSON documents.
-    """
+    """The time and energy that a physical circuit takes to answer. The fields are keys of the JSON documents."""
 
     time_to_solution_s: float
     energy_j: float
@@ -81,7 +78,7 @@ class Compiled:
     def shares_codes(self) -> bool:
         """Whether cells share their sources' code.
 
-        If so no dense model applies, as those assume independent sources.
+        If they do, the dense models, which assume independent sources, do not apply.
         """
         return bool(self.plan.code and self.plan.code.colours)
 

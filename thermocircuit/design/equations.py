@@ -1,4 +1,4 @@
-"""These are the equations that a circuit has to realise, with the readout that leads from them back to the answer."""
+"""The equations that a circuit has to realise, with the readout that leads from them back to the answer."""
 
 from dataclasses import dataclass
 

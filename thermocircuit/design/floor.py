@@ -64,14 +64,15 @@ def shortfall(forecast: Forecast, tolerance: float) -> str:
 
 
 def floor_by_cause(design: NominalDesign, floor: float) -> dict[str, float]:
+    """Return how far each cause moves the answer of an endless run, relative to the answer."""
     if design.choice.floor_by_cause:
         return design.choice.floor_by_cause
     steppings = design.engine.steppings(design.recipe.steps_per_chip)
     if design.is_as_planned and design.circuits.exact.cells > LARGE_CELLS and not steppings:
         return {"chip length": floor}
     shares, previous = {}, design.problem.ideal
-    for cause, answer_held in design.hardware.approximations(design.problem):
-        shares[cause], previous = design.problem.relative_size(answer_held - previous), answer_held
+    for cause, approximate_answer in design.hardware.approximations(design.problem):
+        shares[cause], previous = design.problem.relative_size(approximate_answer - previous), approximate_answer
     for cause, model, readout in _causes(design, steppings):
         answer = design.answer(model, readout)
         if answer is None:
@@ -83,6 +84,7 @@ def floor_by_cause(design: NominalDesign, floor: float) -> dict[str, float]:
 
 
 def _causes(design: NominalDesign, steppings: list[Stepping]) -> Iterator[tuple[str, ChipModel, Readout]]:
+    """Yield each cause of the floor, with the model and the readout that have it and all the earlier causes."""
     recipe, planned, exact_readout = design.recipe, design.choice.recipe, design.equations.readout
 
     def model_of(variation: Recipe) -> ChipModel:

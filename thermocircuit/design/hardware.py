@@ -1,4 +1,4 @@
-"""This is the interface between a kind of hardware and the rest of the package. The kinds are in `hardware/`."""
+"""The interface between a kind of hardware and the rest of the package. The kinds are in `hardware/`."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -35,7 +35,7 @@ class Blueprint:
     rates: BalancedRates
     equations: Equations
     surrogate: Callable[[], Equations]
-    """This returns equations that may be decomposed. Under a blind plan they only stand in for the real ones."""
+    """A function that gives equations that may be decomposed. Under a blind plan they stand in for the real ones."""
     recipe: Recipe
     code: Code | None
     peak_rms: float
@@ -44,6 +44,8 @@ class Blueprint:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Realisation:
+    """A blueprint's circuit at each step from exact values to parts that can be ordered."""
+
     exact: Circuit
     pruned: Circuit
     """The circuit without the couplings that are too weak to build."""
@@ -59,7 +61,7 @@ class Realisation:
 
 @dataclass(frozen=True)
 class Solver:
-    """These are the settings that ngspice needs for a kind of hardware."""
+    """The settings that ngspice needs for a kind of hardware."""
 
     options: str = ""
     coded_options: str = "reltol=1e-6"
@@ -83,6 +85,8 @@ class Power:
 
 @dataclass(frozen=True, repr=False)
 class Hardware(Variant):
+    """A kind of hardware with its profile. It says what it can do, builds its circuit, and names its parts' errors."""
+
     profile: Profile
     notes: tuple[str, ...] = ()
     """The warnings that came up while the profile was read."""
@@ -153,7 +157,8 @@ class Hardware(Variant):
     # The circuit
 
     @abstractmethod
-    def realise(self, blueprint: Blueprint) -> Realisation: ...
+    def realise(self, blueprint: Blueprint) -> Realisation:
+        """Build the circuit that obeys the blueprint's equations."""
 
     def circuit(
         self, sections: tuple[Section, ...], recipe: Recipe, code: Code | None, *, lag_s: float, volts_per_unit: float

@@ -98,7 +98,8 @@ class NominalDesign(Request):
 
     def board_floor(self, trial: int = 0) -> float:
         """Return the floor of the circuit as built, with this draw of the mismatch."""
-        if shares := self.choice.floor_by_cause:  # these errors are orthogonal, so they add in squares
+        # The errors that the planner found are orthogonal, so they add in squares.
+        if shares := self.choice.floor_by_cause:
             return math.hypot(*(share for cause, share in shares.items() if cause != "simulator steps"))
         return self.floor(chip_model(self.built(trial)))
 

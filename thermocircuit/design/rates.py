@@ -10,7 +10,7 @@ from thermocircuit.common.numeric import Array, symmetric_part
 
 @dataclass(frozen=True, eq=False)
 class BalancedRates:
-    """This is the matrix M under one balancing, D⁻¹·M·D, with the two slowest rates that can set the shift."""
+    """The matrix M under one balancing, D⁻¹·M·D, with the two slowest rates that can set the shift."""
 
     values: Array
 
@@ -20,10 +20,12 @@ class BalancedRates:
 
     @cached_property
     def lowest_symmetric(self) -> float:
+        """The smallest eigenvalue of the matrix's symmetric part."""
         return float(np.linalg.eigvalsh(symmetric_part(self.values))[0])
 
     @cached_property
     def lowest_real(self) -> float:
+        """The smallest real part of the matrix's eigenvalues."""
         if np.array_equal(self.values, self.values.T):
             return self.lowest_symmetric
         return float(np.linalg.eigvals(self.values).real.min())

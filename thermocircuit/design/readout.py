@@ -99,7 +99,7 @@ class Readout(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Strided(Readout):
-    """This readout keeps single samples, a fixed time apart, and sums nothing."""
+    """A readout that keeps single samples, a fixed time apart, and sums nothing."""
 
     stride_lags: int
 
@@ -109,7 +109,8 @@ class Strided(Readout):
 
     @property
     def summed_lags(self) -> tuple[int, ...]:
-        return ()  # even in a subclass that is also a correlation
+        # Nothing is summed, even in a subclass that is also a correlation.
+        return ()
 
     def kept(self, samples: Array, first: int) -> Array:
         return samples[-first % self.stride_lags :: self.stride_lags]

@@ -59,6 +59,8 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Plan:
+    """A recipe with its forecast, its burn-in, its length of run and any code."""
+
     recipe: Recipe
     forecast: Forecast
     duration_lags: PositiveCount | Positive

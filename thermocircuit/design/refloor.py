@@ -19,14 +19,16 @@ SIMULATOR_STEPS = "simulator steps"
 
 def refloored(compiled: Compiled, steppings: list[Stepping]) -> Compiled:
     """Return the design with the floor, the budget and the warnings of its circuit under these steps, or under none."""
-    if compiled.shares_codes:  # its floor is the largest under any steps, and stands
+    # With shared codes, the floor is already the largest under any steps, and so it stands.
+    if compiled.shares_codes:
         return compiled
     problem, readout = compiled.problem, compiled.readout
     with if_it_settles():
         moments = [readout.moments(chip_model(compiled.circuit, stepping)) for stepping in [None, *steppings]]
         floor = max(readout.floor(each, problem.ideals) for each in moments)
         budget = {cause: share for cause, share in compiled.floor_by_cause.items() if cause != SIMULATOR_STEPS}
-        floor += budget.get(DEVICE_NOISE, 0.0)  # this noise is not in the circuit's equations
+        # Device noise is not in the circuit's equations, so it is added here.
+        floor += budget.get(DEVICE_NOISE, 0.0)
         if steppings:
             exact, stepped = (problem.user_form(readout.expected(each)) for each in moments[:2])
             budget[SIMULATOR_STEPS] = problem.relative_size(stepped - exact)

@@ -21,9 +21,11 @@ def _words(annotation: Any) -> tuple[str, ...]:
 
 
 CHOICES = {name: words for name, kind in DesignOptions.__annotations__.items() if (words := _words(kind))}
-_REACH_WORDS = CHOICES.pop("reach")  # it may also be a number
+# A reach may also be a number, so it is checked apart from the other choices.
+_REACH_WORDS = CHOICES.pop("reach")
 MOST_HOPS = 64
-_CHECKED_BY_THE_TASK = ("function", "source")  # a task may have words of its own, which are no options
+# A task may have words of its own for these settings, which are not among the options' choices.
+_CHECKED_BY_THE_TASK = ("function", "source")
 MIN_DURATION_LAGS = 16
 _FACTORISING = {"noise": "cholesky", "coupling": "capacitive", "start": "equilibrium"}
 TOLERANCES = "a fraction from 1e-06 to 1, such as 0.05 for 5%, or from 1e-12 with solve --refine"
@@ -84,7 +86,7 @@ def checked(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """These are the options as the user gave them. `None` leaves a choice to the planner or the hardware profile."""
+    """The options as the user gave them. `None` leaves a choice to the planner or the hardware profile."""
 
     tau: float = 1.0
     sign: str = "minus"
@@ -128,7 +130,8 @@ class Settings:
         require_known(keywords, [field.name for field in fields(cls)])
         given = {name: checked(name, value) for name, value in keywords.items() if value is not None}
         if given.setdefault("dialect", given.get("simulator")) not in (None, "ngspice"):
-            given.setdefault("source", "pwl")  # only ngspice draws noise by itself
+            # Only ngspice draws noise by itself, so any other simulator gets it as data.
+            given.setdefault("source", "pwl")
         return cls(**given | fixed)
 
     @property

@@ -10,7 +10,7 @@ from thermocircuit.model.reach import Reach
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CorrelationWithinReach(Correlation):
-    """This plain autocovariance keeps one sum for each entry within reach, and its answer is sparse."""
+    """A plain autocovariance that keeps one sum for each entry within reach. Its answer is sparse."""
 
     reach: Reach
 

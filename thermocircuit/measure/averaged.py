@@ -1,4 +1,4 @@
-"""These estimates are averages over a run, and carry the bias that is forecast for them."""
+"""An averaged estimate is a mean over a run, and carries the bias that is forecast for it."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Averaged(Measurement):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InBothUnits(Averaged):
-    """This estimate has to meet the tolerance in the user's units, and in others where no entry hides the rest."""
+    """An estimate that has to meet the tolerance in the user's units, and in others where no entry hides the rest."""
 
     scaled_error: float
     scaled_units: str

@@ -41,6 +41,8 @@ class Bias:
 
 @dataclass(frozen=True, eq=False)
 class BiasForecast:
+    """The forecast of one design's bias, which is worked out for each time that is asked for."""
+
     compiled: Compiled
     is_stepped: bool
     """Whether a simulator's time steps made the waveforms."""
@@ -54,7 +56,8 @@ class BiasForecast:
         entries = _with_neighbours(np.max(gaps, axis=0) / scales) * scales if gaps else np.zeros(ideal.shape)
         if unplaced:
             entries = entries + unplaced * self._spread(time, scales)
-        if problem.is_complex:  # the real part and the imaginary part each appear twice
+        # In the real form, the real part and the imaginary part each appear twice.
+        if problem.is_complex:
             cells = problem.dimension
             blocks = entries.reshape(2, cells, 2, cells)
             entries = np.hypot(blocks[0, :, 0] + blocks[1, :, 1], blocks[0, :, 1] + blocks[1, :, 0]) / 2

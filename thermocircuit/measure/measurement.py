@@ -110,11 +110,11 @@ class Measurement(ABC):
     @property
     def arrays(self) -> dict[str, Array]:
         """The arrays that are handed to the user, by the names of their files."""
-        found = {"estimate": self.estimate, "standard_error": self.entry_standard_error}
+        arrays = {"estimate": self.estimate, "standard_error": self.entry_standard_error}
         if self.at_times:
-            found["estimates"] = np.array([other.estimate for other in self.at_times])
-            found["standard_errors"] = np.array([other.entry_standard_error for other in self.at_times])
-        return found
+            arrays["estimates"] = np.array([other.estimate for other in self.at_times])
+            arrays["standard_errors"] = np.array([other.entry_standard_error for other in self.at_times])
+        return arrays
 
     @property
     def json_fields(self) -> dict[str, object]:

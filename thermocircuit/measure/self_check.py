@@ -22,11 +22,15 @@ from thermocircuit.model.stepping import Stepping, leading_errors
 
 LONG_MEMORY = "The circuit's memory is longer than its codes were sized for"
 _ROUNDING = 1e-12
-_CLEARLY_WIDER = 1.5  # a power magnifies the shorter time's own errors, so less than this is no sign of an echo
-_FAINTEST_MODE = 0.05  # a mode's turns are counted only if it has this share of the strongest mode's size
-_MOST_TURNS = 1000  # in a lag
-_LEAST_SHORTFALL = 0.5  # a mode under this share of its variance is suspect. Parts' errors do not take it so low
-_VARIANCE_PRECISION = 0.01  # if several counts of turns fit the variance this well, the lowest is taken
+# A power magnifies the shorter time's own errors, so a gap has to be this many times wider to be a sign of an echo.
+_CLEARLY_WIDER = 1.5
+# A mode's turns are counted only if it has this share of the strongest mode's size.
+_FAINTEST_MODE = 0.05
+_MOST_TURNS_PER_LAG = 1000
+# A mode with less than this share of its expected variance is suspect. The parts' errors do not take it so low.
+_LEAST_SHORTFALL = 0.5
+# If several counts of turns fit the variance this well, the lowest is taken.
+_VARIANCE_PRECISION = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class SelfCheck:
             return np.full(estimate.shape, np.nan)
         # One entry's gap can vanish by chance, so each is averaged with what its row and its column suggest.
         peak, scales = np.abs(estimate).max(), answer.entry_scales
-        rounding = _ROUNDING * np.abs(estimate / scales).max() * scales  # it is even in the circuit's own units
+        # Rounding is the same for every entry in the circuit's own units.
+        rounding = _ROUNDING * np.abs(estimate / scales).max() * scales
         squares = (np.minimum(gaps, 1e6 * float(peak)) / peak) ** 2 + (rounding / peak) ** 2
         return peak * np.sqrt((squares + typical_squares(squares)) / 2)
 
@@ -93,9 +98,11 @@ class SelfCheck:
         power, (euler, trapezoid) = 2 / recipe.chips_per_lag / 2**recipe.squarings, leading_errors(stepping, 1.0)
         errors = [0.0]
         for index in np.flatnonzero((modes.imag > 0) & (strengths > _FAINTEST_MODE)):
-            exponents = (np.log(modes[index]) + 2j * math.pi * np.arange(-_MOST_TURNS, _MOST_TURNS + 1)) / chips
+            exponents = (
+                np.log(modes[index]) + 2j * math.pi * np.arange(-_MOST_TURNS_PER_LAG, _MOST_TURNS_PER_LAG + 1)
+            ) / chips
             expected = power * np.abs(np.expm1(exponents) / exponents) ** 2 / -np.expm1(2 * exponents.real)
-            if variances[index] < _LEAST_SHORTFALL * expected[_MOST_TURNS]:
+            if variances[index] < _LEAST_SHORTFALL * expected[_MOST_TURNS_PER_LAG]:
                 misfits = np.abs(np.log(expected / variances[index]))
                 rate = np.abs(exponents[misfits <= misfits.min() + _VARIANCE_PRECISION]).min()
                 errors.append(strengths[index] * math.hypot(euler * rate**2, trapezoid * rate**3))
@@ -110,7 +117,9 @@ class SelfCheck:
                 f"{LONG_MEMORY}: {sign}. Codes that are too short give "
                 "a steady, wrong answer. Undo the edit or mend the part, or use random noise, --source trrandom."
             )
-        if error > compiled.settings.tolerance and self.totals.ends:  # an instrument adds errors that do average out
+        # An instrument's capture has no `ends`. It is left out here, since an instrument adds errors that do average
+        # out.
+        if error > compiled.settings.tolerance and self.totals.ends:
             yield (
                 f"The error of {percent(error)} is systematic, as every error of coded noise is, and a longer run will "
                 f"not remove it. The forecast was at most {percent(forecast.irreducible)}."
@@ -121,7 +130,8 @@ class SelfCheck:
 
         Under periodic codes, each segment of a settled circuit ends at the voltages at which the next one starts.
         """
-        if not self.totals.ends:  # an instrument's own noise does not repeat
+        # An instrument's capture has no `ends`, since its own noise does not repeat.
+        if not self.totals.ends:
             return None
         starts, ends = np.array(self.totals.ends).transpose(1, 0, 2)
         mismatches = (np.roll(starts, -1, axis=0) - ends) / np.sqrt(covariance.diagonal())

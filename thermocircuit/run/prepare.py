@@ -121,7 +121,8 @@ def _with_overrides(netlist: Netlist, overrides: Mapping[str, Any]) -> Compiled:
         raise RefusalError("This netlist holds the codes of its seed. For another seed, build again and edit that.")
     if settings.seed != built.settings.seed and not keeps_its_codes:
         compiled = with_codes_of_seed(compiled, steppings)
-    if was_stepped and not steppings:  # only now, so that the run is as long on either engine
+    # The floor is lowered only after the run has been sized, so that the run is as long on either engine.
+    if was_stepped and not steppings:
         compiled = refloored(compiled, steppings)
     ENGINES[settings.engine].require_able(netlist, compiled)
     return replace(compiled, cores=1) if netlist.timed_edit else compiled

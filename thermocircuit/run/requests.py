@@ -62,7 +62,8 @@ def sample_request(A: Any, count: Any, of: Any, options: Mapping[str, Any]) -> R
         raise RefusalError(
             f"The draws would be {numbers:,} numbers, and the limit is {_MOST_DRAWN_NUMBERS:,}. Use a smaller -n."
         )
-    problem.require_answer()  # the stride depends on it
+    # The stride depends on the answer, so the answer is checked first.
+    problem.require_answer()
     return replace(request, settings=replace(request.settings, duration=count * problem.stride_lags))
 
 

@@ -45,12 +45,13 @@ _NO_STORED_POWER = (
     "The supplies' power was not measured: the reused checkpoints do not record it. To measure it, delete the folder "
     "checkpoints in the result's folder, and run again."
 )
-_USER_EXECUTOR_JOBS = 32  # an executor does not tell its size
+# An executor does not tell its size, so it is taken to have this many workers.
+_USER_EXECUTOR_JOBS = 32
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """These options say how and where to run. None of them changes the estimate."""
+    """The options that say how and where to run. None of them changes the estimate."""
 
     output: Path | None = None
     jobs: int | None = None
@@ -138,7 +139,8 @@ def _run_round(
 ) -> Measurement:
     """Simulate the circuit once, and measure it. A task that refines its answer asks for several such rounds."""
     engine = ENGINES[design.settings.engine]
-    if number:  # the right-hand sides are in the text, so each further round needs another netlist
+    # The right-hand sides are in the netlist's text, so each further round needs another netlist.
+    if number:
         harness = replace(harness, runner=engine.runner(Netlist(design), design, raw_folders[number]))
     totals = simulate_segments(netlist, design, harness, tally)
     stepping = next(iter(engine.steppings(design.plan.recipe.steps_per_chip)), None)
@@ -188,17 +190,20 @@ def finish_run(
     warnings: list[str],
     versions: dict[str, str],
 ) -> FinishedRun:
+    """Return the finished run: the measurement, with every warning and with what is needed to repeat it."""
     if netlist.is_edited:
         warnings.append(EDITED_WARNING)
     warnings += task_of(compiled).review(compiled, measurement, adviser_for(compiled))
-    found = with_causes(gather_notes(measurement.warnings), netlist, measurement, tally, compiled.settings.tolerance)
+    measured_warnings = with_causes(
+        gather_notes(measurement.warnings), netlist, measurement, tally, compiled.settings.tolerance
+    )
     libraries = {"python": platform.python_version(), "numpy": np.__version__, "scipy": scipy.__version__}
     return FinishedRun(
         compiled=compiled,
         measurement=measurement,
         engine=engine,
         is_edited=netlist.is_edited,
-        warnings=(*compiled.warnings, *warnings, *found),
+        warnings=(*compiled.warnings, *warnings, *measured_warnings),
         power=tally.power,
         wall_time_s=time.perf_counter() - options.started,
         command=options.command,

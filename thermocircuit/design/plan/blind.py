@@ -1,4 +1,4 @@
-"""This planning mode never sees the answer, nor any exponential, inverse or full decomposition of the matrix.
+"""Blind planning never sees the answer, nor any exponential, inverse or full decomposition of the matrix.
 
 It takes five numbers: bounds on the slowest decay rate from above and below, the mean and the spread of the decay
 rates, and the size of the antisymmetric part. Recipes are ranked on a surrogate matrix that shares those.
@@ -47,7 +47,8 @@ class Blind(PlanningMode):
         return "Bounds do not describe this matrix well enough: use --plan fitted."
 
     def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
-        return []  # only the answer could tell whether one does more harm than good
+        # Only the answer could tell whether a balancing does more harm than good.
+        return []
 
     def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
         # With few cells, much depends on how the rotation happens to lie against the decay rates.
@@ -58,6 +59,8 @@ class Blind(PlanningMode):
 
 @dataclass(frozen=True, eq=False)
 class _Bounded(BalancedRates):
+    """Rates whose slowest decay is known only from bounds."""
+
     problem: Problem
     known_lowest: float | None = None
 
@@ -114,9 +117,11 @@ def _lowest_between(symmetric: Array) -> tuple[float, float]:
         basis = np.linalg.qr(np.column_stack([basis, scaled @ basis[:, -1]]))[0]
     tridiagonal = basis.T @ scaled @ basis
     ritz, vectors = np.linalg.eigh(tridiagonal[:-1, :-1])
-    if steps >= _FEWEST_STEPS_TO_TRUST:  # an eigenvalue lies within the residual, and almost surely it is the lowest
+    if steps >= _FEWEST_STEPS_TO_TRUST:
+        # An eigenvalue lies within the residual of the lowest Ritz value, and it is almost surely the lowest one.
         closer = ritz[0] - abs(tridiagonal[-1, -2] * vectors[-1, 0])
-    else:  # the rest of the space, known by its trace and its norm, stands in as one more step
+    else:
+        # The rest of the space, which is known by its trace and its norm, stands in as one more step.
         left = size - steps
         rest_mean = -np.trace(tridiagonal[:-1, :-1]) / left
         rest_square = (size - np.sum(tridiagonal**2) + tridiagonal[-1, -1] ** 2) / left

@@ -6,12 +6,13 @@ from thermocircuit.design.plan.search import Candidate
 from thermocircuit.design.problem import Problem
 from thermocircuit.design.settings import Settings
 
-_NOTABLE_FACTOR = 3  # on the cost
+# A cause is named only if it raises the cost by at least this factor.
+_NOTABLE_FACTOR = 3
 _MEANINGLESS_BIAS = 100
 
 
 class OutOfReachError(RefusalError):
-    """This refusal still lacks its remedies, since trying them first takes the whole compiler."""
+    """A refusal that still lacks its remedies, since trying them first takes the whole compiler."""
 
     nearest_error: float | None = None
 

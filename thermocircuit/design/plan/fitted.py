@@ -44,8 +44,8 @@ class Fitted(PlanningMode):
         couplings = problem.rates - np.diag(problem.rates.diagonal())
         most = 0.9 * frobenius(couplings)
         tried = balancings(problem.rates, has_two_units=self._has_two_units)
-        found = [b for b in tried if frobenius(BalancedRates.of(couplings, b).values) < most]
-        return found if len(couplings) <= _MOST_CELLS_FOR_EVERY_BALANCING else found[:1]
+        worthwhile = [b for b in tried if frobenius(BalancedRates.of(couplings, b).values) < most]
+        return worthwhile if len(couplings) <= _MOST_CELLS_FOR_EVERY_BALANCING else worthwhile[:1]
 
     def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
         """Return the best candidate. A large matrix is tuned on a small surrogate, and then checked at full size."""

@@ -55,10 +55,12 @@ class PlanningMode(Variant):
         return (1.0,) * problem.cells
 
     @abstractmethod
-    def balancings(self, problem: Problem) -> list[tuple[float, ...]]: ...
+    def balancings(self, problem: Problem) -> list[tuple[float, ...]]:
+        """Return the other balancings that are worth trying."""
 
     @abstractmethod
-    def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None: ...
+    def tune(self, tuner: Tuner, problem: Problem, start: Recipe) -> Candidate | None:
+        """Return the best candidate that the tuner finds from `start`, given only what this mode may know."""
 
 
 def surrogate_matrix(decay_rates: Array, rates: Array) -> Array:
@@ -74,5 +76,5 @@ def tune_on(small: BalancedRates, tuner: Tuner, problem: Problem, start: Recipe)
     with np.errstate(all="ignore"):
         ideals = {time: problem.function(time * small.values) for time in with_the_lag(start.times)}
     on_surrogate = replace(tuner, balanced=small, ideals=ideals)
-    found = on_surrogate.tune(replace(start, balance=(1.0,) * len(small.values)))
-    return found and replace(found, recipe=replace(found.recipe, balance=start.balance))
+    best = on_surrogate.tune(replace(start, balance=(1.0,) * len(small.values)))
+    return best and replace(best, recipe=replace(best.recipe, balance=start.balance))

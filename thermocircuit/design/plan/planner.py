@@ -22,8 +22,10 @@ from thermocircuit.design.settings import Settings
 from thermocircuit.design.sources.trrandom import TrRandom
 from thermocircuit.design.stages.white import White
 
-_BALANCE_HANDICAP = 2.0  # balancing has to shorten the run by this factor
-_WITHIN_BUDGET, _OVER_BUDGET, _TOO_BIASED = range(3)  # a candidate's standing: lower is better
+# A balancing is chosen only if it shortens the run by this factor.
+_BALANCE_HANDICAP = 2.0
+# A candidate has one of these standings. Lower is better.
+_WITHIN_BUDGET, _OVER_BUDGET, _TOO_BIASED = range(3)
 # A matrix is easy if its relative variance falls to 1 within this many chips for each cell. Wishart matrices take about
 # 11, and no digital step makes such a run 20 times shorter.
 _EASY_CHIPS_PER_CELL = 40
@@ -77,17 +79,19 @@ def choose(problem: Problem, settings: Settings, goal: Goal, mode: PlanningMode)
     if not planner.looks_easy and next(methods, None):
         usual = replace(goal, tolerance=planner.tuner.usual_tolerance)
         method, _ = planner.best(usual, math.inf) or (method, None)
-    found = planner.tuned(method, goal)
-    if found and planner.standing(found, settings.budget) == _WITHIN_BUDGET:
-        return found
+    candidate = planner.tuned(method, goal)
+    if candidate and planner.standing(candidate, settings.budget) == _WITHIN_BUDGET:
+        return candidate
     _, rival = planner.best(goal, settings.budget) or (None, None)
     is_better = rival and (
-        not found or not found.feasible or planner.standing(rival, settings.budget) == _WITHIN_BUDGET
+        not candidate or not candidate.feasible or planner.standing(rival, settings.budget) == _WITHIN_BUDGET
     )
-    return rival if is_better else found
+    return rival if is_better else candidate
 
 
 class _Planner:
+    """The methods that are open for one problem, each of which is tuned at most once for a goal."""
+
     def __init__(self, problem: Problem, settings: Settings, mode: PlanningMode) -> None:
         self._problem, self._settings, self._mode = problem, settings, mode
         self._rates, self._balancings = cache(mode.rates), cache(partial(mode.balancings, problem))
@@ -96,6 +100,7 @@ class _Planner:
         self.looks_easy = self.tuner.looks_easy(problem.rates) and not has_far_sample(settings.times or ())
 
     def methods(self, could_win: Callable[[float], bool]) -> Iterator[Family]:
+        """Yield each family under each balancing, but only those with whose handicap it `could_win`."""
         for family in self._problem.families(self._settings):
             if could_win(family.handicap):
                 yield replace(family, balance=self._first_balance)
@@ -129,6 +134,7 @@ class _Planner:
         return _OVER_BUDGET if wall_s > budget_s else _WITHIN_BUDGET
 
     def best(self, goal: Goal, budget_s: float) -> tuple[Family, Candidate] | None:
+        """Return the method that does best after its handicap, with its candidate, or None if none has a circuit."""
         tried: dict[tuple[int, float, int], tuple[Family, Candidate]] = {}
         least_s = least_wall_s(self._problem, replace(self._settings, tolerance=goal.tolerance), goal.engine)
 
@@ -144,9 +150,9 @@ class _Planner:
             return not is_easy and price > handicap * least_s
 
         for method in self.methods(could_win):
-            if found := self.tuned(method, goal):
-                price = method.handicap * found.wall_s if found.feasible else found.score
-                tried[self.standing(found, budget_s), price, len(tried)] = method, found
+            if candidate := self.tuned(method, goal):
+                price = method.handicap * candidate.wall_s if candidate.feasible else candidate.score
+                tried[self.standing(candidate, budget_s), price, len(tried)] = method, candidate
         return tried[min(tried)] if tried else None
 
 

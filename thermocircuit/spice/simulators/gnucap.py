@@ -44,7 +44,8 @@ class Gnucap(Simulator):
                 f"gnucap takes its noise as data: {count:,} values here, and the limit is {_MOST_TABLE_VALUES:,}. "
                 "Build with a shorter --duration or a larger --tolerance, or use ngspice."
             )
-        source.values(signals, 0, 1)  # refuses noise that only ngspice can draw
+        # Asking for one value refuses any noise that only ngspice can draw.
+        source.values(signals, 0, 1)
 
     def text(self, compiled: Compiled) -> str:
         from thermocircuit.spice.netlist.gnucap import netlist_text
@@ -59,10 +60,13 @@ class Gnucap(Simulator):
         circuit, max_step_s = compiled.circuit, deck.max_step_s or deck.step_s
         start_s, length_s = stretch.start_lags * circuit.lag_s, stretch.lags * circuit.lag_s
         switches = " uic" if deck.uses_initial_conditions else ""
-        if circuit.amplifier:  # gnucap prints the chip boundaries only, but slew limiting shows in between
+        # By default gnucap prints only the chip boundaries, but slew limiting shows in between.
+        if circuit.amplifier:
             switches += " trace alltime"
-        run = analysis(stretch.saved, chip_s=circuit.chip_s, stop_s=length_s, max_step_s=max_step_s, switches=switches)
-        return replayed(deck, stretch.playback).circuit_text(start_s, length_s) + run
+        analysis_cards = analysis(
+            stretch.saved, chip_s=circuit.chip_s, stop_s=length_s, max_step_s=max_step_s, switches=switches
+        )
+        return replayed(deck, stretch.playback).circuit_text(start_s, length_s) + analysis_cards
 
     def probe_spellings(self, compiled: Compiled) -> dict[str, str]:
         """Probe each amplifier's output as its third pin, since gnucap cannot reach a subcircuit's inner nodes."""
@@ -81,7 +85,7 @@ class Gnucap(Simulator):
         watchdog = deadline(stall_limit_s() / 2, "it hangs even with nothing to do")
         with scratch_folder() as folder:
             _, banner = self.supervise([], folder, watchdog, HOME=str(folder))
-        return found[1] if (found := re.search(r"main version:.*?(\d[\d.]*)", banner)) else "unknown"
+        return match[1] if (match := re.search(r"main version:.*?(\d[\d.]*)", banner)) else "unknown"
 
     def run(self, deck: Path, raw: Path, loading_s: float, most_bytes: float, on_growth: OnGrowth = None) -> None:
         watchdog, folder = growth_watch(raw, loading_s, most_bytes, on_growth), deck.parent

@@ -21,7 +21,8 @@ from thermocircuit.studies.simulated.result import SimulatedPoint, SimulatedSwee
 from thermocircuit.studies.simulated.subject import Subject
 from thermocircuit.studies.sweep_result import SIMULATED_FILES
 
-_MOST_RUNS_AT_ONCE = 64  # each has a thread here, and several segments on the workers
+# Each run has a thread here, and several segments on the workers.
+_MOST_RUNS_AT_ONCE = 64
 _ALWAYS, _WITH_TRIALS = ("sweep.csv", "sweep.json", "sweep.png"), ("trials.csv",)
 
 
@@ -46,7 +47,7 @@ def _run_points(subject: Subject, trials: int, options: RunOptions) -> list[Simu
     with (
         progress.step("sweeping", len(points) * trials, "runs") as advance,
         open_workers(options, ENGINES[leading.engine], leading) as workers,
-        thread_pool(min(workers.width, _MOST_RUNS_AT_ONCE)) as conductors,
+        thread_pool(min(workers.width, _MOST_RUNS_AT_ONCE)) as run_threads,
     ):
         warn, runs_left = progress.warner(), len(points) * trials
 
@@ -57,21 +58,23 @@ def _run_points(subject: Subject, trials: int, options: RunOptions) -> list[Simu
 
         shared = replace(options, workers=workers, on_delay=on_delay)
         runs = [
-            [conductors.submit(_run, subject, values, trial, shared) for trial in range(trials)] for values in points
+            [run_threads.submit(_run, subject, values, trial, shared) for trial in range(trials)] for values in points
         ]
-        are_alike = [conductors.submit(_draws_nothing, subject, values, trials, workers) for values in points]
+        are_alike = [run_threads.submit(_draws_nothing, subject, values, trials, workers) for values in points]
         for run in as_completed(run for own in runs for run in own):
-            run.result()  # a fault of the machine ends the sweep at once
+            # A fault of the machine is raised here, and ends the sweep at once.
+            run.result()
             advance()
             runs_left -= 1
-        found = [
+        results = [
             SimulatedPoint(values, [run.result() for run in own], alike.result())
             for values, own, alike in zip(points, runs, are_alike, strict=True)
         ]
-    errors = [trial.error for point in found for trial in point.trials]
+    errors = [trial.error for point in results for trial in point.trials]
     if errors[0] and all(error and not isinstance(error, SimulatorError | UnstableError) for error in errors):
-        raise errors[0]  # no circuit was found at fault, so the command is
-    return found
+        # No run found fault with a circuit, so the command itself is at fault.
+        raise errors[0]
+    return results
 
 
 def _run(subject: Subject, values: dict[str, Any], trial: int, options: RunOptions) -> Trial:
@@ -89,7 +92,8 @@ def _run(subject: Subject, values: dict[str, Any], trial: int, options: RunOptio
 def _draws_nothing(subject: Subject, values: dict[str, Any], trials: int, workers: Workers) -> bool:
     """Return whether a point has several trials that are known to have the same parts."""
     if trials > 1:
-        with suppress(ThermocircuitError):  # the point's own runs report any fault
+        # The point's own runs report any fault.
+        with suppress(ThermocircuitError):
             netlist, compiled = subject.prepared(values, 0)
             return not (subject.redraws_parts(compiled) or draws_devices(netlist, compiled, workers))
     return False
