@@ -3,6 +3,7 @@
 import numpy as np
 
 import thermocircuit
+from thermocircuit.design.plan.forecaster import findings_of
 from thermocircuit.design.plan.memory import Memory
 
 HELD_INPUT = np.array([[0, 1, 0], [0, -40, 30], [0, 0, 0]])
@@ -19,6 +20,7 @@ def test_the_bound_spares_most_of_the_sums_and_keeps_the_plan(monkeypatch):
 
     def planned():
         summed.clear()
+        findings_of.cache_clear()
         plan = thermocircuit.build(
             HELD_INPUT, sign="plus", source="prbs", estimator="autocovariance"
         )._netlist.compiled.plan

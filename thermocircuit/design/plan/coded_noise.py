@@ -9,6 +9,7 @@ from itertools import count, islice
 from thermocircuit.circuit.code import LONGEST_ZONE, MOST_DEGREE, Code, chopper_period
 from thermocircuit.circuit.sequences import is_prime, legendre_length
 from thermocircuit.common.numeric import Array, centred_norm
+from thermocircuit.design.plan.forecaster import Forecaster
 from thermocircuit.design.plan.memory import TRANSIENT_SHARE, Memory
 from thermocircuit.design.plan.search import GRIDS, LARGE_CELLS, Candidate, Tuner, moved, rank, step_markup
 from thermocircuit.design.recipe import Recipe
@@ -58,15 +59,25 @@ class CodedTuner(Tuner):
         return centred_norm(rates) / math.sqrt(rates.shape[0]) < _EASY_NORM_PER_CELL
 
     def _candidate(self, recipe: Recipe) -> Candidate:
+        forecaster = self._forecaster(recipe)
+        rate_uncertainty = forecaster.equations.rate_scale * self.balanced.rate_uncertainty
+        question = recipe, rate_uncertainty, self._terms
+        return forecaster.remembered(question, lambda: self._at_best_step(recipe, forecaster, rate_uncertainty))
+
+    @property
+    def _terms(self) -> tuple[object, ...]:
+        """Everything about this tuner, apart from its matrix, that a candidate depends on."""
+        return self.goal, self.cells, self.couplings, self.caution
+
+    def _at_best_step(self, recipe: Recipe, forecaster: Forecaster, rate_uncertainty: float) -> Candidate:
         """Return the recipe's candidate at its best time step.
 
         The cost has local minima, so the search goes on until a finer step is clearly no better. A large matrix takes
         the first step that is accurate enough, starting from the recipe's own.
         """
         is_large = len(self.balanced.values) >= LARGE_CELLS
-        equations, moments, exact = self._exact(recipe)
-        rate_uncertainty = equations.rate_scale * self.balanced.rate_uncertainty
-        memory = Memory(equations, moments, exact.variance_lags, self.ideals, rate_uncertainty)
+        exact = forecaster.exact()
+        memory = Memory(forecaster.equations, forecaster.moments, exact.variance_lags, self.ideals, rate_uncertainty)
         candidates = []
         least_bias = self.caution.bias * exact.bias
         for steps in _STEPS_PER_CHIP[_STEPS_PER_CHIP.index(recipe.steps_per_chip) if is_large else 0 :]:
@@ -74,10 +85,10 @@ class CodedTuner(Tuner):
             if least_bias > self._most_bias:
                 return self._priced(stepped, replace(exact, bias=least_bias), memory)
             with suppress(UnsettledError):
-                forecast = self._with_steps(exact, stepped, equations)
+                forecast = self._with_steps(forecaster, stepped)
                 if forecast.bias <= self._most_bias and not is_large:
                     # The codes take all the room that the bias leaves, so the other version's steps have to fit too.
-                    other = self._with_steps(exact, stepped, equations, version=1)
+                    other = self._with_steps(forecaster, stepped, version=1)
                     forecast = replace(forecast, bias=max(forecast.bias, other.bias))
                 candidates.append(last := self._priced(stepped, forecast, memory))
                 is_past_best = last.score > _CLEARLY_WORSE * min(candidates, key=rank).score

@@ -1,28 +1,14 @@
 """Size a run under random noise, so that it is long enough to average its variance down to the tolerance."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
-
-import numpy as np
 
 from thermocircuit.design.plan.search import GRIDS, LARGE_CELLS, Candidate, Tuner, step_markup
 from thermocircuit.design.recipe import Recipe
-from thermocircuit.model.forecast import Forecast
 
 # Standard errors cannot show bias. With bias under 0.6 of the noise, they understate the RMS error by under 15%.
 _BIAS_OVER_NOISE = 0.6
 _MOST_BIAS_SHARE = 0.5
-
-
-@lru_cache(maxsize=32)
-def _forecasts(subject: tuple[object, ...]) -> dict[Recipe, Forecast]:
-    """Return the cache of forecasts for one matrix.
-
-    A matrix is planned many times, and its forecasts do not depend on the tolerance.
-    """
-    return {}
 
 
 class RandomTuner(Tuner):
@@ -30,17 +16,10 @@ class RandomTuner(Tuner):
     def fewest_lags(cells: int, tolerance: float) -> float:
         return 5 * (cells + 1) / tolerance
 
-    @cached_property
-    def _known(self) -> dict[Recipe, Forecast]:
-        ideals = np.array(list(self.ideals.values()))
-        digest = hashlib.sha256(self.balanced.values.tobytes() + ideals.tobytes()).digest()
-        return _forecasts((digest, self.balanced.lowest_symmetric, self.caution, self._counts_steps))
-
     def _candidate(self, recipe: Recipe) -> Candidate:
-        if recipe not in self._known:
-            equations, _, exact = self._exact(recipe, may_round=len(self.balanced.values) > LARGE_CELLS)
-            self._known[recipe] = self._with_steps(exact, recipe, equations)
-        forecast, tolerance, growth = self._known[recipe], self.goal.tolerance, self.cells / len(self.balanced.values)
+        forecaster = self._forecaster(recipe, may_round=len(self.balanced.values) > LARGE_CELLS)
+        forecast = self._with_steps(forecaster, recipe)
+        tolerance, growth = self.goal.tolerance, self.cells / len(self.balanced.values)
         variance = self.caution.variance * forecast.variance_lags * growth
         forecast = replace(forecast, variance_lags=variance, freedom=forecast.freedom * growth**2)
         most_bias = _MOST_BIAS_SHARE * tolerance

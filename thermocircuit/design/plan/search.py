@@ -13,10 +13,10 @@ from thermocircuit.common.numeric import Array
 from thermocircuit.common.times import grid
 from thermocircuit.design.equations import Equations
 from thermocircuit.design.plan import cost
+from thermocircuit.design.plan.forecaster import Forecaster
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.model.forecast import Forecast
-from thermocircuit.model.moments import Moments
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import steppings
 
@@ -193,27 +193,26 @@ class Tuner(ABC):
     def _candidate(self, recipe: Recipe) -> Candidate:
         """Size the run, and score it."""
 
-    def _exact(self, recipe: Recipe, may_round: bool = False) -> tuple[Equations, Moments, Forecast]:
-        """Return the recipe's equations, and their moments and forecast without a simulator's time steps."""
+    def _forecaster(self, recipe: Recipe, may_round: bool = False) -> Forecaster:
+        """Return the forecaster of the recipe's circuit. Raise ValueError if the hardware cannot build that circuit."""
         equations = self.equations_for(self.balanced, recipe)
         if not self.goal.limits.can_follow(equations.drift / recipe.chips_per_lag):
             raise ValueError("The chips are too long for the hardware.")
         if not self.goal.limits.can_hold(equations.drift):
             raise ValueError("A coupling is too strong for the hardware.")
         precision = equations.readout.precision if may_round else np.float64
-        moments = equations.readout.moments(equations.chip_model(recipe, precision=precision))
-        return equations, moments, equations.readout.forecast(moments, self.ideals)
+        return Forecaster(equations, recipe, self.ideals, precision)
 
     @property
     def _counts_steps(self) -> bool:
         return bool(self.goal.engine.steppings(Recipe.steps_per_chip)) or len(self.balanced.values) <= LARGE_CELLS
 
-    def _with_steps(self, exact: Forecast, recipe: Recipe, equations: Equations, version: int = 0) -> Forecast:
+    def _with_steps(self, forecaster: Forecaster, recipe: Recipe, version: int = 0) -> Forecast:
         """Return the forecast with the larger of two biases: the real circuit's, and that under ngspice's steps."""
+        exact = forecaster.exact()
         bias = exact.bias
         if self._counts_steps:
-            stepped = equations.readout.moments(equations.chip_model(recipe, steppings(recipe.steps_per_chip)[version]))
-            bias = max(bias, equations.readout.floor(stepped, self.ideals))
+            bias = max(bias, forecaster.floor_with(steppings(recipe.steps_per_chip)[version]))
         return replace(exact, bias=self.caution.bias * bias)
 
     def _ngspice_s_per_lag(self, recipe: Recipe) -> float:

@@ -84,7 +84,7 @@ class TrimRig:
         return covariance.diagonal()[-len(wanted) :] * rates / wanted
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2**13)
 def trim(rig: TrimRig, slow: float, fast: float) -> tuple[float, float]:
     """Return the offset and the gain that give two uncoupled cells, a slow and a fast one, the right variance.
 

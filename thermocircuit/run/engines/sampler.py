@@ -19,6 +19,7 @@ from thermocircuit.spice.simulators.process import end_if_called_off
 
 PIECE_NUMBERS = 2**19
 _TINY = 1e-25
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class StepMap:
     def of(cls, step: Step, blocks: Blocks, precision: type) -> "StepMap":
         def products(matrix: Array) -> list[tuple[slice, slice, Array]]:
             if not blocks.apply_to(matrix):
-                return [(slice(None), slice(None), _flushed(matrix.T, precision))] if matrix.any() else []
+                return [(_ALL, _ALL, _flushed(matrix.T, precision))] if matrix.any() else []
             return [
                 (blocks.span(row), blocks.span(column), _flushed(block.T, precision))
                 for (row, column), block in blocks.split(matrix).items()
@@ -58,7 +59,10 @@ def _flushed(block: Array, precision: type) -> Array:
 
 def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice, Array]]) -> None:
     for written, read, matrix in products:
-        result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
+        if written == _ALL:  # for a small circuit, taking the slices would cost as much as the product
+            result += source @ matrix
+        else:
+            result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
 
 
 @dataclass(frozen=True, eq=False)

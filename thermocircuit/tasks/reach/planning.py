@@ -15,10 +15,10 @@ import scipy
 
 from thermocircuit.common.numeric import Array, frobenius, relative_error, symmetric_part
 from thermocircuit.common.sparse import Sparse, as_sparse, identity_like
-from thermocircuit.design.equations import Equations
 from thermocircuit.design.plan import cost
 from thermocircuit.design.plan.coded_noise import CodedTuner
 from thermocircuit.design.plan.fitted import Fitted
+from thermocircuit.design.plan.forecaster import Forecaster
 from thermocircuit.design.plan.mode import SURROGATE_CELLS, surrogate_matrix, tune_on
 from thermocircuit.design.plan.search import Candidate, Caution, Tuner
 from thermocircuit.design.problem import Problem
@@ -75,14 +75,18 @@ class _SharingTuner(CodedTuner):
     elimination: float
 
     @property
+    def _terms(self) -> tuple[object, ...]:
+        return *super()._terms, self.colours, self.lost, self.elimination
+
+    @property
     def _stretches(self) -> int:
         return self.colours
 
     def _ngspice_s_per_lag(self, recipe: Recipe) -> float:
         return cost.shared_s_per_lag(recipe, self.cells, self.couplings, self.elimination)
 
-    def _with_steps(self, exact: Forecast, recipe: Recipe, equations: Equations, version: int = 0) -> Forecast:
-        own = super()._with_steps(exact, recipe, equations, version)
+    def _with_steps(self, forecaster: Forecaster, recipe: Recipe, version: int = 0) -> Forecast:
+        own = super()._with_steps(forecaster, recipe, version)
         return replace(own, bias=math.hypot(own.bias, self.lost))
 
 

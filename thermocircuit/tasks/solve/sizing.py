@@ -32,10 +32,11 @@ class SteadyTuner(Tuner):
         return 0
 
     def _candidate(self, recipe: Recipe) -> Candidate:
-        equations, moments, exact = self._exact(recipe)
+        forecaster = self._forecaster(recipe)
+        equations, exact = forecaster.equations, forecaster.exact()
         readout = as_settling(equations.readout)
         recipe = replace(recipe, steps_per_chip=_steps_for(equations.drift))
-        models = [moments]
+        models = [forecaster.moments]
         if recipe.steps_per_chip == RESTARTED_STEPS:
             models += [readout.moments(equations.chip_model(recipe, each)) for each in steppings(RESTARTED_STEPS)]
         ideal, unit, allowed = self.ideals[1.0], readout.entry_scale, _MOST_BIAS_SHARE * self.goal.tolerance
