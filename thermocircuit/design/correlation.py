@@ -53,7 +53,7 @@ class Correlation(Readout):
     """Whether a time is read as a power of the longest delay that divides both it and the lag."""
 
     def at(self, time: float) -> Self:
-        return replace(self, times=(), time=time)
+        return self if time == self.time and not self.times else replace(self, times=(), time=time)
 
     @property
     def _sampled_time(self) -> Fraction:
@@ -66,7 +66,7 @@ class Correlation(Readout):
 
     @property
     def _delay_lags(self) -> float:
-        return float(self._sampled_time / self._time_power)
+        return round(self.time * self.samples_per_lag) / (self.samples_per_lag * self._time_power)
 
     @property
     def power(self) -> int:

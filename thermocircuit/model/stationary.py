@@ -1,6 +1,7 @@
 """Find the equilibrium of a chip model, from Lyapunov equations."""
 
 import copy
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -82,14 +83,17 @@ class Lyapunov:
 
 def _limit(partial_sums: Iterator[Array], precision: float) -> tuple[Array, int]:
     """Return the sum once its variances have converged, and the number of terms that hold most of it."""
-    history: list[Array] = []
+    history: list[list[float]] = []  # for the few states of most circuits, lists are far quicker than arrays
     for total in partial_sums:
-        variances = total.diagonal().copy()
-        if not np.isfinite(variances).all():
+        variances = total.diagonal().tolist()
+        if not all(map(math.isfinite, variances)):
             break
+        has_converged = len(history) > 0 and all(
+            abs(now - before) <= precision * abs(now) for now, before in zip(variances, history[-1], strict=True)
+        )
         history.append(variances)
-        if len(history) > 1 and (np.abs(variances - history[-2]) <= precision * np.abs(variances)).all():
-            return total, 2 ** int((np.array(history) >= _SETTLED_SHARE * variances).all(axis=1).argmax())
+        if has_converged:
+            return total, 2 ** int((np.array(history) >= _SETTLED_SHARE * total.diagonal()).all(axis=1).argmax())
     raise UnsettledError
 
 

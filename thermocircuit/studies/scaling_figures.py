@@ -9,13 +9,17 @@ from matplotlib.figure import Figure
 
 from thermocircuit.studies.curves import Fit, Run
 
+_DOTS_PER_INCH = 110
 _TITLES = {"wishart": "Wishart", "haar": "Haar orthogonal + 1.1 I"}
 _METHODS = {"thermodynamic": ("thermodynamic", "#1f5fa8"), "baseline": ("naive baseline", "#c4541c")}
 
 
 def scaling_figure(runs: list[Run], fits: list[Fit], measure: str) -> bytes:
     ensembles = list(dict.fromkeys(run.ensemble for run in runs))
-    figure = Figure(figsize=(5.6 * len(ensembles), 8.2), layout="constrained")
+    figure = Figure(figsize=(5.6 * len(ensembles), 8.2))
+    # The layout is fixed, since an automatic one would double the drawing time on these logarithmic axes.
+    width = figure.get_figwidth()
+    figure.subplots_adjust(left=0.95 / width, right=1 - 0.15 / width, bottom=0.065, top=0.96, wspace=0.22, hspace=0.17)
     for ensemble, (top, bottom) in zip(ensembles, figure.subplots(2, len(ensembles), squeeze=False).T, strict=True):
         own = [run for run in runs if run.ensemble == ensemble]
         top.set_title(_TITLES[ensemble])
@@ -28,8 +32,13 @@ def scaling_figure(runs: list[Run], fits: list[Fit], measure: str) -> bytes:
 
 
 def png(figure: Figure) -> bytes:
+    # Left to `savefig`, the layout would cost a whole extra drawing of the figure.
+    figure.set_dpi(_DOTS_PER_INCH)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
+    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
     return buffer.getvalue()
 
 

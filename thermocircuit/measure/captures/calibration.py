@@ -67,6 +67,8 @@ class Calibration:
 
     def offset_warning(self) -> list[str]:
         errors = np.hypot(self.survey.mean_errors, _OFFSET_FLOOR * self.gains * np.sqrt(self.design[0].diagonal()))
+        if not (np.abs(self.offsets) > _SIGMAS * errors).any():  # then the sound boards, which are slow, cannot matter
+            return []
         is_off = np.abs(self.offsets) > _SIGMAS * np.hypot(errors, _rms(self._sound_boards[:, 0]))
         if not (cost := self._cost(np.ones(len(errors)), self.offsets * is_off)):
             return []
@@ -80,7 +82,10 @@ class Calibration:
     def gain_warning(self) -> list[str]:
         compiled, survey = self.compiled, self.survey
         errors = np.hypot(survey.variance_errors / survey.lagged[0].diagonal() / 2, _GAIN_FLOOR)
-        log_gains, boards = np.log(self.gains), self._sound_boards[:, 1]
+        log_gains = np.log(self.gains)
+        if not (np.abs(log_gains) > _LEAST_GAIN).any():  # then the sound boards, which are slow, cannot matter
+            return []
+        boards = self._sound_boards[:, 1]
         # The sum has an error of its own, because the logic level moves every cell together.
         error_of_sum = np.hypot(np.linalg.norm(errors), _rms(boards.sum(axis=1)))
         errors = np.hypot(errors, _rms(boards))
