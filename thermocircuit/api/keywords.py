@@ -29,13 +29,13 @@ def _meanings() -> dict[str, str]:
         module = ast.parse(inspect.getsource(options))
     except OSError:
         return {}
-    found = {}
+    meanings = {}
     for group in (node for node in module.body if isinstance(node, ast.ClassDef)):
         for pair in pairwise(group.body):
             match pair:
                 case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
-                    found[name] = " ".join(text.split())
-    return found
+                    meanings[name] = " ".join(text.split())
+    return meanings
 
 
 MEANINGS = _meanings()

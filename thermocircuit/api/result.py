@@ -62,19 +62,19 @@ class Result:
         >>> result.save("result", report=False)
     """
 
-    def __init__(self, run: FinishedRun) -> None:
-        self._run, measurement, arrays = run, run.measurement, run.measurement.arrays
+    def __init__(self, finished: FinishedRun) -> None:
+        self._run, measurement, arrays = finished, finished.measurement, finished.measurement.arrays
         self.estimate: Array = arrays["estimate"]
         self.entry_standard_error: Array = arrays["standard_error"]
         self.standard_error: float = measurement.standard_error
-        self.error_floor: float = run.floor
+        self.error_floor: float = finished.floor
         self.relative_error: float = measurement.relative_error
         self.absolute_error: float = measurement.absolute_error
         self.estimates: Array | None = arrays.get("estimates")
-        self.supply_power_w: float | None = run.supply_power_w
-        self.passed: bool = run.passed
-        self.digital_steps: list[str] = list(run.digital_steps)
-        self.warnings: list[str] = list(run.warnings)
+        self.supply_power_w: float | None = finished.supply_power_w
+        self.passed: bool = finished.passed
+        self.digital_steps: list[str] = list(finished.digital_steps)
+        self.warnings: list[str] = list(finished.warnings)
 
     @property
     def waveforms(self) -> Waveforms:

@@ -1,4 +1,4 @@
-"""These passes turn exact values into parts that can be bought."""
+"""The passes that turn exact values into parts that can be bought."""
 
 from dataclasses import replace
 

@@ -23,7 +23,8 @@ from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import if_it_settles
 
 _SEEDS_WEIGHED = 4
-_MOST_LOST_MEAN_SHARE = 0.1  # of the tolerance
+# The error from cancelling a code's constant may take this share of the tolerance.
+_MOST_LOST_MEAN_SHARE = 0.1
 
 LEFT_OUT_FOR_BUDGET = (
     "Auto-zero is left out, since it doubles the run, which would then exceed the budget. Offsets may spoil the "

@@ -20,7 +20,8 @@ SETTLING_S = 5.0
 """A run's pace is not judged before this time."""
 LEAST_WAIT_S = 10.0
 """A delay is not worth a warning if the run will end sooner than this."""
-_LEAST_SLOWDOWN = 3.0  # an older or busier machine is often twice as slow as the forecast
+# A run counts as slow only beyond this factor, since an older or busier machine is often twice as slow as the forecast.
+_LEAST_SLOWDOWN = 3.0
 _MOST_SLOWDOWN = 1e6
 
 _this_thread = threading.local()
@@ -41,7 +42,7 @@ class Reading:
 
 @dataclass(eq=False)
 class TimedTask:
-    """This wraps the task that simulates a segment. It returns the sums together with the seconds that they took."""
+    """A wrapper of the task that simulates a segment. It returns the sums together with the seconds that they took."""
 
     task: Callable[[], Sums]
     lags: float

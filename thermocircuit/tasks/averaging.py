@@ -1,4 +1,4 @@
-"""In these tasks the answer is an average over the whole run, so the tolerance sets the run's length."""
+"""The base of the tasks whose answer is an average over the whole run, so that the tolerance sets the run's length."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -26,7 +26,8 @@ from thermocircuit.tasks.structure import broken_properties
 from thermocircuit.tasks.task import ReportLayout
 
 _MOST_CELLS_REPLANNED = 16
-_FINEST_STEP = 2e-5  # the least distance from the identity that any tolerance can resolve
+# No tolerance resolves an answer that is nearer to the identity than this.
+_FINEST_STEP = 2e-5
 
 
 class Averaging(NoiseTask):
@@ -54,16 +55,18 @@ class Averaging(NoiseTask):
 
     def run_warnings(self, compiled: Compiled) -> list[str]:
         plan, asked, tolerance = compiled.plan, compiled.settings.duration, compiled.settings.tolerance
-        forecast, lags, found = plan.forecast, plan.duration_lags, []
+        forecast, lags, warnings = plan.forecast, plan.duration_lags, []
         if asked and plan.period_lags and asked != lags:
             periods = counted(round(lags / plan.period_lags), "whole period")
-            found.append(f"Rounded the duration up from {asked:,g} to {lags:,} lags, which is {periods} of the codes.")
+            warnings.append(
+                f"Rounded the duration up from {asked:,g} to {lags:,} lags, which is {periods} of the codes."
+            )
         if forecast.irreducible < tolerance and not forecast.promises(tolerance, lags):
-            found.append(
+            warnings.append(
                 f"{lags:,} lags are too few to promise {percent(tolerance)}: expect an error near "
                 f"{percent(forecast.rms_error(lags))}. The promise needs --duration {forecast.lags_for(tolerance):.0f}."
             )
-        return found
+        return warnings
 
     def measure(self, compiled: Compiled, totals: Totals, stepping: Stepping | None) -> Measurement:
         return self.read(compiled, Averages(compiled, totals, stepping))
@@ -125,23 +128,24 @@ class Averaging(NoiseTask):
         bound = rounded((plan.paper_bound_at_one_lag / plan.forecast.spread(plan.duration_lags)) ** 2, 2)
         return [*rows, ("paper's bound", f"{bound:,.12g} lags would reach this precision in the paper's worst case")]
 
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks import coded_figures, figures
 
-        recipe = run.compiled.plan.recipe
+        recipe = finished.compiled.plan.recipe
         rates = BalancedRates.of(self.rates, recipe.balance).values
-        drift = self.damping.drift(rates, run.compiled.readout.shift, recipe)
+        drift = self.damping.drift(rates, finished.compiled.readout.shift, recipe)
         return ReportLayout(
             estimate=figures.matrices,
-            error=coded_figures.ERROR_AND_FORECAST if run.compiled.plan.code else figures.ERROR_AGAINST_TIME,
-            evidence=[figures.waveform_panel(run, drift), figures.covariance_panel(run)],
+            error=coded_figures.ERROR_AND_FORECAST if finished.compiled.plan.code else figures.ERROR_AGAINST_TIME,
+            evidence=[figures.waveform_panel(finished, drift), figures.covariance_panel(finished)],
         )
 
 
 def _lags_for(built: Compiled, tolerance: float) -> float:
     forecast = built.plan.forecast
     if forecast.irreducible >= tolerance:
-        if forecast.irreducible >= built.settings.tolerance:  # it never made a promise, so only the verdict changes
+        # A circuit that could not promise its own tolerance either keeps its length. Only the verdict changes.
+        if forecast.irreducible >= built.settings.tolerance:
             return built.plan.duration_lags
         raise OutOfReachError(
             f"This circuit cannot promise {percent(tolerance)}: its error floor is up to "

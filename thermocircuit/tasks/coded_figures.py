@@ -17,25 +17,26 @@ from thermocircuit.tasks.task import Panel
 
 GREEN = "#2f855a"
 _MOST_POINTS = 64
-_LEAST_SHOWN = 1e-3  # of the largest error, so that an entry that is exact does not stretch the axis
+# The axis ends at this share of the largest error, so that an exact entry does not stretch it.
+_LEAST_SHOWN = 1e-3
 _AS_PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.6g}%")
 
 
-def error(run: FinishedRun) -> Figure:
+def error(finished: FinishedRun) -> Figure:
     figure = Figure(figsize=(10, 3.6))
-    _draw_totals(figure.add_axes((0.15, 0.15, 0.21, 0.75)), run)
-    _draw_entries(figure.add_axes((0.46, 0.15, 0.34, 0.75)), run)
+    _draw_totals(figure.add_axes((0.15, 0.15, 0.21, 0.75)), finished)
+    _draw_entries(figure.add_axes((0.46, 0.15, 0.34, 0.75)), finished)
     return figure
 
 
-def _draw_totals(axes: Axes, run: FinishedRun) -> None:
-    measurement, tolerance = run.measurement, run.compiled.settings.tolerance
+def _draw_totals(axes: Axes, finished: FinishedRun) -> None:
+    measurement, tolerance = finished.measurement, finished.compiled.settings.tolerance
     bars = {"error against scipy": (measurement.relative_error, BLUE)}
     if measurement.worst_error > measurement.relative_error:
         bars["worst error, at any\ntime or in any units"] = (measurement.worst_error, BLUE)
     bars["standard error"] = (measurement.standard_error, GREEN)
     bars["error floor"] = (measurement.floor, ORANGE)
-    bars["most that the\ncodes can add"] = (run.compiled.plan.forecast.spread(measurement.lags), GREY)
+    bars["most that the\ncodes can add"] = (finished.compiled.plan.forecast.spread(measurement.lags), GREY)
     bars["tolerance"] = (tolerance, "black")
     shares, colours = zip(*bars.values(), strict=True)
     drawn = axes.barh(list(bars), np.nan_to_num(shares, posinf=0.0), height=0.55, color=colours)
@@ -47,8 +48,8 @@ def _draw_totals(axes: Axes, run: FinishedRun) -> None:
     axes.set(title="the whole answer", xlabel="relative Frobenius error")
 
 
-def _draw_entries(axes: Axes, run: FinishedRun) -> None:
-    measurement = run.measurement
+def _draw_entries(axes: Axes, finished: FinishedRun) -> None:
+    measurement = finished.measurement
     norm = frobenius(measurement.ideal)
     largest_first = np.argsort(-np.abs(measurement.ideal), axis=None, kind="stable")
     groups = np.array_split(largest_first, min(largest_first.size, _MOST_POINTS))

@@ -13,12 +13,17 @@ from thermocircuit.common.numeric import Array, round_up, symmetric_part
 from thermocircuit.common.units import listed
 from thermocircuit.matrix.value import place
 
-_SINGULAR = 1e-13  # of the largest eigenvalue
-_EVEN_DIAGONAL = 10  # the widest span at which the matrix's own eigenvalues mean something
+# A matrix is singular if its least eigenvalue is within this share of its largest from zero.
+_SINGULAR = 1e-13
+# A message quotes the matrix's own eigenvalues only if the diagonal spans no more than this ratio.
+_EVEN_DIAGONAL = 10
 _EASY_CONDITION = 100
-_SHARE_OF_A_MODE = 0.99  # the rows that are named have to carry this share of the weakest mode
-_SHARE_OF_A_PAIR = 0.25  # of the negative eigenvalue, for one pair of rows to be named as its cause
-_SHARES_ADDED = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)  # of the smallest diagonal entry
+# The rows that a message names have to carry this share of the weakest mode.
+_SHARE_OF_A_MODE = 0.99
+# One pair of rows is named as the cause of a negative eigenvalue if the pair explains this share of it.
+_SHARE_OF_A_PAIR = 0.25
+# The advice to regularise tries adding each of these multiples of the smallest diagonal entry to the diagonal.
+_SHARES_ADDED = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
 _WIDEST_RATIO = 1e100
 
 
@@ -32,6 +37,8 @@ def named_rows(indices: Array) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
+    """A matrix scaled to a unit diagonal, so that its symmetry and definiteness are judged whatever its units."""
+
     values: Array
     """The user's matrix."""
 

@@ -1,4 +1,4 @@
-"""This code is shared by the tasks whose matrix has to be symmetric and positive definite."""
+"""Checks for the tasks whose matrix has to be symmetric and positive definite."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,7 +18,8 @@ from thermocircuit.tasks.correlations import Correlations
 from thermocircuit.tasks.noise_task import NoiseTask
 
 SCALED_ENTRY = "that entry over their geometric mean"
-FLOAT_ASYMMETRY = 1e-6  # float32 products are symmetric to about 1e-7
+# Products that were computed in float32 are symmetric to about 1e-7.
+FLOAT_ASYMMETRY = 1e-6
 _SINGULAR = 1e-14
 
 

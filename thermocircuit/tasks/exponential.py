@@ -1,4 +1,4 @@
-"""This task computes the matrix exponential, exp(−M), which is the array's response over one lag."""
+"""The matrix exponential, exp(−M), which is the array's response over one lag."""
 
 import math
 from collections.abc import Callable
@@ -51,12 +51,14 @@ from thermocircuit.tasks.task import ReportLayout
 # Each departure from the paper's method has to shorten the run by its factor here.
 _REGRESSION_HANDICAP = 20.0
 _SQUARING_HANDICAP = 4.0
-_ROUNDING = 1e-3  # of a row's largest rate: published generators are rounded
-_WELL_SCALED = 2**10  # the widest ratio of units that costs scipy no digits worth having
+# Published generators are rounded, so a row may miss a sum of zero by this share of its largest rate.
+_ROUNDING = 1e-3
+# Up to this ratio between the units, scipy's exponential loses no digits that matter.
+_WELL_SCALED = 2**10
 
 
 class OffGridError(InputError, RefusalError):
-    """This refuses times that fit no grid of samples. It still lacks its remedy, which has to be tried first."""
+    """The refusal of times that fit no grid of samples. The remedy is added later, once it has been tried."""
 
 
 class Identity(Averaged):
@@ -183,18 +185,19 @@ class Exponential(Averaging):
     def families(self, settings: Settings) -> list[Family]:
         regression, white = self.estimators["regression"], self.stages["white"]
         asked, stage = self.estimators.get(settings.estimator), self.stages[settings.noise or "two-stage"]
-        found = []
+        families = []
         if "autocovariance" in stage.estimators and not has_long_time(self.times):
-            found.append(_family(asked or self.estimators["autocovariance"], self.stages[stage.planned_as]))
-        if asked not in (None, regression) or stage.flaw:  # regression would hide the flaw
-            return found
-        handicap = _REGRESSION_HANDICAP if found else 1.0
+            families.append(_family(asked or self.estimators["autocovariance"], self.stages[stage.planned_as]))
+        # A stage with a known flaw is not tried with regression, which would hide the flaw.
+        if asked not in (None, regression) or stage.flaw:
+            return families
+        handicap = _REGRESSION_HANDICAP if families else 1.0
         if (settings.noise is None or stage is white) and settings.coupling == "resistive":
-            found.append(_family(regression, white, handicap))
-            found.append(_family(regression, white, handicap * _SQUARING_HANDICAP, "squarings"))
+            families.append(_family(regression, white, handicap))
+            families.append(_family(regression, white, handicap * _SQUARING_HANDICAP, "squarings"))
         elif asked is None:
-            found.append(_family(regression, stage, handicap))
-        return found
+            families.append(_family(regression, stage, handicap))
+        return families
 
     def first_recipe(self, plain: Recipe) -> Recipe:
         return replace(plain, chips_per_lag=grid(self.times), times=measured(self.times))
@@ -214,16 +217,16 @@ class Exponential(Averaging):
         }
 
     def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
-        shift, held = readout.shift, {1.0: "-A", -1.0: "A"}.get(self.exponent, f"{-self.exponent:.12g} A")
+        shift, matrix = readout.shift, {1.0: "-A", -1.0: "A"}.get(self.exponent, f"{-self.exponent:.12g} A")
         estimate = self.estimators[recipe.estimator.name].formula(f"exp({shift:.12g}) <x(t+lag) x(t)'>")
         if recipe.is_balanced:
-            held = f"inv(D) ({held}) D"
+            matrix = f"inv(D) ({matrix}) D"
         if recipe.squarings:
-            held, estimate = f"({held})/{2**recipe.squarings}", f"({estimate})^{2**recipe.squarings}"
+            matrix, estimate = f"({matrix})/{2**recipe.squarings}", f"({estimate})^{2**recipe.squarings}"
         if recipe.is_balanced:
             estimate = f"D {estimate} inv(D)"
         return [
-            noisy_dynamics(f"{held} {'-' if shift < 0 else '+'} {abs(shift):.12g} I"),
+            noisy_dynamics(f"{matrix} {'-' if shift < 0 else '+'} {abs(shift):.12g} I"),
             average_formula(self.formula, estimate),
         ]
 
@@ -266,9 +269,9 @@ class Exponential(Averaging):
         ]
         return replace(self.judged(target), at_times=others, warnings=(*target.warnings, *missed))
 
-    def judged(self, found: Averaged) -> Averaged:
+    def judged(self, measurement: Averaged) -> Averaged:
         """Return the measurement at one time, with any further error that its verdict covers."""
-        return found
+        return measurement
 
     @property
     def further_arrays(self) -> tuple[str, ...]:
@@ -283,11 +286,11 @@ class Exponential(Averaging):
             rows.append(("times", f"each is read at the nearest of {samples} samples per lag. {farthest}"))
         return [*rows, *super().plan_rows(compiled)]
 
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks.figures import times_panel
 
-        layout = super().report(run)
-        return replace(layout, details=[times_panel(run, self.circuit_matrix)]) if self.times else layout
+        layout = super().report(finished)
+        return replace(layout, details=[times_panel(finished, self.circuit_matrix)]) if self.times else layout
 
 
 def _family(estimator: Estimator, stage: InputStage, handicap: float = 1.0, *first_knobs: str) -> Family:

@@ -66,10 +66,10 @@ class ExponentialInUnits(Exponential):
     def _balanced_error(self, measurement: Measurement) -> float | None:
         return balanced_error(self.real_form(measurement.estimate), self.real_form(measurement.ideal))
 
-    def judged(self, found: Averaged) -> Averaged:
-        if not self.is_judged_balanced or (error := self._balanced_error(found)) is None:
-            return found
-        return InBothUnits(**vars(found), scaled_error=error, scaled_units=_BALANCED_UNITS)
+    def judged(self, measurement: Averaged) -> Averaged:
+        if not self.is_judged_balanced or (error := self._balanced_error(measurement)) is None:
+            return measurement
+        return InBothUnits(**vars(measurement), scaled_error=error, scaled_units=_BALANCED_UNITS)
 
     def review(self, compiled: Compiled, measurement: Measurement, adviser: Adviser) -> list[str]:
         measured_at = [measurement, *(other for other in measurement.at_times if other.time not in (0, 1))]
@@ -90,13 +90,13 @@ class ExponentialInUnits(Exponential):
 
     def _growth(self, measurements: list[Measurement], adviser: Adviser) -> Iterator[str]:
         """Warn of the first time at which a stable model's estimate grows, with a tolerance that would prevent it."""
-        tolerance, found = adviser.settings.tolerance, {}
+        tolerance, growth_by_time = adviser.settings.tolerance, {}
         for each in measurements:
             if grown := growth(self.real_form(each.estimate), self.real_form(each.ideal), tolerance):
-                found[each.time] = grown
-        if not found:
+                growth_by_time[each.time] = grown
+        if not growth_by_time:
             return
-        time, first = next(iter(found.items()))
-        safe = rounded(min(each.safe_error for each in found.values()) / 2, 1)
+        time, first = next(iter(growth_by_time.items()))
+        safe = rounded(min(each.safe_error for each in growth_by_time.values()) / 2, 1)
         offer = self.finer_run(min(safe, tolerance), adviser) if safe else None
         yield first.warning(time) + (f" For a stable estimate, run the matrix with {offer}." if offer else "")

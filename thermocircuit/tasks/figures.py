@@ -23,16 +23,16 @@ _MOST_ENTRIES_FOLLOWED = 9
 _MOST_CELLS_ANNOTATED = 4
 
 
-def matrices(run: FinishedRun) -> Figure:
-    problem, estimate = run.compiled.problem, run.measurement.estimate
+def matrices(finished: FinishedRun) -> Figure:
+    problem, estimate = finished.compiled.problem, finished.measurement.estimate
     matrix = problem.matrix
     parts = {" (real part)": np.real, " (imaginary part)": np.imag} if problem.is_complex else {"": np.real}
     margin = 0.9 if matrix.row_labels or matrix.column_labels else 0.35
     figure = Figure(figsize=(10, (2.9 + margin) * len(parts)))
     # One scale serves the estimate and the ideal, in a unit that keeps extreme values within what matplotlib can draw.
-    peak = max(np.abs(run.measurement.ideal).max(), np.abs(estimate).max())
+    peak = max(np.abs(finished.measurement.ideal).max(), np.abs(estimate).max())
     unit = 1.0 if 1e-3 < peak < 1e4 else 10.0 ** np.floor(np.log10(peak))
-    panels = {"estimate": estimate / unit, "ideal": run.measurement.ideal / unit}
+    panels = {"estimate": estimate / unit, "ideal": finished.measurement.ideal / unit}
     panels["difference"] = panels["estimate"] - panels["ideal"]
     for row, (suffix, part) in enumerate(parts.items()):
         for column, (name, values) in enumerate(panels.items()):
@@ -40,10 +40,10 @@ def matrices(run: FinishedRun) -> Figure:
             box = ((0.09, 0.345, 0.68)[column], bottom, 0.24, 2.4 / (2.9 + margin) / len(parts))
             limit = np.abs(values).max() if name == "difference" else peak / unit
             title = f"{name}{suffix}" if unit == 1 else f"{name}{suffix} / {unit:.0e}"
-            title += " at time 1" if run.measurement.at_times and name == "estimate" else ""
+            title += " at time 1" if finished.measurement.at_times and name == "estimate" else ""
             axes = _heat_map(figure, box, part(values), limit, title, has_bar=column > 0)
             if name == "estimate":
-                is_resolved = resolved(run.measurement.estimate, run.measurement.uncertainty)
+                is_resolved = resolved(finished.measurement.estimate, finished.measurement.uncertainty)
                 unresolved = np.ma.masked_not_equal(_pooled(1.0 * is_resolved), 0)
                 grey, extent = ListedColormap(["#c4c8cf"]), axes.images[0].get_extent()
                 axes.imshow(unresolved, cmap=grey, aspect="auto", interpolation="nearest", extent=extent)
@@ -91,9 +91,9 @@ def _label_axis(axis: Any, labels: tuple[str, ...] | None, count: int, **style: 
         axis.set_ticks(range(0, count, -(-count // 4) if count > 8 else 1))
 
 
-def error(run: FinishedRun) -> Figure:
-    compiled, plan = run.compiled, run.compiled.plan
-    lags, errors = run.measurement.history.T
+def error(finished: FinishedRun) -> Figure:
+    compiled, plan = finished.compiled, finished.compiled.plan
+    lags, errors = finished.measurement.history.T
     figure = Figure(figsize=(10, 3.4))
     axes = figure.add_axes((0.09, 0.15, 0.66, 0.8))
     span = np.geomspace(min(lags[0], lags[-1] / 10), lags[-1], 40)
@@ -117,8 +117,8 @@ def error(run: FinishedRun) -> Figure:
 ERROR_AGAINST_TIME = Panel("Error against integration time", error)
 
 
-def waveform_panel(run: FinishedRun, drift: Array) -> Panel:
-    is_known = run.compiled.plan.recipe.noise.expected_covariance(len(drift)) is not None
+def waveform_panel(finished: FinishedRun, drift: Array) -> Panel:
+    is_known = finished.compiled.plan.recipe.noise.expected_covariance(len(drift)) is not None
     note = (
         f"The lines are exp(−F t){'' if is_known else ' times the measured covariance'}, where F is the shifted matrix "
         "that the circuit holds. The dots come from the start of each segment."
@@ -126,12 +126,12 @@ def waveform_panel(run: FinishedRun, drift: Array) -> Panel:
     return Panel("Autocovariance and waveform", partial(waveforms, drift=drift), note)
 
 
-def waveforms(run: FinishedRun, drift: Array) -> Figure:
-    compiled, excerpt = run.compiled, run.measurement.excerpt
+def waveforms(finished: FinishedRun, drift: Array) -> Figure:
+    compiled, excerpt = finished.compiled, finished.measurement.excerpt
     per_lag = compiled.readout.samples_per_lag
     figure = Figure(figsize=(10, 3.2))
     left, right = figure.add_axes((0.09, 0.16, 0.37, 0.74)), figure.add_axes((0.56, 0.16, 0.41, 0.74))
-    expected = _expected_by_lag(run, drift)
+    expected = _expected_by_lag(finished, drift)
     entries = [(0, 0), (1, 1), (0, 1), (1, 0)][: 1 if len(excerpt.by_lag[0]) == 1 else 4]
     measured_lags = np.arange(len(excerpt.by_lag)) / per_lag
     ideal_lags = np.linspace(0, measured_lags[-1], len(expected))
@@ -149,33 +149,35 @@ def waveforms(run: FinishedRun, drift: Array) -> Figure:
     return figure
 
 
-def _expected_by_lag(run: FinishedRun, drift: Array) -> Array:
+def _expected_by_lag(finished: FinishedRun, drift: Array) -> Array:
     """Return exp(−F·t)·Σ for the first two cells, where Σ is I unless the noise is white."""
-    readout, expected = run.compiled.readout, run.compiled.plan.recipe.noise.expected_covariance(len(drift))
-    step = scipy.linalg.expm(-drift * (len(run.measurement.excerpt.by_lag) - 1) / readout.samples_per_lag / 48)
-    columns = [(run.measurement.covariance if expected is None else expected)[:, :2]]
+    readout, expected = finished.compiled.readout, finished.compiled.plan.recipe.noise.expected_covariance(len(drift))
+    step = scipy.linalg.expm(-drift * (len(finished.measurement.excerpt.by_lag) - 1) / readout.samples_per_lag / 48)
+    columns = [(finished.measurement.covariance if expected is None else expected)[:, :2]]
     for _ in range(48):
         columns.append(step @ columns[-1])
     return np.array(columns)[:, :2]
 
 
-def covariance_panel(run: FinishedRun) -> Panel:
-    return Panel("Noise stage covariance", covariances, _noise_note(run))
+def covariance_panel(finished: FinishedRun) -> Panel:
+    return Panel("Noise stage covariance", covariances, _noise_note(finished))
 
 
-def _noise_note(run: FinishedRun) -> str:
-    target = run.compiled.noise_target
+def _noise_note(finished: FinishedRun) -> str:
+    target = finished.compiled.noise_target
     if target is None:
         return "This circuit has no analog noise stage: its noise goes straight into the cells."
-    if run.measurement.excerpt.noise_covariance is None:
+    if finished.measurement.excerpt.noise_covariance is None:
         return "The waveform does not hold the integrators' outputs. Add v(q0), v(q1), … to the .save card to see them."
-    cells = f"the first {len(target)} integrators" if len(target) < run.compiled.circuit.cells else "the integrators"
+    cells = (
+        f"the first {len(target)} integrators" if len(target) < finished.compiled.circuit.cells else "the integrators"
+    )
     return f"The outputs of {cells} at chip boundaries, from the start of each segment."
 
 
-def covariances(run: FinishedRun) -> Figure:
-    measured, target = run.measurement.excerpt.noise_covariance, run.compiled.noise_target
-    covariance = run.measurement.covariance
+def covariances(finished: FinishedRun) -> Figure:
+    measured, target = finished.measurement.excerpt.noise_covariance, finished.compiled.noise_target
+    covariance = finished.measurement.covariance
     figure = Figure(figsize=(10, 3.1))
     boxes = [(left, 0.11, 0.24, 0.775) for left in (0.09, 0.345, 0.68)]
     panels = []
@@ -183,7 +185,7 @@ def covariances(run: FinishedRun) -> Figure:
         limit = np.abs(target).max()
         title = f"noise stage, measured: {percent(relative_error(measured, target))} off"
         panels += [(measured, limit, title, False), (target, limit, "noise stage, target (V²)", True)]
-    if (expected := run.compiled.plan.recipe.noise.expected_covariance(len(covariance))) is not None:
+    if (expected := finished.compiled.plan.recipe.noise.expected_covariance(len(covariance))) is not None:
         covariance, title = covariance - expected, "covariance of x, minus I"
     else:
         title = "covariance of x"
@@ -198,17 +200,18 @@ def covariances(run: FinishedRun) -> Figure:
     return figure
 
 
-def times_panel(run: FinishedRun, rates: Array) -> Panel:
+def times_panel(finished: FinishedRun, rates: Array) -> Panel:
     facts = [
-        (f"Time {other.time:g}", f"error {other.error_text}, {other.error_bar()}") for other in run.measurement.at_times
+        (f"Time {other.time:g}", f"error {other.error_text}, {other.error_bar()}")
+        for other in finished.measurement.at_times
     ]
     note = "Dots are measured, with their standard errors, and their floors as pale bars. Lines are scipy's answer."
     return Panel("Entries against time", partial(times, rates=rates), note, facts)
 
 
-def times(run: FinishedRun, rates: Array) -> Figure:
+def times(finished: FinishedRun, rates: Array) -> Figure:
     """Plot against time the entries that change most."""
-    problem, others = run.compiled.problem, run.measurement.at_times
+    problem, others = finished.compiled.problem, finished.measurement.at_times
     figure = Figure(figsize=(10, 3.6))
     axes, (rows, columns) = figure.add_axes((0.09, 0.15, 0.66, 0.8)), problem.names
     read_at = [other.time for other in others]

@@ -1,4 +1,4 @@
-"""This task computes the inverse, which is the covariance of an array under white noise."""
+"""The inverse, which is the covariance of an array under white noise."""
 
 import math
 
@@ -62,7 +62,7 @@ class Inverse(ScaledMatrix, Averaging):
 
     def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
         factor = f"{math.exp(readout.shift):.6g}"
-        held, estimate = "A", f"{factor} <x(t) x(t)'>"
+        matrix, estimate = "A", f"{factor} <x(t) x(t)'>"
         if recipe.is_balanced:
-            held, estimate = "inv(D) (A) D", f"D {estimate} inv(D)"
-        return [noisy_dynamics(f"{factor} {held}"), average_formula(self.formula, estimate)]
+            matrix, estimate = "inv(D) (A) D", f"D {estimate} inv(D)"
+        return [noisy_dynamics(f"{factor} {matrix}"), average_formula(self.formula, estimate)]

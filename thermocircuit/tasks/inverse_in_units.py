@@ -78,11 +78,13 @@ class InverseInUnits(Inverse):
         return _Rescaled(**vars(plain), factors=factors) if self._is_scaled else plain
 
     def read(self, compiled: Compiled, averages: Averages) -> Averaged:
-        found, units = super().read(compiled, averages), np.outer(self.factors, self.factors)
+        measurement, units = super().read(compiled, averages), np.outer(self.factors, self.factors)
         if not self._is_scaled:
-            return found
-        error = relative_error(found.estimate / units, found.ideal / units)
-        return InBothUnits(**vars(found), scaled_error=error, scaled_units="units that even out the diagonal of A")
+            return measurement
+        error = relative_error(measurement.estimate / units, measurement.ideal / units)
+        return InBothUnits(
+            **vars(measurement), scaled_error=error, scaled_units="units that even out the diagonal of A"
+        )
 
     def relative_size(self, error: Array) -> float:
         units = np.outer(self.factors, self.factors)

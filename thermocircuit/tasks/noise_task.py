@@ -1,4 +1,4 @@
-"""This is the base of the tasks whose circuit is driven by noise."""
+"""The base of the tasks whose circuit is driven by noise."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -98,7 +98,8 @@ class NoiseTask(Task):
         if lags < min(MIN_DURATION_LAGS, built.plan.duration_lags):
             raise InputError("The .tran card ends too soon after the burn-in. Lengthen it, or give --duration.")
         if lags != built.plan.duration_lags and settings.tolerance == built.settings.tolerance:
-            settings = replace(settings, duration=max(lags, MIN_DURATION_LAGS))  # an edited .tran card counts as one
+            # A .tran card that has been edited counts as a --duration.
+            settings = replace(settings, duration=max(lags, MIN_DURATION_LAGS))
         return replace(built, settings=settings, plan=built.plan.lasting(lags))
 
     def plan_rows(self, compiled: Compiled) -> list[tuple[str, str]]:

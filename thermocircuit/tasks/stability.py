@@ -15,7 +15,7 @@ _POLES_TRIED = 8
 
 @dataclass(frozen=True)
 class Growth:
-    """This describes an estimate that grows when it is applied repeatedly, although the true answer does not."""
+    """The growth of an estimate that is applied repeatedly, where the true answer does not grow."""
 
     estimated_pole: float
     true_pole: float

@@ -75,7 +75,7 @@ class Task(Problem):
         """Check the waveforms that the user brought to `analyze`, and reduce them to sums."""
 
     @abstractmethod
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         """Return the report's panels. Import the figures inside this method, since matplotlib is slow to load."""
 
     # The rest have defaults. These say how the task is read and stored.

@@ -18,21 +18,21 @@ from thermocircuit.tasks.task import Panel, ReportLayout
 _RINGS_BEYOND = 2
 
 
-def _measured(run: FinishedRun) -> WithinReach:
-    assert isinstance(run.measurement, WithinReach)
-    return run.measurement
+def _measured(finished: FinishedRun) -> WithinReach:
+    assert isinstance(finished.measurement, WithinReach)
+    return finished.measurement
 
 
-def diagonal_and_column(run: FinishedRun) -> Figure:
-    """The column is the one that is furthest off."""
-    found, problem = _measured(run), run.compiled.problem
-    peak = abs(found.ideal).max()
+def diagonal_and_column(finished: FinishedRun) -> Figure:
+    """Draw the diagonal, and the column whose estimate is furthest off."""
+    measurement, problem = _measured(finished), finished.compiled.problem
+    peak = abs(measurement.ideal).max()
     unit = 1.0 if 1e-3 < peak < 1e4 else 10.0 ** np.floor(np.log10(peak))
-    estimate, ideal = (as_sparse(each) / unit for each in (found.estimate, found.ideal))
+    estimate, ideal = (as_sparse(each) / unit for each in (measurement.estimate, measurement.ideal))
     suffix = f" / {unit:.0e}" * (unit != 1)
     figure = Figure(figsize=(10, 4.2))
     values, gaps = figure.add_axes((0.09, 0.42, 0.42, 0.5)), figure.add_axes((0.09, 0.12, 0.42, 0.24))
-    rows, size = np.arange(found.reach.cells), 3 if found.reach.cells < 500 else 1.2
+    rows, size = np.arange(measurement.reach.cells), 3 if measurement.reach.cells < 500 else 1.2
     values.plot(rows, estimate.diagonal(), ".", color=BLUE, ms=size, label="estimate")
     values.plot(rows, ideal.diagonal(), ".", color=ORANGE, ms=size, label="ideal")
     values.set(title=f"the diagonal{suffix}", xticklabels=[])
@@ -45,7 +45,11 @@ def diagonal_and_column(run: FinishedRun) -> Figure:
     column, axes = int((estimate - ideal).power(2).sum(axis=0).argmax()), figure.add_axes((0.59, 0.12, 0.39, 0.8))
     distances = distances_from(graph_of(problem.matrix.values), column)
     _column(
-        axes, estimate[:, [column]].toarray()[:, 0], ideal[:, [column]].toarray()[:, 0], distances, found.reach.hops
+        axes,
+        estimate[:, [column]].toarray()[:, 0],
+        ideal[:, [column]].toarray()[:, 0],
+        distances,
+        measurement.reach.hops,
     )
     axes.set_title(f"{named_line(problem, 1, column, longest=20)}, the furthest off{suffix}")
     return figure
@@ -70,21 +74,25 @@ def _mark_reach(axes: Axes, hops: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def error_against_distance(run: FinishedRun) -> Figure:
-    found = _measured(run)
-    reach, size, graph = found.reach, frobenius(found.ideal), graph_of(run.compiled.problem.matrix.values)
-    ideal, rings = found.ideal / size, reach.hops + 1
+def error_against_distance(finished: FinishedRun) -> Figure:
+    measurement = _measured(finished)
+    reach, size, graph = (
+        measurement.reach,
+        frobenius(measurement.ideal),
+        graph_of(finished.compiled.problem.matrix.values),
+    )
+    ideal, rings = measurement.ideal / size, reach.hops + 1
     near = reach.entries_of(ideal)
     far = _far_rings(ideal - reach.matrix_of(near), reach.matrix_of(np.ones(reach.count, bool)), graph)
     answer = np.r_[_ring_sizes(near, reach.distances, rings), far]
-    errors = np.r_[_ring_sizes(reach.entries_of(found.estimate) / size - near, reach.distances, rings), far]
-    bars = _ring_sizes(reach.entries_of(found.entry_standard_error) / size, reach.distances, rings)
+    errors = np.r_[_ring_sizes(reach.entries_of(measurement.estimate) / size - near, reach.distances, rings), far]
+    bars = _ring_sizes(reach.entries_of(measurement.entry_standard_error) / size, reach.distances, rings)
     figure = Figure(figsize=(10, 3.4))
     axes = figure.add_axes((0.09, 0.15, 0.66, 0.8))
     axes.semilogy(np.ma.masked_equal(answer, 0), "o-", color=ORANGE, mfc="none", ms=8, label="scipy's answer")
     axes.semilogy(np.ma.masked_equal(errors, 0), ".-", color=BLUE, label="error, against scipy")
     axes.semilogy(np.ma.masked_equal(bars, 0), "x--", color=GREY, label="standard error")
-    axes.axhline(run.compiled.settings.tolerance, color="black", linewidth=0.8, linestyle=":", label="tolerance")
+    axes.axhline(finished.compiled.settings.tolerance, color="black", linewidth=0.8, linestyle=":", label="tolerance")
     _mark_reach(axes, reach.hops)
     axes.set_ylabel("share of the whole answer's norm")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))

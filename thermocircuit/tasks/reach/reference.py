@@ -8,7 +8,8 @@ from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.sparse import Held, Sparse, as_sparse, identity_like
 
-_NEGLIGIBLE = 1e-7  # of a column's largest entry
+# An entry under this share of its column's largest is dropped.
+_NEGLIGIBLE = 1e-7
 _COLUMNS_AT_ONCE = 32
 _MOST_ENTRIES = 2**24
 _MOST_NORM = 64

@@ -24,7 +24,7 @@ _ALLOWED: dict[str, tuple[object, ...]] = {
 }
 
 
-def unsuited_options(settings: Settings) -> Iterator[str]:
+def unsupported_options(settings: Settings) -> Iterator[str]:
     """Yield the options that a circuit with shared codes does not have, as the user typed them."""
     for name, allowed in _ALLOWED.items():
         if (value := getattr(settings, name)) not in allowed:
@@ -35,14 +35,14 @@ def unsuited_options(settings: Settings) -> Iterator[str]:
         yield f"a --tolerance below {LEAST_TOLERANCE:g}"
 
 
-def not_with(unsuited: list[str], cells: int) -> RefusalError:
+def not_with(unsupported: list[str], cells: int) -> RefusalError:
     if cells > MAX_CELLS:
         subject, way_out = f"A circuit of over {MAX_CELLS:,} cells", "use a smaller matrix"
     else:
         subject, way_out = "--reach HOPS", "use --reach all"
     return RefusalError(
         f"{subject} needs a real matrix, ideal parts and the plain autocovariance under coded noise, so it cannot go "
-        f"with {listed(unsuited)}. Leave that out, or {way_out}."
+        f"with {listed(unsupported)}. Leave that out, or {way_out}."
     )
 
 

@@ -1,1 +1,1 @@
-"""These tasks make Gaussian draws, each of which is a single sample of the circuit's voltages."""
+"""Gaussian draws, each of which is a single sample of the circuit's voltages."""

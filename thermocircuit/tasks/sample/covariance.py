@@ -17,7 +17,9 @@ from thermocircuit.tasks.sample.follower import Follower
 from thermocircuit.tasks.sample.readout import CovarianceOfDraws
 from thermocircuit.tasks.sample.task import MOST_ASYMMETRY, GaussianDraws, evening_sizes
 
-_EARLIER_ROUNDED_ROW, _EARLIER_ROUNDED_EIGENVALUE = 1e-6, 5e-4  # of the largest entry, and of the largest eigenvalue
+# Releases up to 0.3.0 put a row down to rounding under this share of the largest entry, and a negative eigenvalue under
+# this share of the largest eigenvalue.
+_EARLIER_ROUNDED_ROW, _EARLIER_ROUNDED_EIGENVALUE = 1e-6, 5e-4
 _FLOAT_ROUNDING = 1e-12
 _RESIDUAL_SHARE = 0.04
 _MOST_VARIANCE_OF_X = 50

@@ -14,7 +14,8 @@ QUIET_SHARE = 1e-4
 
 That is 1% of the largest standard deviation.
 """
-_CHANCE_MARGIN = 2.0  # a singular value of standard draws scatters by 0.7 at most, so this is about three of those
+# A singular value of standard normal draws scatters by 0.7 at most, so this margin is about three standard deviations.
+_CHANCE_MARGIN = 2.0
 _MOST_RATIO = 2.0
 _NEGLIGIBLE_SHARE = 1e-12
 _AS_GOOD_AS_ENDLESS = 1e7
@@ -23,7 +24,7 @@ _BISECTIONS = 16
 
 @dataclass(frozen=True)
 class VarianceRatios:
-    """These are the extremes of drawn over true variance, among the directions that are judged."""
+    """The extremes of drawn over true variance, among the directions that are judged."""
 
     lowest: float
     highest: float
@@ -36,7 +37,8 @@ class VarianceRatios:
         variances = np.linalg.eigvalsh(true)
         drawn, true = drawn / variances[-1], true / variances[-1]
         rank = np.count_nonzero(variances > QUIET_SHARE / 100 * variances[-1])
-        if variances[0] >= QUIET_SHARE * variances[-1]:  # then every direction is judged
+        # If no direction is quiet, all of them are judged.
+        if variances[0] >= QUIET_SHARE * variances[-1]:
             ratios = scipy.linalg.eigvalsh(drawn, true, driver="gv")
             return cls(abs(round(float(ratios[0]), 8)), float(ratios[-1]), int(rank))
         return cls(round(1 / _largest_ratio(true, drawn), 8), _largest_ratio(drawn, true), int(rank))

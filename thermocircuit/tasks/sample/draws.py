@@ -26,13 +26,14 @@ def _chance_error(covariance: Array, count: int) -> float:
     """Return how far off the covariance of `count` exact draws could be, by Isserlis's theorem."""
     shape = covariance / frobenius(covariance)
     scatter, freedom = math.sqrt((np.trace(shape) ** 2 + 1) / count), max(1.0, 0.5 / frobenius(shape @ shape) ** 4)
-    skew = 2 / 3 * (_CHANCE_SIGMAS**2 - 1) / count  # a few squares have a longer tail than a Gaussian: Cornish-Fisher
+    # A sum of a few squares has a longer tail than a Gaussian. This is the Cornish-Fisher correction for it.
+    skew = 2 / 3 * (_CHANCE_SIGMAS**2 - 1) / count
     return norm_quantile(0, scatter, freedom, _CHANCE_SIGMAS) + skew
 
 
 @dataclass(frozen=True)
 class Evened:
-    """This is the score in units that even out the diagonal, where correlations among small variables count in full."""
+    """The score in units that even out the diagonal, where correlations among small variables count in full."""
 
     error: float
     chance_error: float
@@ -125,7 +126,7 @@ class Draws(Averaged):
 
 
 class EarlierDraws(Draws):
-    """These draws are from a netlist of release 0.3.0 or before, which was not planned for each variable's variance."""
+    """Draws from a netlist of release 0.3.0 or before, which was not planned for each variable's variance."""
 
     def passes(self, tolerance: float) -> bool:
         return self._passes_as_a_whole(tolerance)

@@ -11,17 +11,17 @@ from thermocircuit.tasks.task import Panel
 _MOST_POINTS = 2000
 
 
-def draws_panel(run: FinishedRun) -> Panel:
-    measurement = run.measurement
+def draws_panel(finished: FinishedRun) -> Panel:
+    measurement = finished.measurement
     assert isinstance(measurement, Draws)
     return Panel("The draws", draws, facts=[(name.capitalize(), text) for name, text in measurement.summary_rows])
 
 
-def draws(run: FinishedRun) -> Figure:
-    assert isinstance(run.measurement, Draws)
-    rms, figure = np.sqrt(run.measurement.estimate.diagonal()), Figure(figsize=(10, 3.2))
+def draws(finished: FinishedRun) -> Figure:
+    assert isinstance(finished.measurement, Draws)
+    rms, figure = np.sqrt(finished.measurement.estimate.diagonal()), Figure(figsize=(10, 3.2))
     left, right = figure.add_axes((0.09, 0.16, 0.37, 0.74)), figure.add_axes((0.57, 0.16, 0.4, 0.74))
-    scores = run.measurement.draws[: 100 * _MOST_POINTS // len(rms), rms > 0] / rms[rms > 0]
+    scores = finished.measurement.draws[: 100 * _MOST_POINTS // len(rms), rms > 0] / rms[rms > 0]
     grid = np.linspace(-4, 4, 41)
     left.hist(scores.ravel(), grid.tolist(), density=True, color=BLUE, label="standardised draws")
     left.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="Gaussian")

@@ -10,14 +10,19 @@ import numpy as np
 from thermocircuit.common.numeric import Array, significant
 from thermocircuit.tasks.correlations import Correlations
 
-_TINY_ROW = 3e-5  # of the largest entry: what float32 leaves of variances that were far larger than that
+# A row under this share of the largest entry may be all that float32 leaves when far larger variances cancel.
+_TINY_ROW = 3e-5
 _FLOAT64_RESIDUE = 1e-14
 _RESIDUE_BITS = 8
 _TYPED_DIGITS = 5
-_MOST_CORRELATION_OF_ROUNDING = 3e-3  # a residue of ε has correlations of about √ε with real variables
-_MOST_SLOPE_OF_ROUNDING = 0.025  # a covariance over the other variable's variance
-_ROUNDED_EIGENVALUE = 5e-3  # of the largest: what entries with three digits can leave below zero
-_MOST_ROUNDED_EIGENVALUE = 0.05  # many variables that move together must not excuse a fault among the others
+# A variance of ε that is left by rounding has correlations of about √ε with the real variables.
+_MOST_CORRELATION_OF_ROUNDING = 3e-3
+# Beside a variance of zero, a covariance is rounding up to this share of the other variable's variance.
+_MOST_SLOPE_OF_ROUNDING = 0.025
+# Entries with three digits can leave an eigenvalue this far below zero, as a share of the largest.
+_ROUNDED_EIGENVALUE = 5e-3
+# The allowance stops here, so that many variables that move together do not excuse a fault among the others.
+_MOST_ROUNDED_EIGENVALUE = 0.05
 
 
 def tiny_rows(values: Array, share: float = _TINY_ROW) -> Array:
@@ -75,7 +80,8 @@ def _widest_covariances_of_zero(entries: Array) -> Array:
     A table with few decimals rounds a variance to zero before it does the covariances.
     """
     variances, half_step = entries.diagonal(), _decimal_step(entries) / 2
-    if half_step > _ROUNDED_EIGENVALUE * variances.sum():  # small whole numbers are exact, not rounded
+    # A step as coarse as this means that the entries are small whole numbers, which are exact and not rounded.
+    if half_step > _ROUNDED_EIGENVALUE * variances.sum():
         half_step = 0.0
     by_decimals = half_step + np.sqrt(half_step) * np.sqrt(variances + half_step)
     return np.maximum(by_decimals, _MOST_SLOPE_OF_ROUNDING * variances)

@@ -1,4 +1,4 @@
-"""This noise stage has s-units and integrators but no chopper, and the cells only copy the integrators' charge.
+"""A noise stage with s-units and integrators but no chopper, whose cells only copy the integrators' charge.
 
 The whole circuit is linear, so its voltages stay Gaussian.
 """
@@ -13,10 +13,14 @@ from thermocircuit.design.stages.stage import Demand, NoiseStage
 from thermocircuit.design.stages.two_stage import TrimRig, TwoStage, trim
 from thermocircuit.model.drive import Drive
 
-_SLOWEST_OVER_MARGIN = 0.75  # the longest time constant, times the margin
+# The longest time constant, in lags, is this number over the array's lowest rate.
+_SLOWEST_OVER_MARGIN = 0.75
 _MOST_QUIET_ERROR = 0.25
-_STRONG_SPAN, _FAST_SHARE = 5, 0.85  # place the two trimmed modes below the largest variance
-_WEAKER_LEAK = 4  # a leak anticorrelates the draws by the time constant over its own
+# The trim makes two modes exact: one at the largest variance over the span, and one at the share of that variance.
+_STRONG_SPAN, _FAST_SHARE = 5, 0.85
+# The leak is this many times weaker than usual, since it anticorrelates the draws by the ratio of the longest time
+# constant to its own.
+_WEAKER_LEAK = 4
 
 
 class Follower(NoiseStage):

@@ -43,13 +43,13 @@ def _split(table: Matrix) -> tuple[Matrix, Matrix]:
     height, width = table.values.shape
     is_row = height > width
     labels, names = (table.row_labels, table.column_labels) if is_row else (table.column_labels, table.row_labels)
-    found = [index for index, label in enumerate(labels or ()) if _MEAN.fullmatch(label) and label not in (names or ())]
-    if not labels or len(found) != 1 or abs(height - width) != 1:
+    means = [index for index, label in enumerate(labels or ()) if _MEAN.fullmatch(label) and label not in (names or ())]
+    if not labels or len(means) != 1 or abs(height - width) != 1:
         raise InputError(
             f"The matrix is {height}×{width}, not square. Give as many rows as columns, and at most one more row or "
             "column, labelled `mean`."
         )
-    [index], values = found, table.values if is_row else table.values.T
+    [index], values = means, table.values if is_row else table.values.T
     rest, others = np.delete(values, index, axis=0), labels[:index] + labels[index + 1 :]
     square = Square().labelled(rest, others, names) if is_row else Square().labelled(rest.T, names, others)
     note = f"The {'row' if is_row else 'column'} {labels[index]!r} was taken as the mean."

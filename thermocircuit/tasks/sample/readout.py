@@ -23,7 +23,7 @@ class CovarianceOfDraws(Covariance):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshots(Strided, Correlation):
-    """This readout takes single draws. It forecasts their covariance, since that is what they are scored by."""
+    """A readout of single draws. It forecasts their covariance, since that is what they are scored by."""
 
     def _scatter(self, moments: Moments, time: float, log_norm: float) -> Scatter:
         of_one_draw = scatter_of_average(moments.up_to(0), 0, self.scales(log_norm))

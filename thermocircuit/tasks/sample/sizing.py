@@ -22,10 +22,16 @@ from thermocircuit.tasks.correlations import named_rows
 from thermocircuit.tasks.definite import ScaledMatrix
 from thermocircuit.tasks.sample.directions import QUIET_SHARE
 
-STRIDE_LAGS = 8  # the slowest mode keeps e⁻⁴ of one draw in the next
-_PLANNED_RATIOS = (1.4, 1.9)  # in any direction. The first leaves part of the verdict's factor of two to real parts
-_PLANNED_SHARE = 0.95  # of the tolerance, for the bias in a variable's variance
-_SHARE_THAT_ENDS_THE_SEARCH = 0.25  # of the tolerance: the search allows half of a round tolerance just below it
+# With draws this many lags apart, the slowest mode keeps e⁻⁴ of one draw in the next.
+STRIDE_LAGS = 8
+# The drawn variance in any direction is planned to be within the first of these ratios of the true one, or failing that
+# the second. The first leaves part of the verdict's factor of two for the errors of real parts.
+_PLANNED_RATIOS = (1.4, 1.9)
+# The bias in a variable's variance may take this share of the tolerance.
+_PLANNED_SHARE = 0.95
+# A bias under this share of the tolerance is one that the search accepts: it allows half of a round tolerance just
+# below the one that was asked for.
+_SHARE_THAT_ENDS_THE_SEARCH = 0.25
 _MODES_PER_OCTAVE = 2
 
 

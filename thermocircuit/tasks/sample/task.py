@@ -40,7 +40,8 @@ MOST_ASYMMETRY = 0.01
 """The widest gap between a correlation and its mirror image that is taken for rounding."""
 _WIDEST_DIAGONAL = 10
 _NOTABLE_SPAN = 30
-_BUDGET_SHARE = 0.9  # that an offer of fewer draws takes up
+# An offer of fewer draws uses this share of the budget.
+_BUDGET_SHARE = 0.9
 _CAUSES_IN_THE_PLAN = ("chip length", "simulator steps")
 
 
@@ -74,7 +75,8 @@ class GaussianDraws(SizedForDirections):
     """Whether the netlist is from release 0.3.0 or before, and so keeps that release's checks and verdict."""
 
     further_arrays = ("samples",)
-    matrix_shape = Rectangular  # a file may hold the mean too
+    # A file may hold the mean as one more row or column.
+    matrix_shape = Rectangular
 
     @property
     @abstractmethod
@@ -93,7 +95,8 @@ class GaussianDraws(SizedForDirections):
             raise RefusalError(
                 "The draws are real, and the matrix is complex. Give its real form, [[Re, -Im], [Im, Re]]."
             )
-        if not self.is_from_earlier_release:  # those were accepted when they were built, and `review` has the rest
+        # A matrix from an earlier release was accepted when its netlist was built. `review` warns of any fault in it.
+        if not self.is_from_earlier_release:
             self._require_symmetry()
             self._require_variances()
 
@@ -125,13 +128,13 @@ class GaussianDraws(SizedForDirections):
 
     @property
     def remarks(self) -> list[str]:
-        found = []
+        remarks = []
         if (self.scales != 1).any():
             factors = ", ".join(f"{factor:.12g}" for factor in self.scales)
-            found.append(f"That is with A in units that even out its diagonal: multiply x0, x1, ... by {factors}.")
+            remarks.append(f"That is with A in units that even out its diagonal: multiply x0, x1, ... by {factors}.")
         if self.mean:
-            found.append(f"Then add the mean: {', '.join(f'{value:.12g}' for value in self.mean.values)}.")
-        return found
+            remarks.append(f"Then add the mean: {', '.join(f'{value:.12g}' for value in self.mean.values)}.")
+        return remarks
 
     @property
     def digital_steps(self) -> list[str]:
@@ -211,7 +214,8 @@ class GaussianDraws(SizedForDirections):
 
     def _missed_variance(self, compiled: Compiled, expected: Array) -> str | None:
         units = np.outer(self.scales, self.scales)
-        if fault := VarianceRatios.of(expected, self.ideal).fault(math.inf):  # among variables in small units
+        # In units that even out the variables, a fault shows even if it lies among variables that are small.
+        if fault := VarianceRatios.of(expected, self.ideal).fault(math.inf):
             return _fault_of_the_parts(compiled, fault, "direction")
         variances = Variances.of(units * expected, units * self.ideal, self.names[0])
         if variances.worst_error <= compiled.settings.tolerance:
@@ -245,8 +249,10 @@ class GaussianDraws(SizedForDirections):
             return []
         return [f"{kept} But {fault}. Run `thermocircuit sample` on the matrix again."]
 
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks import figures
         from thermocircuit.tasks.sample.figures import draws_panel
 
-        return ReportLayout(estimate=figures.matrices, error=figures.ERROR_AGAINST_TIME, evidence=[draws_panel(run)])
+        return ReportLayout(
+            estimate=figures.matrices, error=figures.ERROR_AGAINST_TIME, evidence=[draws_panel(finished)]
+        )

@@ -9,7 +9,8 @@ import scipy.special
 from thermocircuit.common.numeric import Array
 from thermocircuit.common.units import percent, printable
 
-_FALSE_ALARMS = 1e-3  # the chance that exact draws take any of the variables beyond its bounds
+# Exact draws take some variable beyond its bounds with this probability.
+_FALSE_ALARMS = 1e-3
 _LONGEST_NAME = 30
 
 
@@ -19,7 +20,7 @@ def variable_name(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """These are the drawn and true variances of the variables that are not fixed, in the user's units."""
+    """The drawn and true variances of the variables that are not fixed, in the user's units."""
 
     names: list[str]
     drawn: Array

@@ -13,7 +13,9 @@ from thermocircuit.common.numeric import Array, rounded
 from thermocircuit.tasks.solve.scaling import Scaling, equilibrated
 
 _EPSILON = float(np.finfo(float).eps)
-_DAMPING = 1.9  # times the least singular value. Up to 2, every mode decays at half the damping
+# The damping is this multiple of the least singular value. Up to a multiple of 2, every mode decays at half the
+# damping.
+_DAMPING = 1.9
 _SCALING_HANDICAP = 2.0
 _AUGMENTING_HANDICAP = 4.0
 """Scaling costs a digital step, and augmenting twice the cells, so each must narrow the rates' span by its handicap."""
@@ -60,7 +62,7 @@ def augmented(scaling: Scaling, damping: float) -> Form:
     The further cells settle at the residual over α, which Sᴴ takes to zero: that is least squares. For a wide S the
     damping moves to the unknowns, [[αI, −Sᴴ], [S, 0]], so that y is in the range of Sᴴ: that is the least norm.
     """
-    held, (equations, unknowns) = scaling.scaled, scaling.matrix.shape
+    scaled, (equations, unknowns) = scaling.scaled, scaling.matrix.shape
     if equations < unknowns:
         first, second = damping, 0.0
         blocks, further = "[[a I, -{S}'], [{S}, 0]]", "multiplier, which gives the least norm"
@@ -69,7 +71,7 @@ def augmented(scaling: Scaling, damping: float) -> Form:
         blocks, further = "[[0, -{S}'], [{S}, a I]]", "residual, which gives least squares"
     return Form(
         scaling=scaling,
-        array=np.block([[first * np.eye(unknowns), 0.0 - held.conj().T], [held, second * np.eye(equations)]]),
+        array=np.block([[first * np.eye(unknowns), 0.0 - scaled.conj().T], [scaled, second * np.eye(equations)]]),
         equation=f"M = {blocks}  and  d = (0, {{Rb}}),  with a = {damping:g} and ' the conjugate transpose.",
         summary=f"augmented: a cell for each unknown, and one for each equation's {further}",
         damping=damping,

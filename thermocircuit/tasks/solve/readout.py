@@ -70,11 +70,11 @@ class Settling(Strided):
         (kept, gathered), step = self._while_held(model), model.mean
 
         def read(readout: Settling) -> Array:
-            state, found = np.zeros(len(kept)), []
+            state, voltages = np.zeros(len(kept)), []
             for push in (gathered @ (step.noise @ readout.levels + step.offset[:, None])).T:
                 state = kept @ state + push
-                found.append(state[model.span("x")])
-            return self.converter.convert(np.transpose(found)) if self.converter else np.transpose(found)
+                voltages.append(state[model.span("x")])
+            return self.converter.convert(np.transpose(voltages)) if self.converter else np.transpose(voltages)
 
         return read
 

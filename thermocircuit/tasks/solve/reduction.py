@@ -43,7 +43,8 @@ def reduced(matrix: Matrix, sides: Matrix) -> tuple[Matrix, Matrix]:
 def require_overlap(matrix: Array, sides: Array) -> None:
     """Refuse right-hand sides whose products with every column cancel to rounding, so that the fit is zero."""
     if not (matrix.any() and sides.any()):
-        return  # each has a refusal of its own
+        # A zero matrix and a zero right-hand side each have a refusal of their own.
+        return
     matrix, sides = matrix / np.abs(matrix).max(), sides / np.abs(sides).max()
     if (np.abs(matrix.conj().T @ sides) <= _ROUNDING * (np.abs(matrix).T @ np.abs(sides))).all():
         raise RefusalError("b is orthogonal to every column of A, so x is zero. No circuit is needed for that.")

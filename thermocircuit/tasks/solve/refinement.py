@@ -14,7 +14,8 @@ from thermocircuit.common.units import counted
 from thermocircuit.tasks.solve.solution import Solution
 
 _EPSILON = float(np.finfo(float).eps)
-_NEARLY_EXACT = 1e3  # times the residual that rounding leaves
+# A residual within this multiple of what rounding leaves is not said to diverge.
+_NEARLY_EXACT = 1e3
 _SLOWEST = 0.99
 
 
@@ -72,17 +73,23 @@ def refining(array: Array, drive: Array, state: Array, settle: Callable[[Array, 
 
 
 def refine(
-    first: Solution, array: Array, drive: Array, run: Callable[[Array, int], Solution], *, rounds: int, tolerance: float
+    first: Solution,
+    array: Array,
+    drive: Array,
+    solve: Callable[[Array, int], Solution],
+    *,
+    rounds: int,
+    tolerance: float,
 ) -> Refined:
     """Refine the `first` solution for up to `rounds` rounds, and return the round with the least residual.
 
-    `run` takes a drive and the round's number. The residual decides when to stop, and scipy's answer only scores.
+    `solve` takes a drive and the round's number. The residual decides when to stop, and scipy's answer only scores.
     """
-    runs = [first]
+    solutions = [first]
 
     def settle(residual: Array, number: int) -> Array:
-        runs.append(run(residual, number))
-        return runs[-1].state
+        solutions.append(solve(residual, number))
+        return solutions[-1].state
 
     done = list(islice(refining(array, drive, first.state, settle), rounds + 1))
     residuals = [each.residual for each in done]
@@ -92,7 +99,7 @@ def refine(
         size = max(done[best].to_come, first.precision) * frobenius(result.state / first.side_scales)
         errors = first.entry_scale * size / np.sqrt(result.state.size)
 
-    warnings = [warning for each in runs for warning in each.warnings]
+    warnings = [warning for each in solutions for warning in each.warnings]
     if residuals[-1] > residuals[best] > _NEARLY_EXACT * done[best].rounding:
         warnings.append(
             f"The refinement diverges: the residual fell no lower than {residuals[best]:.2g} of b, and ended at "
@@ -104,8 +111,9 @@ def refine(
     return replace(
         Refined(**vars(result), residuals=residuals),
         entry_standard_error=errors,
-        forecast_floor=0.0,  # refinement removes the circuit's bias
-        lags=sum(each.lags for each in runs),
+        # Refinement removes the circuit's bias, so no floor is left.
+        forecast_floor=0.0,
+        lags=sum(each.lags for each in solutions),
         history=np.column_stack([np.arange(len(scores)), scores]),
         warnings=tuple(dict.fromkeys(warnings)),
     )

@@ -18,7 +18,8 @@ def read_right_sides(given: Any, key: str | None, matrix: Matrix) -> Matrix:
         raise InputError("vector_key picks among the arrays in a file. Leave it out when passing b itself.")
     try:
         sides = read_columns(os.fspath(given), key, rows, unknowns) if is_path else as_columns(given, rows)
-    except ShapeError as error:  # the fault may be in how the matrix was read
+    except ShapeError as error:
+        # The fault may lie in how the matrix was read, so the matrix's notes are added.
         raise ShapeError(" ".join([str(error), *(f"In the matrix: {note}" for note in matrix.notes)])) from None
     own = sides.row_labels
     if not (labels and own) or own == labels:

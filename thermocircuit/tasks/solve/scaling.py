@@ -64,7 +64,8 @@ def equilibrated(matrix: Array) -> Scaling:
         if height >= width:
             column_weights = _reciprocal(row_weights @ squares)
         if max(row_weights.max(), column_weights.max()) > 2.0 ** (_WIDEST_EXPONENT / 4):
-            break  # the pattern of zeros makes it singular
+            # The pattern of zeros makes the matrix singular.
+            break
     rows, columns = rows * np.sqrt(row_weights), columns * np.sqrt(column_weights)
     return Scaling(matrix, _power_of_two(rows), _power_of_two(columns))
 

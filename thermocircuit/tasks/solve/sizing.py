@@ -15,10 +15,13 @@ from thermocircuit.tasks.solve.readout import as_settling
 from thermocircuit.tasks.solve.solution import own_errors
 from thermocircuit.tasks.solve.sources import RESTARTED_STEPS
 
-_MOST_BIAS_SHARE = 0.02  # settling is cheap
-_THOROUGH_STRIDE = 64  # what is left in a small unknown by then is rounding
+# Settling longer costs little, so the bias is held to this small share of the tolerance.
+_MOST_BIAS_SHARE = 0.02
+# After a stride of this many lags, the error that is left in a small unknown is rounding.
+_THOROUGH_STRIDE = 64
 _LONGEST_STRIDE = 2**12
-_SIMULATED_SHARE = 0.8  # of the slowest decay rate, which every mode keeps under the trapezoidal rule
+# Under the trapezoidal rule, every mode keeps at least this share of the slowest decay rate.
+_SIMULATED_SHARE = 0.8
 
 
 class SteadyTuner(Tuner):
@@ -47,7 +50,8 @@ class SteadyTuner(Tuner):
         return replace(costed, feasible=feasible, score=score, burn_in_lags=recipe.stride_lags - 1)
 
     def _starts(self, start: Recipe) -> Iterator[Recipe]:
-        if not start.is_balanced:  # the system has its own scaling
+        # The system has a scaling of its own, so a balanced recipe is not tried.
+        if not start.is_balanced:
             yield start
 
     def _finer(self, recipe: Recipe) -> Recipe | None:

@@ -19,7 +19,8 @@ from thermocircuit.tasks.solve.readout import STRIDES_PER_SIDE, as_settling
 
 _LONGEST_NAME = 30
 _MOST_NAMED = 4
-ZERO = 1e-9  # of the largest unknown
+# An unknown under this share of the largest counts as zero.
+ZERO = 1e-9
 
 
 def own_errors(estimate: Array, ideal: Array, rounding: Array | float = 0.0, zero: float = ZERO) -> Array:
@@ -49,7 +50,7 @@ class Solution(Measurement):
     precision: float
     """The share of the state that float64 leaves uncertain."""
     error_bound: Callable[[Array], Array] | None = None
-    """This function takes a state and bounds each unknown's error. Without it, no digit is vouched for."""
+    """A function that takes a state and bounds each unknown's error. Without it, no digit is vouched for."""
     tolerance: float = Settings.tolerance
     forecast_floor: float = 0.0
 
@@ -162,7 +163,8 @@ def from_settling(
     rounding = readout.converter.step / math.sqrt(12) if readout.converter else precision * np.abs(last).max()
     moved = readout.solution(np.hypot(last - before, rounding))
     sides = problem.ideal.shape[1]
-    if problem.is_complex:  # each part is measured twice, and the copies' moves must not cancel
+    # The real and imaginary parts are each measured twice, and the moves of the two copies must not cancel.
+    if problem.is_complex:
         moved = np.hypot(*np.vsplit((moved[:, :sides] + moved[:, sides:]) / 2, 2))
     return Solution(
         estimate=problem.user_form(readout.solution(last)),

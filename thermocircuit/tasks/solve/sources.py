@@ -1,4 +1,4 @@
-"""These sources give no noise. Each holds its entry of one right-hand side, and then its entry of the next."""
+"""Sources without noise. Each holds its entry of one right-hand side, and then its entry of the next."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +11,7 @@ from thermocircuit.design.sources.tables import EDGE_SHARE, Tabulated
 from thermocircuit.design.stages.stage import InputStage
 
 RESTARTED_STEPS = 64
-"""This is the most steps that a chip may have.
+"""The most steps that a chip may have.
 
 With so many, the first source has a corner at every chip, where the simulator restarts with backward Euler. That damps
 the modes that are too fast for its steps, which in the circuit decay by themselves.
@@ -62,7 +62,7 @@ class Steady(Tabulated):
 
 
 class Wires(InputStage):
-    """This input stage has no noise filters: each source drives its own cell."""
+    """An input stage without noise filters, in which each source drives its own cell."""
 
     name = "wires"
     description = "steady currents"

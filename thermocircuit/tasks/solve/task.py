@@ -1,4 +1,4 @@
-"""This task finds the least-squares solution of A·x = b of least norm, where the array settles under currents b."""
+"""The least-squares solution of A·x = b of least norm, which is where the array settles under the currents b."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -54,7 +54,8 @@ from thermocircuit.tasks.solve.stored import restored_system, stored_system
 from thermocircuit.tasks.task import Panel, ReportLayout, Task
 
 _FIRST_STRIDE_LAGS = 4
-_LARGEST_ENTRY = 1e100  # of b: the forecast squares it
+# The forecast squares the entries of b, and larger ones could overflow.
+_LARGEST_ENTRY = 1e100
 _MOST_ADVISED = 40  # rounds of refinement
 
 
@@ -159,7 +160,8 @@ class Solve(Task):
         scaling = self.form.scaling
         fitted = scaling.rows[:, None] * (self.matrix.values @ self.ideal)
         if frobenius(fitted) < ROUNDING * frobenius(scaling.rows[:, None] * self.columns):
-            require_overlap(self.matrix.values, self.columns)  # one large residual also makes the fit look small
+            # One large residual also makes the fit look small, so the refusal needs a test of its own.
+            require_overlap(self.matrix.values, self.columns)
 
     @property
     def tolerance_rule(self) -> ToleranceRule:
@@ -234,15 +236,15 @@ class Solve(Task):
 
     @property
     def remarks(self) -> list[str]:
-        scaling, found = self.form.scaling, []
+        scaling, remarks = self.form.scaling, []
         if scaling.changes_anything:
-            found.append(f"S = R A C,  with R = {as_powers(scaling.rows)} and C = {as_powers(scaling.columns)}.")
+            remarks.append(f"S = R A C,  with R = {as_powers(scaling.rows)} and C = {as_powers(scaling.columns)}.")
         if self.reduced_from_rows:
-            found.append(
+            remarks.append(
                 f"Here A and b are the square system with the same solution, to which a digital QR factorisation "
                 f"reduced the {self.reduced_from_rows:,} equations."
             )
-        return found
+        return remarks
 
     @property
     def digital_steps(self) -> list[str]:
@@ -310,12 +312,12 @@ class Solve(Task):
             return self.user_form(for_residual.state(read(for_residual)))
 
         rounding = ROUNDING * self.condition * np.abs(self.ideal / unit).max()
-        for number, found in enumerate(
+        for number, reached in enumerate(
             islice(refining(self.circuit_matrix, drive, settle(drive, 0), settle), _MOST_ADVISED)
         ):
-            x = factors * found.state[: self.dimension]
+            x = factors * reached.state[: self.dimension]
             worst_unknown = own_errors(x / unit, self.ideal / unit, rounding, zero).max()
-            if max(relative_error(x, self.ideal), worst_unknown, found.to_come) <= tolerance:
+            if max(relative_error(x, self.ideal), worst_unknown, reached.to_come) <= tolerance:
                 return number
         return None
 
