@@ -24,7 +24,7 @@ _ALLOWED: dict[str, tuple[object, ...]] = {
 }
 
 
-def unsupported_options(settings: Settings) -> Iterator[str]:
+def unsuited_options(settings: Settings) -> Iterator[str]:
     """Yield the options that a circuit with shared codes does not have, as the user typed them."""
     for name, allowed in _ALLOWED.items():
         if (value := getattr(settings, name)) not in allowed:
