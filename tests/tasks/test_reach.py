@@ -49,7 +49,7 @@ def test_far_from_symmetry_the_digits_count_the_leak_and_a_warning_owns_up_to_th
     errors = found.reach.entries_of(result.estimate - scipy.linalg.expm(-matrix))
     is_outermost = found.reach.distances == 3
     stated = np.maximum(*map(found.reach.entries_of, (result.entry_standard_error, found.bias.entries)))
-    assert 0.7 < frobenius(stated[is_outermost]) / frobenius(errors[is_outermost]) < 2
+    assert 0.9 < frobenius(stated[is_outermost]) / frobenius(errors[is_outermost]) < 2
     assert result.relative_error > 1.5 * result.standard_error
     assert any("is too low" in warning for warning in result.warnings)
 

@@ -25,6 +25,7 @@ from thermocircuit.design.problem import Problem
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.within_reach import CorrelationWithinReach
+from thermocircuit.measure.within_reach import FAR_ENTRIES, SHARED_CODES
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.reach import Reach, distances_from, graph_of
@@ -32,7 +33,6 @@ from thermocircuit.model.sparse_circuit import SparseCircuit, factorised
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping, steppings
 
-FAR_ENTRIES, SHARED_CODES = "far entries", "shared codes"
 _NEIGHBOURHOODS, _NEIGHBOURHOOD_CELLS = 6, 48
 _MOST_CELLS_DECOMPOSED = 200
 _CHECKS = 3

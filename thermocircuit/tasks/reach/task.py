@@ -319,7 +319,8 @@ class ExponentialWithinReach(Exponential):
         if lost > _CLEARLY_UNDERSTATED * measurement.standard_error:
             found.append(
                 f"The standard error of {percent(measurement.standard_error)} is too low. The far entries and their "
-                f"leak are forecast at {percent(lost)}, which the measured entries do not show. Go by the error floor."
+                f"leak are forecast at {percent(lost)}, which the measured entries do not show. Go by the forecast "
+                f"for the whole error, which is up to {percent(compiled.plan.forecast.irreducible)}."
             )
         if not is_plainly_even(abs(self.ideal)):
             found.append(
