@@ -32,15 +32,15 @@ def run_options(workers: Mapping[str, Any], command: str) -> RunOptions:
 
 def run_for_arrays(netlist: Netlist, running: RunOptions, stacklevel: int = 3) -> dict[str, Array]:
     """Run the netlist, and return its arrays. They cannot carry the run's warnings, so those are issued here."""
-    run = simulate_netlist(netlist, prepare(netlist, {}), running)
-    messages, error = list(run.warnings), run.measurement.worst_error
-    if not run.passed and error <= run.compiled.settings.tolerance:
-        messages.append(f"The verdict is FAIL: {run.verdict}.")
-    elif not run.passed:
+    finished = simulate_netlist(netlist, prepare(netlist, {}), running)
+    messages, error = list(finished.warnings), finished.measurement.worst_error
+    if not finished.passed and error <= finished.compiled.settings.tolerance:
+        messages.append(f"The verdict is FAIL: {finished.verdict}.")
+    elif not finished.passed:
         messages.append(f"The estimate is {percent(error)} off, beyond the tolerance.")
     for message in messages:
         warnings.warn(message, ThermocircuitWarning, stacklevel=stacklevel)
-    return run.measurement.arrays
+    return finished.measurement.arrays
 
 
 def repeating_call(netlist: Netlist, function: str, keywords: Mapping[str, Any]) -> str:

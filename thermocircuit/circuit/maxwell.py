@@ -44,7 +44,8 @@ def capacitor_array(farads: Array, names: tuple[str, str], nodes: tuple[str, str
     `names` names the grounded and the coupling capacitors. `nodes` holds the node and its +g and −g copies.
     """
     gain = buffer_gain(farads)
-    couplings = (diagonal_part(farads) - farads) / gain  # a capacitor from +g·v(j) makes a negative entry
+    # A capacitor from +g·v(j) makes a negative entry.
+    couplings = (diagonal_part(farads) - farads) / gain
     grounded = farads.diagonal() - abs(couplings).sum(axis=1)
     return CapacitorArray(
         gain,

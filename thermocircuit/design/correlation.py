@@ -19,7 +19,8 @@ from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import UnsettledError
 from thermocircuit.model.variance import chopper_excess, degrees_of_freedom
 
-_MOST_USEFUL_SAMPLES = 8  # per lag. Under random noise, more samples would not lower the variance
+# Under random noise, more samples would not lower the variance.
+_MOST_USEFUL_SAMPLES_PER_LAG = 8
 
 
 def enough_samples(chips_per_lag: int, times: tuple[float, ...]) -> int:
@@ -29,7 +30,7 @@ def enough_samples(chips_per_lag: int, times: tuple[float, ...]) -> int:
     """
     samples = grid(times)
     while 2 * samples <= chips_per_lag and (
-        2 * samples <= _MOST_USEFUL_SAMPLES
+        2 * samples <= _MOST_USEFUL_SAMPLES_PER_LAG
         or any(nearest_sample(time, samples) != nearest_sample(time, chips_per_lag) for time in times)
     ):
         samples *= 2
@@ -117,7 +118,8 @@ class Correlation(Readout):
         return np.linalg.matrix_power(self._unshifted(propagator), self.power) * self.entry_scales
 
     def _unshifted(self, propagator: Array) -> Array:
-        root = math.exp(min(self._delay_lags * self.shift / 2, 700))  # e^shift may overflow, and not the answer
+        # exp(shift) may overflow where the answer does not, so it is applied in two halves.
+        root = math.exp(min(self._delay_lags * self.shift / 2, 700))
         return root * propagator * root
 
     def moments(self, model: ChipModel) -> Moments:
@@ -181,14 +183,14 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AlsoBalanced(Correlation):
-    """This readout of an exponential has to meet the tolerance in balanced units as well as in the user's units."""
+    """The readout of an exponential that has to meet the tolerance in balanced units as well as in the user's units."""
 
     def targets(self, ideals: dict[float, Array]) -> list[Target]:
-        found = super().targets(ideals)
+        targets = super().targets(ideals)
         for time, ideal in ideals.items():
             if (units := balanced_units(ideal)) is not None:
-                found.append(Target(replace(self, balance=self.balance / units), time, in_units(ideal, units)))
-        return found
+                targets.append(Target(replace(self, balance=self.balance / units), time, in_units(ideal, units)))
+        return targets
 
 
 def as_correlation(readout: Readout) -> Correlation:

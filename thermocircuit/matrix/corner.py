@@ -43,7 +43,8 @@ def _are_labels(across: Sequence[str], down: Sequence[str], entries: list[Sequen
     if any(list(edge) == [str(index) for index in range(len(edge))] for edge in (across, down)):
         return True
     if set(across) == set(down) and not _is_symmetric(entries):
-        return True  # only in a symmetric matrix would the edges agree without being labels
+        # Only in a symmetric matrix would the edges agree without being labels.
+        return True
     return all(_is_like_labels(edge, entries, has_name) for edge in (across, down))
 
 

@@ -35,12 +35,13 @@ FAR_ENTRIES, SHARED_CODES = "far entries", "shared codes"
 """The names, in an error budget, of the entries that are taken as zero, and of their leak into the others."""
 
 _RINGS_EXTRAPOLATED = 100
-_LEAST_DIAGONAL = 0.7  # of the norm of its row or its column
+# In the extrapolation, a diagonal entry counts as at least this share of the norm of its row or its column.
+_LEAST_DIAGONAL = 0.7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WithinReach(Averaged):
-    """This is an estimate of only the entries within reach.
+    """An estimate of only the entries within reach.
 
     The estimate and its errors are dense or sparse as the user's matrix is. scipy's answer and the covariance are
     always sparse.
@@ -61,8 +62,8 @@ class WithinReach(Averaged):
         return np.maximum(*map(self.reach.entries_of, (self.entry_standard_error, self.bias.entries)))
 
     def resolved_fraction(self) -> float:
-        found = resolved(self.reach.entries_of(self.estimate), self._uncertainty_within_reach())
-        return float(found.sum() / self.reach.cells**2)
+        is_resolved = resolved(self.reach.entries_of(self.estimate), self._uncertainty_within_reach())
+        return float(is_resolved.sum() / self.reach.cells**2)
 
     def legend(self) -> str:
         reach, near = self.reach, legend(self.reach.entries_of(self.estimate), self._uncertainty_within_reach())
@@ -122,7 +123,8 @@ class AveragesWithinReach(Averages):
         leaks = far.leaks()
         errors = np.hypot(gaps, leaks)
         entry_errors = held_like(reach.matrix_of(size * errors), matrix)
-        if not is_sparse(entry_errors):  # a zero in a dense array would claim that a far entry is exact
+        # In a dense array, an error of zero would claim that a far entry is exact.
+        if not is_sparse(entry_errors):
             entry_errors += size * far.errors(graph_of(matrix))
         biases = reach.matrix_of(size * self._entry_biases(shares, leaks))
         error, check = relative_error(estimate, problem.ideal), SelfCheck(compiled, totals, self._stepping)
@@ -159,10 +161,12 @@ class AveragesWithinReach(Averages):
         if not self._stepping:
             return np.abs(gaps)
         euler, trapezoid = leading_errors(self._stepping, 1 / self._compiled.circuit.chips_per_lag)
-        kept = np.sqrt(lagged.power(2).sum(axis=0))  # of each cell's state, after a lag
+        # `kept` is the share of each cell's state that is left after a lag.
+        kept = np.sqrt(lagged.power(2).sum(axis=0))
         rates = -np.log(np.clip(kept, 1e-9, 1))[reach.columns]
         step_errors = lagged.data * (euler * rates**2 - trapezoid * rates**3)
-        return np.hypot(gaps + step_errors, step_errors / 4)  # both are only estimated, so they may not quite cancel
+        # Both errors are only estimated, so they may not quite cancel.
+        return np.hypot(gaps + step_errors, step_errors / 4)
 
 
 class _FarEntries:

@@ -99,7 +99,7 @@ class Pace:
     """The forecast for one core."""
     total_lags: float = 0.0
     on_delay: Callable[[Delay], None] = lambda delay: None
-    """This is called again and again for as long as the run is far behind its forecast."""
+    """Called repeatedly for as long as the run is far behind its forecast."""
 
     def __post_init__(self) -> None:
         self._started = time.monotonic()

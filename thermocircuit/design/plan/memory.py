@@ -100,7 +100,8 @@ class Memory:
         # the variance. A code has a correlation of 1 between d pairs, at one delay. Few cells scatter more.
         span_lags = np.trapezoid(np.exp(2 * self._log_decay), self._chips) / self._per_lag
         self._echo = (1 + 1.5 / cells) * math.sqrt(variance_lags / cells / (2 * span_lags + 0.5 / self._per_lag))
-        if readout.by_powers:  # every cell's echo may fall in step on the one mode that is left
+        # In a high power only one mode is left, and every cell's echo may fall in step on that mode.
+        if readout.by_powers:
             self._echo *= math.sqrt(2 * cells)
 
         # A balancing or a wide margin magnifies whatever disturbs the averages, as it would their sampling noise.

@@ -40,18 +40,19 @@ def is_reading(fields: list[str], columns: tuple[int, ...]) -> bool:
 
 def last_readings(lines: list[list[str]], columns: tuple[int, ...]) -> list[int]:
     """Return the indices of the rows of readings with which these lines end."""
-    found = []
+    indices = []
     for index in reversed(range(len(lines))):
         fields = lines[index]
         if is_reading(fields, columns):
-            found.append(index)
+            indices.append(index)
             continue
         could_be_titles = len(fields) > columns[-1] and not fields[0].startswith(REMARKS)
         if could_be_titles or not (index and is_whole_row(lines[index - 1], columns)):
             break
-        if fields and not fields[0].startswith(REMARKS):  # a row that is garbled beyond recognition, after a whole one
-            found.append(index)
-    return found[::-1]
+        # A row that is garbled beyond recognition still counts if it follows a whole one.
+        if fields and not fields[0].startswith(REMARKS):
+            indices.append(index)
+    return indices[::-1]
 
 
 def _is_word(cell: str) -> bool:

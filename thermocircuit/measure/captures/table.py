@@ -97,7 +97,8 @@ class Table:
                     return values
         except ValueError:
             pass
-        rows = []  # slowly, to pass over empty rows and remarks, and to name a bad row
+        # Read line by line, which is slower, to pass over empty rows and remarks and to name a bad row.
+        rows = []
         for number, line in enumerate(lines, first_number):
             fields = _fields(line, delimiter)
             row = [float(fields[i]) for i in columns if i < len(fields) and is_number(fields[i])]
@@ -107,7 +108,7 @@ class Table:
                 raise InputError(
                     f"{self._fault(number, line)} The file may be cut off, or a channel over range; export it again."
                 )
-            elif is_reading(fields, columns):  # a spreadsheet's #N/A begins as a remark does
+            elif is_reading(fields, columns):
                 self._incomplete_row = self._incomplete_row or f"{self._fault(number, line)} Left out such rows."
         return np.array(rows, float)
 

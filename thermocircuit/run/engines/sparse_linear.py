@@ -63,7 +63,8 @@ class _SegmentJob:
     segment: Segment
 
     def __call__(self) -> Sums:
-        playback, per_lag = self.playback, self.readout.samples_per_lag  # a code is sampled at every chip
+        # A code is sampled at every chip, so the samples per lag are also the chips per lag.
+        playback, per_lag = self.playback, self.readout.samples_per_lag
         circuit = SparseCircuit(self.noise, self.drift, per_lag, self.stepping)
         accumulator = Accumulator(self.readout, self.segment.block_edges(self.segment.lags * per_lag), playback)
         n = x = np.zeros(self.drift.shape[0])

@@ -36,17 +36,20 @@ from thermocircuit.model.stepping import Stepping, steppings
 _NEIGHBOURHOODS, _NEIGHBOURHOOD_CELLS = 6, 48
 _MOST_CELLS_DECOMPOSED = 200
 _CHECKS = 3
-_USUAL_LEAK = 0.7  # of the far entries' norm
+# Before a design is checked, the leak between cells that share a code is taken as this share of the far entries' norm.
+_USUAL_LEAK = 0.7
 _RETUNING_CAUTION = 1.1
-_NEGLIGIBLE_SHARE = 0.02  # of the tolerance: what the check may leave out of the averages
+# The check of a design may leave this share of the tolerance out of the averages.
+_NEGLIGIBLE_SHARE = 0.02
 _LEAK_SIGMAS = 3.0
-FINER = 3  # times as many steps as ngspice takes stand for no steps at all
+# A forecast with this many times ngspice's steps stands for the circuit in continuous time.
+FINER = 3
 
 
 class SparseRates(BalancedRates):
     @cached_property
     def lowest_symmetric(self) -> float:
-        """Lanczos's method finds it, to about the two decimals that the shift has."""
+        """The least eigenvalue of the symmetric part. Lanczos's method gives the two decimals that the shift has."""
         symmetric: Sparse = symmetric_part(as_sparse(self.values))
         if (cells := symmetric.shape[0]) <= _MOST_CELLS_DECOMPOSED:
             return float(np.linalg.eigvalsh(symmetric.toarray())[0])
@@ -142,13 +145,13 @@ class OnNeighbourhoods(Fitted):
             size, far, covariances = frobenius(ideal), far_share(ideal, reach), []
 
             def errors(stepping: Stepping, *seeds: int) -> list[Array]:
-                circuit, found = SparseCircuit(noise, equations.drift, recipe.chips_per_lag, stepping), []
+                circuit, by_seed = SparseCircuit(noise, equations.drift, recipe.chips_per_lag, stepping), []
                 for seed in seeds:
                     negligible = _NEGLIGIBLE_SHARE * tuner.goal.tolerance
                     covariance, lagged = circuit.mean_products(self._patterns(seed), reach, negligible)
                     covariances.append(reach.matrix_of(covariance))
-                    found.append((readout.undone(lagged).data - reach.entries_of(ideal)) / size)
-                return found
+                    by_seed.append((readout.undone(lagged).data - reach.entries_of(ideal)) / size)
+                return by_seed
 
             coarse, split = steppings(recipe.steps_per_chip)
             (first, other_signs), [other_steps] = errors(coarse, 0, 1), errors(split, 0)

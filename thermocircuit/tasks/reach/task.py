@@ -43,13 +43,18 @@ from thermocircuit.tasks.reach.reference import TooLongError, centred_row_sum, s
 from thermocircuit.tasks.task import ReportLayout
 
 MOST_COLOURS = 256
-"""The limit beyond 1,024 cells."""
+"""A matrix of more than 1,024 cells may have this many colours. A smaller one may have a colour for each cell."""
 
-_FEWEST_CELLS = 100  # a smaller circuit's run is short in any case
-_LEAST_GAIN = 4  # cells to a colour, for the planner to take sharing unasked
-_MOST_FAR_SHARE = 0.42  # of the tolerance. The leak is nearly as large again, and the chips need the rest
+# The planner does not share codes unasked among fewer cells than this, since their run is short in any case.
+_FEWEST_CELLS = 100
+# Nor does it share them unasked with fewer cells than this to a colour.
+_LEAST_GAIN = 4
+# The far entries may take this share of the tolerance. Their leak into the entries within reach is nearly as large
+# again, and the error from the chips' length needs the rest.
+_MOST_FAR_SHARE = 0.42
 _REACHES_TRIED = 2
-_NOTABLE_LOSS = 0.01  # of a quantity that the answer conserves
+# A warning is given if the estimate loses, on average, this share of a quantity that the answer conserves.
+_NOTABLE_LOSS = 0.01
 _CLEARLY_UNDERSTATED = 1.5
 _CHOOSE_REACH = "Give --source prbs in place of --reach, and the planner chooses the reach."
 _HANDICAP = 3.0
@@ -171,7 +176,7 @@ class ExponentialWithinReach(Exponential):
             )
 
     def require_answer(self) -> None:
-        """The reader has limited the rows. Hubs are refused here, since they would make scipy's answer dense."""
+        """Refuse a graph with hubs, which would make scipy's answer dense. The reader has already limited the rows."""
         try:
             next(widening_reaches(graph_of(self.matrix.values), _most_colours(self.matrix)))
         except CrowdedError as crowded:
@@ -220,18 +225,18 @@ class ExponentialWithinReach(Exponential):
 
     def _within_each_reach(self, settings: Settings) -> Iterator[Self]:
         """Yield the problem at each reach to try. Reading every entry is not possible, so refuse if there is none."""
-        most, found = _most_colours(self.matrix), 0
+        most, yielded = _most_colours(self.matrix), 0
         try:
             if isinstance(settings.reach, int):
                 yield self._as_asked(settings.reach, settings.tolerance)
                 return
             for problem in self.adequate(settings.tolerance, most):
-                found += 1
+                yielded += 1
                 yield problem
         except CrowdedError as crowded:
             if isinstance(settings.reach, int):
                 raise RefusalError(f"{_crowded(crowded)} {_CHOOSE_REACH}") from None
-            if not found:
+            if not yielded:
                 needed = f"The tolerance of {percent(settings.tolerance)} needs a reach of {crowded.hops} or more."
                 raise TooLongError(f"{needed} {_crowded(crowded)}") from None
 
@@ -314,23 +319,23 @@ class ExponentialWithinReach(Exponential):
         return AveragesWithinReach(compiled, totals, stepping).target()
 
     def review(self, compiled: Compiled, measurement: Measurement, adviser: Adviser) -> list[str]:
-        found = [*super().review(compiled, measurement, adviser), *self._broken_sums(measurement, compiled)]
+        warnings = [*super().review(compiled, measurement, adviser), *self._broken_sums(measurement, compiled)]
         lost = math.hypot(*(compiled.floor_by_cause.get(cause, 0.0) for cause in (FAR_ENTRIES, SHARED_CODES)))
         if lost > _CLEARLY_UNDERSTATED * measurement.standard_error:
-            found.append(
+            warnings.append(
                 f"The standard error of {percent(measurement.standard_error)} is too low. The far entries and their "
                 f"leak are forecast at {percent(lost)}, which the measured entries do not show. Go by the forecast "
                 f"for the whole error, which is up to {percent(compiled.plan.forecast.irreducible)}."
             )
         if not is_plainly_even(abs(self.ideal)):
-            found.append(
+            warnings.append(
                 "A few entries off the diagonal are far larger than the rest, and the verdict is mostly about those: "
                 "with shared codes it is not checked in balanced units. Give the states units that even them out."
             )
-        return found
+        return warnings
 
     def _broken_sums(self, measurement: Measurement, compiled: Compiled) -> Iterator[str]:
-        """Many small entries weigh more in a sum than in the Frobenius norm."""
+        """Warn where the estimate's sums miss 1. Many small entries weigh more in a sum than in the Frobenius norm."""
         for axis in self.conserved_axes[:1]:
             gaps = measurement.estimate.sum(axis=axis) - 1
             worst = float(np.abs(gaps).max())
@@ -347,7 +352,7 @@ class ExponentialWithinReach(Exponential):
         rounding = 1e-3 * frobenius(stored_entries(rates)) / math.sqrt(self.dimension) if rates.nnz else 0.0
         return [axis for axis in (1, 0) if np.abs(rates.sum(axis=axis)).max() <= rounding]
 
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks.reach import figures
 
         return figures.LAYOUT

@@ -56,7 +56,7 @@ from thermocircuit.tasks.task import Panel, ReportLayout, Task
 _FIRST_STRIDE_LAGS = 4
 # The forecast squares the entries of b, and larger ones could overflow.
 _LARGEST_ENTRY = 1e100
-_MOST_ADVISED = 40  # rounds of refinement
+_MOST_ROUNDS_ADVISED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,11 +225,11 @@ class Solve(Task):
 
     def explanation(self, recipe: Recipe, readout: Readout) -> list[str]:
         factor, lags = f"{math.exp(readout.shift):.6g}", STRIDES_PER_SIDE * recipe.stride_lags
-        held, side, unscaled = ("S", "R b", "C ") if self.form.scaling.changes_anything else ("A", "b", "")
+        symbol, side, unscaled = ("S", "R b", "C ") if self.form.scaling.changes_anything else ("A", "b", "")
         cells = "x" if len(self.circuit_matrix) == self.dimension else f"x[0..{self.dimension - 1}]"
         return [
             f"The node voltages x obey  dx/dt = -F x + u,  with time in lags and  F = {factor} M,  where",
-            self.form.equation.format(S=held, Rb=side),
+            self.form.equation.format(S=symbol, Rb=side),
             f"The sources hold u = d/max|d| for {lags} lags, one right-hand side after another. At the end of each,",
             f"{self.formula} = {factor} max|d| {unscaled}{cells}.",
         ]
@@ -313,7 +313,7 @@ class Solve(Task):
 
         rounding = ROUNDING * self.condition * np.abs(self.ideal / unit).max()
         for number, reached in enumerate(
-            islice(refining(self.circuit_matrix, drive, settle(drive, 0), settle), _MOST_ADVISED)
+            islice(refining(self.circuit_matrix, drive, settle(drive, 0), settle), _MOST_ROUNDS_ADVISED)
         ):
             x = factors * reached.state[: self.dimension]
             worst_unknown = own_errors(x / unit, self.ideal / unit, rounding, zero).max()
@@ -349,7 +349,7 @@ class Solve(Task):
             raise InputError("--calibrate needs the known level of a circuit that is driven by noise. Leave it out.")
         return Inspection(reduce_capture(capture, compiled), compiled)
 
-    def report(self, run: FinishedRun) -> ReportLayout:
+    def report(self, finished: FinishedRun) -> ReportLayout:
         from thermocircuit.tasks.solve import figures
 
         return ReportLayout(estimate=figures.solution, error=Panel("Error by round", figures.rounds))
