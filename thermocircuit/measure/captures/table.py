@@ -109,6 +109,7 @@ class Table:
                     f"{self._fault(number, line)} The file may be cut off, or a channel over range; export it again."
                 )
             elif is_reading(fields, columns):
+                # A spreadsheet's #N/A begins as a remark does, but its row is a reading with a value missing.
                 self._incomplete_row = self._incomplete_row or f"{self._fault(number, line)} Left out such rows."
         return np.array(rows, float)
 
