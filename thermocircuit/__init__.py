@@ -57,7 +57,8 @@ __all__ = [
 ]
 
 
-if not TYPE_CHECKING:  # a type checker that saw this would take any misspelt name to exist
+# A type checker that saw this function would take any misspelt name to exist.
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """Load the calls on first use, so that `thermocircuit --help` does not wait for numpy and scipy."""

@@ -83,7 +83,8 @@ class Lyapunov:
 
 def _limit(partial_sums: Iterator[Array], precision: float) -> tuple[Array, int]:
     """Return the sum once its variances have converged, and the number of terms that hold most of it."""
-    history: list[list[float]] = []  # for the few states of most circuits, lists are far quicker than arrays
+    # For the few states of most circuits, lists are far quicker than arrays.
+    history: list[list[float]] = []
     for total in partial_sums:
         variances = total.diagonal().tolist()
         if not all(map(math.isfinite, variances)):

@@ -19,7 +19,8 @@ from thermocircuit.model.moments import Moments
 from thermocircuit.model.statespace import StateSpace
 from thermocircuit.model.stepping import Stepping
 
-_MOST_CIRCUITS_REMEMBERED = 2**13  # a plan tries up to a few hundred
+# One plan tries up to a few hundred circuits.
+_MOST_CIRCUITS_REMEMBERED = 2**13
 
 _Answer = TypeVar("_Answer")
 

@@ -54,7 +54,8 @@ def _description(component: Component, rail_v: float, tolerance: str) -> tuple[s
     maker, code = (bought.maker, bought.order_code) if bought else ("", "")
     footprint = component.package.trade_name
     rating = f"{(bought and bought.rated_v) or least_rating_v(component, rail_v):g}V"
-    if component.symbol.prefix == "F":  # a resettable fuse may be rated for as little as 6 V
+    # A resettable fuse may be rated for as little as 6 V.
+    if component.symbol.prefix == "F":
         return code or f"{component.value} {rating}", footprint, maker, code, "", rating
     if component.kind not in _UNITS:
         name = footprint if component.symbol.prefix == "J" else component.value

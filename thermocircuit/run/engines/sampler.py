@@ -59,7 +59,8 @@ def _flushed(block: Array, precision: type) -> Array:
 
 def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice, Array]]) -> None:
     for written, read, matrix in products:
-        if written == _ALL:  # for a small circuit, taking the slices would cost as much as the product
+        # For a small circuit, taking the slices would cost as much as the product.
+        if written == _ALL:
             result += source @ matrix
         else:
             result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
