@@ -195,7 +195,7 @@ def _resolved_note(finished: FinishedRun, layout: ReportLayout) -> str:
 
 
 def _budget(finished: FinishedRun) -> str:
-    shares = {**finished.compiled.floor_by_cause, "finite run (standard error)": finished.measurement.standard_error}
+    shares = {**finished.compiled.floor_by_cause, "standard error": finished.measurement.standard_error}
     largest = max(share for share in shares.values() if math.isfinite(share)) or 1.0
     rows = "".join(
         f"<tr><th>{_text(cause)}</th><td>{share_of_error(share)}</td>"

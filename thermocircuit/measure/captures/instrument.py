@@ -101,7 +101,7 @@ def _relative_noise(compiled: Compiled, x: Array, noise_gains: Array, noise: Arr
 
 def converter_error(compiled: Compiled) -> float:
     """Return the error that the design's converter, by rounding one sample to a chip, leaves in a code's period."""
-    return frobenius(noise_errors(compiled, rounded_period(compiled))) / frobenius(compiled.problem.ideal)
+    return worst_relative_noise(compiled, rounded_period(compiled))
 
 
 def rounded_period(compiled: Compiled) -> Period:
