@@ -94,6 +94,9 @@ def test_the_forecast_noise_is_what_ngspice_finds_in_the_whole_circuit(pdk_root,
     [
         ('resistor = "poly_resistor"', "", "tuned_clock needs a resistor and a capacitor"),
         ("tuned_clock = true", "tuned_clock = 1", "tuned_clock must be true or false"),
+        ('file = "sky130.lib"', 'file = "absent.lib"', "absent.lib, which is not a file. Mend the path, or put the"),
+        ('support = "bias"', "", "names no support to drive them"),
+        ("supply_v = 1.8", "supply_v = 1.2", "common_mode_v of 1.1 V with a supply_v of 1.2 V"),
         ("logic_v = 1.8", "logic_v = 0", "logic_v must be a number"),
     ],
 )

@@ -161,17 +161,23 @@ class _Subject:
                 f"{subject} is over twice too {'strong' if from_plus > 1 else 'weak'}: {measured}. Scale it so that "
                 f"the parameter gm is its transconductance in siemens, and check that common_mode_v suits it."
             )
-        has_no_bias = SUPPORT.key not in self.cells.blocks and re.search(r"(?im)^\.global", self.cells.text)
-        bias = " Its file has .global nodes, and [cells] names no support to drive them." if has_no_bias else ""
         raise InputError(
-            f"{subject} does not act as a transconductor: {measured}.{bias} Check that its pins are in the order "
-            f"{wanted}, that it is biased, and that it works at a common_mode_v of {self.cells.common_mode_v:g} V."
+            f"{subject} does not act as a transconductor: {measured}.{self._missing_bias()} Check that its pins are in "
+            f"the order {wanted}, that it is biased, and that it works at a common_mode_v of "
+            f"{self.cells.common_mode_v:g} V with a supply_v of {self.cells.supply_v:g} V."
         )
+
+    def _missing_bias(self) -> str:
+        """Return a sentence to add to a message if the profile seems to have left out its support."""
+        if SUPPORT.key not in self.cells.blocks and re.search(r"(?im)^\.global", self.cells.text):
+            return " Its file has .global nodes, and [cells] names no support to drive them."
+        return ""
 
     def _failure(self, error: BenchError) -> InputError:
         return InputError(
-            f"ngspice could not run the {self.block.key} {self.name} at its default size{quoted_cause(str(error))}. "
-            f"Check its devices' names and sizes against the kit, and that its pins are {' '.join(self.block.pins)}."
+            f"ngspice could not run the {self.block.key} {self.name} at its default size{quoted_cause(str(error))}."
+            f"{self._missing_bias()} Check its devices' names and sizes against the kit, and that its pins are "
+            f"{' '.join(self.block.pins)}."
         )
 
     # At every size

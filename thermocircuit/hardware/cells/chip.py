@@ -63,6 +63,7 @@ class Chip(Hardware):
     left_out = (
         "other corners, temperatures and supplies, and the kit's mismatch (sweep --simulate shows them)",
         "the capacitance of the wiring and the wells, and the noise of the support, the switches and the sources",
+        "the scatter from run to run that the devices' noise adds (only its bias is in the floor)",
         "distortion, beyond the gain that compression costs",
         "the errors of the profile's own buffer and switch",
     )
@@ -148,8 +149,8 @@ class Chip(Hardware):
 
     def time_correction(self, circuit: Circuit, plan: Plan) -> float:
         """Time the circuit by its blocks of the kit's devices, since ngspice spends most of each step on those."""
-        step_us = sum(
-            _STEP_US[part.kind] * np.count_nonzero(part.values)
+        step_us: float = sum(
+            _STEP_US[part.kind] * int(np.count_nonzero(part.values))
             for part in circuit.of_kind(*_STEP_US)
             if block_name(part.kind, part.name) in self.cells.blocks
         )

@@ -32,6 +32,6 @@ def existing_file(name: str, folder: Path, subject: str) -> Path:
         return path
     cause = f"{subject} names {printable(shown, 300)}, which is not a file."
     if "PDK_ROOT" not in name and "libs.tech" not in name:
-        raise InputError(f"{cause} Mend the path or remove it.")
+        raise InputError(f"{cause} Mend the path, or put the file there.")
     remedy = "The process kit is missing there: mend the path, which may start with $PDK_ROOT, or install the kit."
     raise InputError(f"{cause} {remedy} {HOW_TO_GET_SKY130}" if "sky130" in name else f"{cause} {remedy}")
