@@ -2,8 +2,9 @@
 
 python benchmarks/sky130.py [PART...] [--draws N] [--every-matrix]
 
-The parts are typical, corners, yield, power, time and large, and all run by default. It needs $PDK_ROOT. Every run is
-the two-stage circuit with the plain autocovariance, and uses all cores. Run `time` on ngspice 46, on an idle machine.
+The parts are typical, corners, supply, yield, power, time and large, and all run by default. It needs $PDK_ROOT. Every
+run is the two-stage circuit with the plain autocovariance, and uses all cores. Run `time` on ngspice 46, on an idle
+machine.
 
 Each corner gets one of the six smallest matrices in turn. With --every-matrix each gets all ten, which costs 36 times
 as much as `typical`.
@@ -84,6 +85,18 @@ def corners(arguments):
         print(f"At {cold} °C and {hot} °C, {sum(passed)} of {len(passed)} runs are within 5%.")
 
 
+def supply(arguments):
+    """The circuit is sized at 1.8 V, and then run at other supplies, with its own common mode and with a lower one."""
+    supplies_v = [1.62, 1.71, 1.98]
+
+    def rows():
+        for common_mode_v in (1.1, 1.0):
+            vary = {"cells.common_mode_v": [common_mode_v], "cells.supply_v": supplies_v}
+            yield common_mode_v, *map(error_of, tc.sweep(matrix(0), vary, simulate=True, **CHIP)["points"])
+
+    table(["common mode, V", *(f"{each} V" for each in supplies_v)], rows())
+
+
 def error_of(point):
     return point["reason"] or f"{point['relative_error']:.2%}"
 
@@ -139,6 +152,7 @@ def large(arguments):
 PARTS = {
     "typical": typical,
     "corners": corners,
+    "supply": supply,
     "yield": mismatch_yield,
     "power": power,
     "time": time_ratio,
