@@ -16,7 +16,7 @@ from thermocircuit.design.settings import CHOICES, Settings
 from thermocircuit.design.sources import NOISE_SOURCES
 from thermocircuit.design.stages import NOISE_STAGES
 from thermocircuit.run.engines import ENGINES
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 from thermocircuit.tasks import TASKS
 
 

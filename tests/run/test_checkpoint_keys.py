@@ -22,7 +22,7 @@ from thermocircuit.run.engines.spice import SpiceRunner
 from thermocircuit.run.keys import equations_key
 from thermocircuit.run.prepare import build_netlist
 from thermocircuit.run.requests import read_request
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 
 SEGMENT = Segment(run_seed=0, index=1, start_lags=200, lags=200, blocks=4)
 DRAW = np.random.default_rng(0).random

@@ -9,7 +9,7 @@ from support import TRIANGULAR, edit
 import thermocircuit
 from thermocircuit.common import progress
 from thermocircuit.run import pace
-from thermocircuit.run.pace import Pace, Reading, TimedTask
+from thermocircuit.run.pace import Pace, Reading, TimedJob
 from thermocircuit.spice.waveforms.raw import read_raw, time_reached_s
 
 
@@ -20,7 +20,7 @@ def at_once(monkeypatch):
 
 
 def under_way(lags, first, latest):
-    return TimedTask(None, lags, Reading(*first), Reading(*latest))
+    return TimedJob(None, lags, Reading(*first), Reading(*latest))
 
 
 def test_the_delay_leaves_out_loading_and_checkpoints_and_allows_for_the_workers(at_once):
@@ -37,7 +37,7 @@ def test_the_delay_leaves_out_loading_and_checkpoints_and_allows_for_the_workers
 def test_only_a_run_that_is_far_behind_and_far_from_its_end_is_delayed(at_once, seconds, total_lags, is_told):
     delays = []
     run = Pace(0.01, total_lags, delays.append)
-    run.review([TimedTask(None, 100)], workers=1)
+    run.review([TimedJob(None, 100)], workers=1)
     run.add_simulated(100, seconds)
     run.review([], workers=1)
     assert len(delays) == is_told

@@ -19,11 +19,10 @@ from thermocircuit.common.sparse import count_nonzero
 from thermocircuit.design.damping import Damping
 from thermocircuit.design.equations import Equations
 from thermocircuit.design.estimators.estimator import Estimator
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import Tuner
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.readout import Readout
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.recipe import Family, Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.stages.stage import InputStage
 from thermocircuit.design.tolerance import ToleranceRule

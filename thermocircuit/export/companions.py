@@ -7,7 +7,7 @@ from pathlib import Path
 from thermocircuit.common.files import same_file
 from thermocircuit.common.folder import Contents, is_backup
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 
 _ENDINGS = (".parts.csv", ".bom.csv", ".svg", ".lib", ".lucidac")
 _IN_PROJECT = (

@@ -15,7 +15,7 @@ from thermocircuit.design.compiled import Compiled
 from thermocircuit.export.companions import WRITERS
 from thermocircuit.export.manifest import is_as_written, manifest_path, manifest_text, read_manifest
 from thermocircuit.spice.netlist.deck import Deck
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 from thermocircuit.spice.simulators.simulator import Simulator
 
 

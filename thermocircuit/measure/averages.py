@@ -52,7 +52,7 @@ class Averages:
         self._compiled, self._totals, self._stepping = compiled, totals, stepping
         self._biases = BiasForecast(compiled, is_stepped=stepping is not None)
 
-    def target(self) -> Averaged:
+    def at_one_lag(self) -> Averaged:
         averaged = self.at(1.0, self._compiled.problem)
         history = self._totals.history | {averaged.lags: averaged.relative_error}
         return replace(averaged, history=np.array([point for point in history.items() if math.isfinite(point[1])]))

@@ -16,7 +16,7 @@ from thermocircuit.measure.segments import Segment
 from thermocircuit.measure.sums import Sums
 from thermocircuit.run.checkpoint import Checkpoints
 from thermocircuit.run.engines.engine import Runner
-from thermocircuit.run.pace import Pace, TimedTask
+from thermocircuit.run.pace import Pace, TimedJob
 from thermocircuit.spice.simulators.process import end_if_called_off, this_thread
 
 _MOST_REDRAWS = 200
@@ -66,7 +66,7 @@ class Harness:
     pace: Pace = field(default_factory=Pace)
 
     def __post_init__(self) -> None:
-        self._running: dict[Future[tuple[Sums, float]], tuple[Segment, TimedTask]] = {}
+        self._running: dict[Future[tuple[Sums, float]], tuple[Segment, TimedJob]] = {}
         self._counted_lags: dict[Segment, int] = {}
         self._finished: dict[Segment, Sums] = {}
         self._first_draws: set[float] = set()
@@ -96,9 +96,9 @@ class Harness:
                 future.cancel()
 
     def _submit(self, segment: Segment) -> None:
-        task = TimedTask(self.runner.task(segment), segment.lags)
+        job = TimedJob(self.runner.job(segment), segment.lags)
         with _worker_failures():
-            self._running[self.workers.executor.submit(task)] = segment, task
+            self._running[self.workers.executor.submit(job)] = segment, job
 
     def _take(self, segment: Segment) -> Sums:
         """Wait for a segment's sums, and run the segment again if an earlier one got the same noise.
@@ -134,11 +134,11 @@ class Harness:
         self._follow_running_segments()
 
     def _follow_running_segments(self) -> None:
-        for segment, task in self._running.values():
-            if (further := int(task.lags_done) - self._counted_lags.get(segment, 0)) > 0:
+        for segment, job in self._running.values():
+            if (further := int(job.lags_done) - self._counted_lags.get(segment, 0)) > 0:
                 self._counted_lags[segment] = self._counted_lags.get(segment, 0) + further
                 self.done(further)
-        self.pace.review([task for _, task in self._running.values()], self.workers.width)
+        self.pace.review([job for _, job in self._running.values()], self.workers.width)
 
 
 @contextmanager

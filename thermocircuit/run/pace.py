@@ -41,10 +41,10 @@ class Reading:
 
 
 @dataclass(eq=False)
-class TimedTask:
-    """A wrapper of the task that simulates a segment. It returns the sums together with the seconds that they took."""
+class TimedJob:
+    """A wrapper of the job that simulates a segment. It returns the sums together with the seconds that they took."""
 
-    task: Callable[[], Sums]
+    job: Callable[[], Sums]
     lags: float
     first: Reading | None = None
     latest: Reading | None = None
@@ -52,7 +52,7 @@ class TimedTask:
     def __call__(self) -> tuple[Sums, float]:
         _this_thread.timed, started = self, time.monotonic()
         try:
-            return self.task(), time.monotonic() - started
+            return self.job(), time.monotonic() - started
         finally:
             _this_thread.timed = None
 
@@ -112,14 +112,14 @@ class Pace:
     def add_reused(self, lags: float) -> None:
         self._reused_lags += lags
 
-    def review(self, unfinished: Collection[TimedTask], workers: int) -> None:
+    def review(self, unfinished: Collection[TimedJob], workers: int) -> None:
         """Call `on_delay` if the run is far slower than forecast, and will go on for a while."""
-        stretches = [(self._simulated_s, self._simulated_lags), *(task.since_first_reading() for task in unfinished)]
+        stretches = [(self._simulated_s, self._simulated_lags), *(job.since_first_reading() for job in unfinished)]
         seconds, lags = map(sum, zip(*stretches, strict=True))
         if not seconds or time.monotonic() - self._started < SETTLING_S:
             return
         s_per_lag = min(seconds / lags if lags > 0 else math.inf, _MOST_SLOWDOWN * self.expected_s_per_lag)
-        done_lags = self._simulated_lags + self._reused_lags + sum(task.lags_done for task in unfinished)
+        done_lags = self._simulated_lags + self._reused_lags + sum(job.lags_done for job in unfinished)
         delay = Delay(
             slowdown=s_per_lag / self.expected_s_per_lag,
             whole_run_s=s_per_lag * self.total_lags,

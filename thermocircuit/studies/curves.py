@@ -99,7 +99,7 @@ def _thermodynamic(compiled: Compiled, runner: Runner, lowest_error: float, seed
     squares = []
     for index in range(int(np.clip(_CELLS_PER_CURVE // len(ideal), 1, _MOST_TRAJECTORIES))):
         segment = Segment(seed, index, start_lags=0, lags=max(_LEAST_LAGS, lags), blocks=_POINTS, unbroken=True)
-        sums = runner.task(segment)()
+        sums = runner.job(segment)()
         pairs = np.cumsum(sums.pairs)
         running = zip(np.cumsum(sums.products, axis=0), pairs, strict=True)
         squares.append([frobenius(readout.answer(*products / count) - ideal) ** 2 for products, count in running])

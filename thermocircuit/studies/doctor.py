@@ -19,7 +19,7 @@ from thermocircuit.run.requests import read_request
 from thermocircuit.run.simulation import RunOptions, simulate_netlist
 from thermocircuit.spice.cards.kit import installed_kits
 from thermocircuit.spice.cards.paths import HOW_TO_GET_SKY130
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 from thermocircuit.spice.simulators.simulator import Simulator
 
 _EXTRAS = {

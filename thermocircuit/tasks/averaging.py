@@ -72,9 +72,9 @@ class Averaging(NoiseTask):
         return self.read(compiled, Averages(compiled, totals, stepping))
 
     def read(self, compiled: Compiled, averages: Averages) -> Averaged:
-        target = averages.target()
-        broken = broken_properties(self, target, compiled.settings.tolerance, self.conserved_axes)
-        return replace(target, warnings=(*target.warnings, *broken))
+        averaged = averages.at_one_lag()
+        broken = broken_properties(self, averaged, compiled.settings.tolerance, self.conserved_axes)
+        return replace(averaged, warnings=(*averaged.warnings, *broken))
 
     @property
     def conserved_axes(self) -> list[int]:

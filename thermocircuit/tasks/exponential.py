@@ -34,10 +34,9 @@ from thermocircuit.design.damping import ByShifting, Damping
 from thermocircuit.design.estimators import CORRELATORS
 from thermocircuit.design.estimators.estimator import Estimator
 from thermocircuit.design.plan.causes import dimension_cost
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.problem import Problem, peak_out_of_range
 from thermocircuit.design.readout import Readout
-from thermocircuit.design.recipe import Plan, Recipe
+from thermocircuit.design.recipe import Family, Plan, Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.stages.stage import InputStage
 from thermocircuit.measure.averaged import Averaged
@@ -254,11 +253,11 @@ class Exponential(Averaging):
         return [axis for axis in (1, 0) if (np.abs(rates.sum(axis)) <= _ROUNDING * np.abs(rates).max(axis)).all()]
 
     def read(self, compiled: Compiled, averages: Averages) -> Averaged:
-        target = super().read(compiled, averages)
-        identity = np.eye(self.dimension, dtype=target.estimate.dtype)
+        at_one_lag = super().read(compiled, averages)
+        identity = np.eye(self.dimension, dtype=at_one_lag.estimate.dtype)
         none = np.zeros(identity.shape)
         exact = replace(
-            target, estimate=identity, ideal=identity, entry_standard_error=none, bias=Bias(0.0, none), time=0.0
+            at_one_lag, estimate=identity, ideal=identity, entry_standard_error=none, bias=Bias(0.0, none), time=0.0
         )
         start = Identity(**vars(exact))
         others = tuple(self.judged(averages.at(time, self.at_times[time])) if time else start for time in self.times)
@@ -267,7 +266,7 @@ class Exponential(Averaging):
             for other in others
             if other.own_error > compiled.settings.tolerance
         ]
-        return replace(self.judged(target), at_times=others, warnings=(*target.warnings, *missed))
+        return replace(self.judged(at_one_lag), at_times=others, warnings=(*at_one_lag.warnings, *missed))
 
     def judged(self, measurement: Averaged) -> Averaged:
         """Return the measurement at one time, with any further error that its verdict covers."""

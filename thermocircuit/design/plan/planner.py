@@ -12,12 +12,11 @@ from thermocircuit.design.couplings.coupling import RESISTIVE
 from thermocircuit.design.estimators.regression import Regression
 from thermocircuit.design.plan import cost
 from thermocircuit.design.plan.blind import Blind
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.fitted import Fitted
 from thermocircuit.design.plan.mode import PlanningMode
 from thermocircuit.design.plan.search import Candidate, Goal
 from thermocircuit.design.problem import Problem
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.recipe import Family, Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.design.sources.trrandom import TrRandom
 from thermocircuit.design.stages.white import White

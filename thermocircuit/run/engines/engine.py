@@ -23,7 +23,7 @@ class Runner(Protocol):
     shortest_segment_lags: int
     longest_segment_lags: int
 
-    def task(self, segment: Segment) -> Callable[[], Sums]:
+    def job(self, segment: Segment) -> Callable[[], Sums]:
         """Return a function that simulates the segment. It can be pickled, and run on another machine."""
 
 

@@ -178,7 +178,7 @@ class LinearRunner:
             return max(math.ceil(plan.burn_in_lags / plan.recipe.stride_lags), 1) * stride_s, stride_s
         return plan.burn_in_lags * circuit.lag_s + circuit.chip_s, compiled.sample_period_s
 
-    def task(self, segment: Segment) -> "partial[Sums]":
+    def job(self, segment: Segment) -> "partial[Sums]":
         compiled, plan = self._compiled, self._compiled.plan
         playback = compiled.segment_playback(segment.start_lags, plan.burn_in_lags + segment.lags + plan.tail_lags)
         waveform = compiled.circuit.source.fixed_waveform(replace(compiled.signals, playback=playback))

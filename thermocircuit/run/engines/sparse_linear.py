@@ -43,7 +43,7 @@ class SparseLinearRunner:
         """Return the time of the first sample and the time between samples. Each is read at the start of a chip."""
         return compiled.plan.burn_in_lags * compiled.circuit.lag_s, compiled.sample_period_s
 
-    def task(self, segment: Segment) -> "_SegmentJob":
+    def job(self, segment: Segment) -> "_SegmentJob":
         compiled, plan = self._compiled, self._compiled.plan
         playback = compiled.segment_playback(segment.start_lags, plan.burn_in_lags + segment.lags + plan.tail_lags)
         waveform = compiled.circuit.source.fixed_waveform(replace(compiled.signals, playback=playback))

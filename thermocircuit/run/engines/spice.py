@@ -24,7 +24,7 @@ from thermocircuit.run.pace import report_share
 from thermocircuit.spice.netlist.deck import ngspice_seed
 from thermocircuit.spice.netlist.supplies import saved_vectors
 from thermocircuit.spice.netlist.text import initial_conditions
-from thermocircuit.spice.simulators.programs import SIMULATORS
+from thermocircuit.spice.simulators import SIMULATORS
 from thermocircuit.spice.simulators.scratch import move_out, scratch_folder, sweep_scratch
 from thermocircuit.spice.simulators.simulator import Simulator, Stretch
 from thermocircuit.spice.waveforms.raw import read_raw, time_reached_s
@@ -121,7 +121,7 @@ class SpiceRunner:
         self.longest_segment_lags = max(_LEAST_LAGS, math.ceil(min(longest, _LONGEST_OVER_SHORTEST * shortest)))
         self.shortest_segment_lags = min(math.ceil(shortest), self.longest_segment_lags)
 
-    def task(self, segment: Segment) -> "_SegmentJob":
+    def job(self, segment: Segment) -> "_SegmentJob":
         circuit, burn_in, rng = self._compiled.circuit, self._compiled.plan.burn_in_lags, segment.rng()
         seed, volts = ngspice_seed(int(rng.integers(2**62))), self._first_voltages(rng)
         play_lags = burn_in + segment.lags + self._compiled.plan.tail_lags

@@ -19,10 +19,9 @@ from thermocircuit.design.advice import LONGEST_WAIT_S, Adviser
 from thermocircuit.design.balanced_units import is_plainly_even
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.correlation import Correlation
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.planner import Planned, Planning
 from thermocircuit.design.problem import MAX_CELLS
-from thermocircuit.design.recipe import Plan, Recipe
+from thermocircuit.design.recipe import Family, Plan, Recipe
 from thermocircuit.design.settings import MOST_HOPS, Settings
 from thermocircuit.design.within_reach import CorrelationWithinReach
 from thermocircuit.matrix import Matrix
@@ -316,7 +315,7 @@ class ExponentialWithinReach(Exponential):
         return Inspection(reduce_capture(capture, compiled), compiled)
 
     def measure(self, compiled: Compiled, totals: Totals, stepping: Stepping | None) -> Measurement:
-        return AveragesWithinReach(compiled, totals, stepping).target()
+        return AveragesWithinReach(compiled, totals, stepping).at_one_lag()
 
     def review(self, compiled: Compiled, measurement: Measurement, adviser: Adviser) -> list[str]:
         warnings = [*super().review(compiled, measurement, adviser), *self._broken_sums(measurement, compiled)]

@@ -12,10 +12,9 @@ import numpy as np
 from thermocircuit.common.errors import RefusalError
 from thermocircuit.common.numeric import Array, frobenius, symmetric_part
 from thermocircuit.design.plan.causes import dimension_cost
-from thermocircuit.design.plan.family import Family
 from thermocircuit.design.plan.search import GRIDS, moved
 from thermocircuit.design.rates import BalancedRates
-from thermocircuit.design.recipe import Recipe
+from thermocircuit.design.recipe import Family, Recipe
 from thermocircuit.design.settings import Settings
 from thermocircuit.model.stepping import steppings
 from thermocircuit.tasks.correlations import named_rows
