@@ -51,7 +51,7 @@ class Correlation(Readout):
     time: float = 1.0
     """The time, in lags, for which `answer` gives the estimate."""
     by_powers: bool = False
-    """Whether a time is read as a power of the longest delay that divides both it and the lag."""
+    """Whether a time is read as a power of a shorter one. Time 2.5, for example, is the fifth power of time 0.5."""
 
     def at(self, time: float) -> Self:
         return self if time == self.time and not self.times else replace(self, times=(), time=time)
@@ -111,6 +111,7 @@ class Correlation(Readout):
         return np.outer(self.balance, 1 / self.balance)
 
     def answer(self, covariance: Array, lagged: Array, *_: Array) -> Array:
+        """Return the estimate, in real form, from the mean products at a delay of zero and at `lag_samples`."""
         return self.undone(self.estimator.propagator(covariance, lagged))
 
     def undone(self, propagator: Array) -> Array:

@@ -68,7 +68,10 @@ class Problem(ABC):
 
     @abstractmethod
     def function(self, rates: Array) -> Array:
-        """Return scipy's answer for a circuit that is built from `rates`. This only defines the reference answer."""
+        """Return scipy's answer for `rates`, which is `circuit_matrix` or a small stand-in that the planner tries.
+
+        This only defines the reference answer. What the circuit measures is set by `equations` and `readout`.
+        """
 
     @abstractmethod
     def require_domain(self) -> None:
@@ -81,11 +84,18 @@ class Problem(ABC):
 
     @abstractmethod
     def tuner(self, settings: Settings) -> type[Tuner]:
-        """Return the class of tuner that searches for this problem's best recipe, and sizes its run."""
+        """Return the class of tuner that searches for this problem's best recipe, and sizes its run.
+
+        `NoiseTask` takes it from the noise source, and `Solve` has one for steady currents.
+        """
 
     @abstractmethod
     def equations(self, rates: BalancedRates, recipe: Recipe) -> Equations:
-        """Return the differential equation that the circuit has to obey under this recipe, with its readout."""
+        """Return the differential equation that the circuit has to obey under this recipe, with its readout.
+
+        That is dx/dt = −drift·x + drive. The drift comes from `damping`, and the drive from the recipe's input stage.
+        `Solve.equations` is the shortest example.
+        """
 
     @abstractmethod
     def readout(self, recipe: Recipe, shift: float) -> Readout:
@@ -123,6 +133,7 @@ class Problem(ABC):
 
     @property
     def tolerance_rule(self) -> ToleranceRule:
+        """What the user's tolerance demands of the circuit."""
         return ToleranceRule()
 
     def with_settings(self, settings: Settings) -> Self:
@@ -148,9 +159,9 @@ class Problem(ABC):
         """Refuse a new design whose real parts cannot give the answer."""
 
     def families(self, settings: Settings) -> list[Family]:
-        """Return the pairs of an estimator and a stage that the options leave open, the fewest digital steps first.
+        """Return the methods that the planner may try under these options, with the preferred one first.
 
-        The default suits a problem that has only one of each.
+        A method is an estimator with an input stage. The default suits a problem that has only one of each.
         """
         [estimator], [stage] = self.estimators.values(), self.stages.values()
         return [Family(estimator, stage)]

@@ -17,7 +17,7 @@ from thermocircuit.model.statespace import ChipModel
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Readout(ABC):
     shift: float
-    """The damping's shift. What the circuit measures is multiplied by exp(shift) to give the estimate."""
+    """The damping's shift. What the circuit measures over one lag is multiplied by exp(shift) to undo it."""
     balance: Array
     """The diagonal of D, where the circuit holds D⁻¹·M·D in place of M."""
     samples_per_lag: int = 1

@@ -13,7 +13,7 @@ class Answer:
     def __init__(self, compiled: Compiled, time: float = 1.0) -> None:
         assert isinstance(compiled.readout, Correlation)
         self.readout, self._problem = compiled.readout.at(time), compiled.problem
-        self.lags = self.readout.own_lags[:2]
+        self.delays = self.readout.own_lags[:2]
         """The delays of the two products that the answer needs, in samples."""
 
     @np.errstate(all="ignore")

@@ -40,7 +40,7 @@ class _ScoredTotals(Totals):
     def _after_block(self) -> None:
         lags = self.pairs / self._compiled.readout.samples_per_lag
         if lags >= _HISTORY_GROWTH * max(self.history):
-            estimate = self._answer(*self.means(self._answer.lags))
+            estimate = self._answer(*self.means(self._answer.delays))
             self.history[lags] = relative_error(estimate, self._compiled.problem.ideal)
 
 
@@ -60,9 +60,9 @@ class Averages:
     def at(self, time: float, problem: Problem) -> Averaged:
         """Return the estimate at one time, beside scipy's answer to `problem`, which is the problem for that time."""
         compiled, totals, answer = self._compiled, self._totals, Answer(self._compiled, time)
-        bar = SelfCheck(compiled, totals, self._stepping) if compiled.plan.code else Jackknife(compiled, totals)
-        covariance, lagged = totals.means(answer.lags)
-        estimate, entry_errors = answer(covariance, lagged), bar.entry_errors(answer)
+        error_bar = SelfCheck(compiled, totals, self._stepping) if compiled.plan.code else Jackknife(compiled, totals)
+        covariance, lagged = totals.means(answer.delays)
+        estimate, entry_errors = answer(covariance, lagged), error_bar.entry_errors(answer)
         if not (np.isfinite(estimate).all() and np.isfinite(entry_errors).all() and estimate.any()):
             raise SimulatorError(
                 "The waveforms are too short or too alike to give an estimate. Use a longer --duration."
@@ -75,7 +75,7 @@ class Averages:
             covariance=covariance,
             lags=totals.pairs / compiled.readout.samples_per_lag,
             excerpt=totals.excerpt(),
-            warnings=(*totals.notes, *bar.warnings(covariance, error, noise)),
+            warnings=(*totals.notes, *error_bar.warnings(covariance, error, noise)),
             time=time,
             bias=self._biases.at(time),
         )

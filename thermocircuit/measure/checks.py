@@ -1,4 +1,4 @@
-"""Check that a waveform is sound before any number is taken from it. ngspice's exit code proves little."""
+"""Reduce a recording to sums, and check on the way that its waveforms are sound. ngspice's exit code proves little."""
 
 import math
 from dataclasses import replace

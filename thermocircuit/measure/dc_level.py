@@ -66,7 +66,7 @@ def level_warning(built: Compiled, mean: Array, rms: Array, measurement: Measure
 def _explains_error(built: Compiled, mean: Array, own_mean: Array, measurement: Measurement) -> bool:
     """Tell whether the error is mostly the change that the measured mean would make to the design's own answer."""
     answer, moments = Answer(built), built.readout.moments(chip_model(built.circuit))
-    products = np.array([moments.lagged(lag) for lag in answer.lags])
+    products = np.array([moments.lagged(lag) for lag in answer.delays])
     change = answer(*products + np.outer(mean, mean) - np.outer(own_mean, own_mean)) - answer(*products)
     error = measurement.estimate - measurement.ideal
     return change.shape == error.shape and frobenius(error - change) < _MOST_UNEXPLAINED * frobenius(error)

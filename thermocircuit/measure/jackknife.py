@@ -22,7 +22,7 @@ class Jackknife:
     totals: Totals
 
     def entry_errors(self, answer: Answer) -> Array:
-        return self.totals.jackknife(answer, answer.lags)
+        return self.totals.jackknife(answer, answer.delays)
 
     def warnings(self, covariance: Array, error: float, noise: float) -> Iterator[str]:
         """Yield a warning if the covariance or the error is further off than chance explains.

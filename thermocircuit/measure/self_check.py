@@ -75,7 +75,7 @@ class SelfCheck:
         An echo from before the lag has faded by two lags, so comparing those would not show it.
         """
         code = self.compiled.plan.code
-        divisors = [chips for chips in self.totals.lags if 0 < chips < lag and lag % chips == 0]
+        divisors = [chips for chips in self.totals.delays if 0 < chips < lag and lag % chips == 0]
         if not (code and 0 < code.zone_chips < lag and divisors):
             return None
         shortest = min(divisors)

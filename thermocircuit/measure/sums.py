@@ -82,6 +82,7 @@ class Accumulator:
     def add(self, samples: Array, noise_volts: Array | None = None) -> None:
         if self.readout.converter:
             samples = self.readout.converter.convert(samples)
+        # Under auto-zero, this takes half the difference of the two plays. Otherwise it changes nothing.
         samples = self._combined(samples)
         noise_volts = None if noise_volts is None else self._combined_noise(noise_volts)
         if not len(samples):

@@ -26,14 +26,14 @@ class Totals:
     Blocks are dealt in turn into buckets, which stay nearly independent of each other however long the run is.
     """
 
-    def __init__(self, shape: tuple[int, ...], lags: tuple[int, ...] = (), buckets: int = BUCKETS) -> None:
+    def __init__(self, shape: tuple[int, ...], delays: tuple[int, ...] = (), buckets: int = BUCKETS) -> None:
         """`shape` is the shape of the products at one delay."""
-        self.lags = lags
+        self.delays = delays
         """The delays at which products are summed, in samples."""
         self.pairs = self._blocks = 0
         self._bucket_pairs = [0] * buckets
-        self._bucket_products = np.zeros((buckets, len(lags), *shape))
-        self._products = np.zeros((len(lags), *shape))
+        self._bucket_products = np.zeros((buckets, len(delays), *shape))
+        self._products = np.zeros((len(delays), *shape))
         self._waveform = np.zeros((0, 0))
         self._by_lag, self._noise = _Mean(), _Mean()
         self.ends: list[Array] = []
@@ -71,16 +71,17 @@ class Totals:
         self._draws = [np.concatenate(self._draws)]
         return self._draws[0]
 
-    def means(self, lags: Sequence[int]) -> list[Array]:
-        """Return the mean of x(t + k)·x(t)ᵀ, for each k of `lags`."""
-        return [self._products[self.lags.index(lag)] / self.pairs for lag in lags]
+    def means(self, delays: Sequence[int]) -> list[Array]:
+        """Return the mean of x(t + k)·x(t)ᵀ, for each k of `delays`."""
+        return [self._products[self.delays.index(delay)] / self.pairs for delay in delays]
 
-    def jackknife(self, statistic: Callable[..., Array], lags: Sequence[int]) -> Array:
+    def jackknife(self, statistic: Callable[..., Array], delays: Sequence[int]) -> Array:
         """Return the standard error of each entry of `statistic`, by leaving out one bucket at a time.
 
-        `statistic` is a function of the mean products at `lags`.
+        `statistic` is a function of the mean products at `delays`.
         """
-        value, count, indices = statistic(*self.means(lags)), self.pairs, [self.lags.index(lag) for lag in lags]
+        value, count = statistic(*self.means(delays)), self.pairs
+        indices = [self.delays.index(delay) for delay in delays]
         scale = float(np.abs(value).max()) or 1.0
         variance = np.zeros(value.shape)
         buckets = zip(self._bucket_pairs, self._bucket_products, strict=True)

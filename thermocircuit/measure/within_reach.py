@@ -112,7 +112,7 @@ class AveragesWithinReach(Averages):
         compiled, totals, answer, matrix = self._compiled, self._totals, Answer(self._compiled), problem.matrix.values
         readout, code, floor = answer.readout, compiled.plan.code, compiled.plan.forecast.bias
         assert isinstance(readout, CorrelationWithinReach) and code
-        reach, products = readout.reach, totals.means(answer.lags)
+        reach, products = readout.reach, totals.means(answer.delays)
         covariance, lagged = map(reach.matrix_of, products)
         estimate: Sparse = answer(*products)
         if not 0 < (size := frobenius(estimate)) < math.inf:

@@ -1,4 +1,4 @@
-"""Checks for the tasks whose matrix has to be symmetric and positive definite."""
+"""The base of the tasks whose matrix has to be symmetric and positive definite, and the checks for that."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -94,7 +94,11 @@ class Task(Problem):
         return cls(matrix)
 
     def for_new_build(self) -> Self:
-        """Return the task without what `restored` took from a manifest, such as an earlier release's rule to pass."""
+        """Return the task as a new build would have it.
+
+        A task that was read from a manifest keeps the choices and the rule for passing that it was built with. They are
+        dropped here, so that advice to build again is tried as the user would do it.
+        """
         return self
 
     # These help to word a refusal.
@@ -107,7 +111,10 @@ class Task(Problem):
         return refusal
 
     def may_share_codes(self, settings: Settings) -> bool:
-        """Tell whether cells might share their codes, in which case the size alone does not rule out a quick run."""
+        """Tell whether distant cells might share one noise code, as those of a sparse matrix can.
+
+        A large matrix is otherwise refused by its size alone, before any time is spent on planning it.
+        """
         return False
 
     def offer_within_budget(self, compiled: Compiled, adviser: Adviser, affordable_lags: float) -> str | None:
@@ -122,6 +129,7 @@ class Task(Problem):
 
     @property
     def rounds(self) -> Rounds:
+        """How often the circuit is simulated for one answer, and how each simulation is cut into segments."""
         return Rounds()
 
     def plan_rows(self, compiled: Compiled) -> list[tuple[str, str]]:

@@ -75,7 +75,7 @@ class ScopeSetting:
 def noise_errors(compiled: Compiled, period: Period, time: float = 1.0) -> Array:
     """Return the standard error of each entry of the answer that is due to the instrument's noise."""
     answer = Answer(compiled, time)
-    plain, *noisy = (answer.readout.answer(*each.moments(answer.lags)) for each in chain([period], period.noisier()))
+    plain, *noisy = (answer.readout.answer(*each.moments(answer.delays)) for each in chain([period], period.noisier()))
     return np.sqrt(np.mean([np.abs(compiled.problem.user_form(each - plain)) ** 2 for each in noisy], axis=0))
 
 
