@@ -15,6 +15,10 @@ These take the steps one by one:
     predict(A)            a forecast of the error and the time, without a run
     sweep(A, vary)        forecasts or runs, over the values of some options or parts
 
+The circuit has a *cell*, which is a resistor and a capacitor, for each row of A. Its unit of time is the *lag*, and a
+*chip* is the time for which one noise value is held. A saved netlist has a *manifest* beside it, a JSON file with its
+matrix and its plan. A run is cut into *segments*, which are simulated side by side and can be kept as *checkpoints*.
+
 `help` on each call gives its keywords and an example. Only the names in `__all__` are public.
 """
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
-from support import NON_NORMAL, TRIANGULAR, options_in
+from support import NON_NORMAL, TRIANGULAR, edit, options_in
 
 import thermocircuit
 from thermocircuit.common.numeric import relative_error
@@ -103,6 +103,13 @@ def test_an_earlier_netlist_keeps_its_verdict_and_gains_the_warnings(cli):
     [remedy] = options_in(grows.partition("run the matrix with")[2])
     again = thermocircuit.build(LOW_PASS, sign="plus", tau=5e-4, engine="linear", **remedy)
     assert poles(thermocircuit.simulate(again).estimate).max() < 1
+
+
+def test_an_estimate_that_an_edit_made_grow_is_not_advised_a_tighter_tolerance():
+    thermocircuit.build([[0.02]], source="prbs").save("slow.cir")
+    edit("slow.cir", "Ra x 0 666.667", "Ra x 0 800")
+    [grows] = [warning for warning in thermocircuit.simulate("slow.cir").warnings if "grows" in warning]
+    assert grows.endswith("Do not apply it repeatedly.")
 
 
 def test_growth_is_judged_by_the_poles_and_allows_for_one_on_the_circle():

@@ -65,6 +65,13 @@ def build(
         >>> [path.name for path in design.save("A.cir")]
         ['A.cir', 'A.manifest.json']
 
+        A Markov chain with rates per second, at 10, 40 and 60 minutes. `simulate` then gives the three `estimates`:
+
+        >>> Q = [[-1e-3, 1e-3], [4e-4, -4e-4]]
+        >>> chain = thermocircuit.build(Q, sign="plus", tau=600, times=[1, 4, 6], source="prbs")
+        >>> print(thermocircuit.simulate(chain).estimates[:, 0, 0].round(1))
+        [0.6 0.3 0.3]
+
         The hardware can be a dict of a profile's tables:
 
         >>> parts = {"opamp": {"gain_bandwidth_hz": 50e6}, "parts": {"series": "E192"}}

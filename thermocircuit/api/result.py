@@ -91,7 +91,7 @@ class Result:
         return Waveforms(first_s + period_s * np.arange(len(samples)), volts)
 
     def plot(self) -> "Figure":
-        """Draw the estimate beside scipy's answer, with their difference.
+        """Draw the estimate beside scipy's answer, with their difference. With `times`, that is for time 1.
 
         Returns:
             A matplotlib figure. A notebook shows it, and its `savefig` writes it to a file. It opens no window.

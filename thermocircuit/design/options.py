@@ -96,8 +96,9 @@ class BuildOptions(_EveryCircuit, _Duration, total=False):
     sign: Literal["minus", "plus"]
     """'minus' gives exp(−tau·A), and 'plus' gives exp(+tau·A)."""
     times: Sequence[float] | None
-    """Also measure the exponential at each of these multiples of tau, from the same waveforms. A long time is
-    computed as a power of a short one, which the result lists as a digital step."""
+    """Also measure the exponential at each of these multiples of tau, from the same waveforms. Time 1, which is
+    tau itself, is always measured too, so set tau to the scale of your times. A long time is computed as a power of a
+    short one, which the result lists as a digital step."""
     function: Literal["expm", "inverse"]
     """'expm' is the exponential. 'inverse' needs a symmetric positive definite matrix."""
     plan: Literal["fitted", "blind"]

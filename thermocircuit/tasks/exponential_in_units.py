@@ -98,5 +98,7 @@ class ExponentialInUnits(Exponential):
             return
         time, first = next(iter(growth_by_time.items()))
         safe = rounded(min(each.safe_error for each in growth_by_time.values()) / 2, 1)
-        offer = self.finer_run(min(safe, tolerance), adviser) if safe else None
+        # If the run missed its tolerance, as an edited netlist may, then a tighter one is no remedy.
+        has_passed = all(each.own_error <= tolerance for each in measurements)
+        offer = self.finer_run(min(safe, tolerance), adviser) if safe and has_passed else None
         yield first.warning(time) + (f" For a stable estimate, run the matrix with {offer}." if offer else "")
