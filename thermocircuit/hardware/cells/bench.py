@@ -9,6 +9,7 @@ import os
 import re
 import tempfile
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from thermocircuit.spice.simulators.scratch import scratch_folder
 _RANDOM_CALL = re.compile(r"\b(?:a?gauss|a?unif|(?P<limit>limit)) ?\(", re.IGNORECASE)
 _MOST_OUTPUT_CHARACTERS = 20_000
 _MOST_CACHED_RUNS = 500
+_MOST_CACHED_CARDS = 2**14  # every deck of the bench holds the same cards of the kit
 
 
 class BenchError(Exception):
@@ -52,6 +54,7 @@ def run_bench(cells: Cells, cards: list[str], steps: list[tuple[str, str]]) -> l
     return outcome
 
 
+@lru_cache(maxsize=_MOST_CACHED_CARDS)
 def _with_nominal_devices(card: str) -> str:
     """Take the spread out of each random function, since one draw of the mismatch says nothing of the next.
 

@@ -4,9 +4,11 @@ The size is calculated without expanding anything, so a small file that would mu
 """
 
 import re
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 
 Scope = tuple[int, ...]
 """A scope lists the positions of the .subckt cards around a card, outermost first."""
+Calls = tuple[tuple[str, tuple[int, int]], ...]
+"""This lists the functions that a text calls, each with its body's size and the most copies of an argument."""
 Item = TypeVar("Item")
 
 DEEPEST_NESTING = 50
@@ -24,6 +28,8 @@ _CARD_OVERHEAD = 100
 # A .model card's length is divided by this. A kit copies all its bins of a model for each transistor, but ngspice
 # builds only one.
 _MODEL_DISCOUNT = 4
+# A kit's long .model cards come again in every deck of a run or a sweep, so their sizes are remembered.
+_CACHED_CARDS = 4096
 _TOKEN = re.compile(r"\b[vi] ?\([^()]*\)|(\w+) ?\(|\w+|.")
 
 
@@ -93,7 +99,7 @@ class Hierarchy:
                 _require_shallow(card, depth)
                 words = re.findall(r"\b[a-z_]\w*", card.text.lower()) if self._functions else []
                 has_calls = card.keyword != ".func" and not self._functions.keys().isdisjoint(words)
-                length = self._tokens(card, card.text, 0).total() if has_calls else len(card.text)
+                length = _expanded_length(card.text, self._calls_in(card.text, 0)) if has_calls else len(card.text)
                 total += _CARD_OVERHEAD + (length // _MODEL_DISCOUNT if card.keyword == ".model" else length)
                 if card.keyword == "x" and (called := self.called_by(card, scope)):
                     total += self.size(called, limit, depth + 1)
@@ -105,21 +111,9 @@ class Hierarchy:
             self.sizes[scope] = total
         return self.sizes[scope]
 
-    def _tokens(self, card: "Card", text: str, depth: int, arguments: Container[str] = ()) -> Counter[str]:
-        """Return an upper bound of the characters that each token accounts for, once the functions are expanded."""
-        _require_shallow(card, depth)
-        characters: Counter[str] = Counter()
-        copies = [1]
-        for token in _TOKEN.finditer(text.lower()):
-            name = token[1] or token[0]
-            is_call = name in self._functions and name not in arguments
-            size, uses = self._function_cost(name, depth) if is_call else (len(token[0]), 1)
-            characters[token[0]] += copies[-1] * size
-            if token[0].endswith("("):
-                copies.append(copies[-1] * uses)
-            elif token[0] == ")" and len(copies) > 1:
-                copies.pop()
-        return characters
+    def _calls_in(self, text: str, depth: int, arguments: Container[str] = ()) -> Calls:
+        called = (name for name in _names_in(text) if name in self._functions and name not in arguments)
+        return tuple((name, self._function_cost(name, depth)) for name in called)
 
     def _function_cost(self, name: str, depth: int) -> tuple[int, int]:
         """Return the size of a function's body, and the most copies that it makes of an argument."""
@@ -128,12 +122,39 @@ class Hierarchy:
             for card in self._functions[name]:
                 head, _, body = card.text.lower().partition(")")
                 arguments = re.findall(r"\w+", head)[2:]
-                characters = self._tokens(card, body, depth + 1, set(arguments))
+                _require_shallow(card, depth + 1)
+                characters = _characters_by_token(body, self._calls_in(body, depth + 1, set(arguments)))
                 size = max(size, characters.total())
                 uses = max([uses, *(characters[word] // len(word) for word in arguments)])
             # The cap is beyond every limit, and keeps the numbers cheap to multiply.
             self._function_costs[name] = min(size, 2**60), min(uses, 2**60)
         return self._function_costs[name]
+
+
+@lru_cache(maxsize=_CACHED_CARDS)
+def _names_in(text: str) -> tuple[str, ...]:
+    """Return each token of a text once, with a call given by its function's name."""
+    return tuple(dict.fromkeys(sys.intern(token[1] or token[0]) for token in _TOKEN.finditer(text.lower())))
+
+
+@lru_cache(maxsize=_CACHED_CARDS)
+def _expanded_length(text: str, calls: Calls) -> int:
+    return _characters_by_token(text, calls).total()
+
+
+def _characters_by_token(text: str, calls: Calls) -> Counter[str]:
+    """Return an upper bound of the characters that each token accounts for, once the functions are expanded."""
+    costs = dict(calls)
+    characters: Counter[str] = Counter()
+    copies = [1]
+    for token in _TOKEN.finditer(text.lower()):
+        size, uses = costs.get(token[1] or token[0], (len(token[0]), 1))
+        characters[token[0]] += copies[-1] * size
+        if token[0].endswith("("):
+            copies.append(copies[-1] * uses)
+        elif token[0] == ")" and len(copies) > 1:
+            copies.pop()
+    return characters
 
 
 def _require_shallow(card: "Card", depth: int) -> None:
