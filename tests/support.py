@@ -16,6 +16,8 @@ ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "thermocircuit"]
 TRIANGULAR = np.array([[1.0, 2.0], [0.0, 2.0]])
 NON_NORMAL = np.array([[0.9, 1.1, -0.4], [-0.3, 0.6, 0.8], [0.2, 0.0, 1.3]])
+GENTLE = np.array([[1.0, 0.5], [-0.2, 0.8]])
+"""A matrix that is not normal either, but whose two-stage board has a code an eighth as long as TRIANGULAR's."""
 POSITIVE_DEFINITE = np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 1.5]])
 
 SIGMAS = 4

@@ -63,7 +63,7 @@ def test_predictions():
 def test_results(tmp_path):
     uneven = [[1, 500], [-5e-4, 2]]  # it is also judged in balanced units
     designs = [
-        thermocircuit.build(uneven, times=[0, 0.5], source="prbs", **QUICK),
+        thermocircuit.build(uneven, times=[0, 0.5], source="prbs", noise="white", **QUICK),
         thermocircuit.build(np.eye(5) - 0.2 * np.eye(5, k=1), reach=2, **QUICK),
     ]
     documents = [thermocircuit.simulate(design).to_dict() for design in designs]

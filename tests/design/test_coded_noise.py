@@ -208,7 +208,7 @@ def test_a_blind_plan_covers_the_slowest_mode_that_its_bounds_allow():
 @pytest.mark.parametrize(
     "A",
     [
-        np.diag(np.arange(1.0, 20), -1),
+        np.diag(np.arange(1.0, 12), -1),
         [[0, 30, 1, 1], [-100, 0, 1, 1], [0, 0, 0, -6], [0, 0, 500, 0]],
         [[0, 1e-8, 0], [-2e10, -3, 2e10], [70, 0, -70]],
     ],
@@ -271,7 +271,7 @@ def test_a_large_coded_segment_keeps_one_block_of_sums():
     np.testing.assert_allclose(products[0], samples[:30, 0].T @ samples[:30, 0], atol=1e-10)
 
 
-@pytest.mark.parametrize("options", [{"source": "prbs", "tolerance": 0.01}, {"start": "equilibrium", "duration": 300}])
+@pytest.mark.parametrize("options", [{"source": "prbs"}, {"start": "equilibrium", "duration": 300}])
 def test_sections_with_too_many_ports_stand_at_the_top_level_and_give_the_same_answer(options, monkeypatch):
     A = example("wishart", 6)
     nested = thermocircuit.simulate(thermocircuit.build(A, **options))

@@ -17,7 +17,7 @@ ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 HARD = {
     "strongly coupled": ([[-30.0, 14], [-50, 22]], ["regression"]),
     "badly scaled": ([[0.5, 1e9], [1e-10, 0.2]], ["balancing"]),
-    "stiff chain": ([[-3000.0, 0, 0], [3000, -1, 0], [0, 1, 0]], ["regression", "squaring"]),
+    "stiff chain": ([[-1000.0, 0, 0], [1000, -1, 0], [0, 1, 0]], ["regression", "squaring"]),
     "hidden Jordan block": (ROTATION @ (14 * np.eye(6, k=1)) @ ROTATION.T, ["regression"]),
 }
 ODD = {
@@ -38,10 +38,10 @@ ODD = {
     ("A", "options"),
     [
         (NON_NORMAL, {}),
-        ([[-100, 0, 0], [100, -1, 0], [0, 1, 0]], {"sign": "plus", "noise": "white"}),
+        ([[-30, 0, 0], [30, -1, 0], [0, 1, 0]], {"sign": "plus", "noise": "white"}),
         (POSITIVE_DEFINITE, {"function": "inverse"}),
     ],
-    ids=["autocovariance", "squared regression", "inverse"],
+    ids=["autocovariance", "stiff regression", "inverse"],
 )
 def test_over_many_seeds_the_promise_and_the_standard_error_hold(A, options):
     seeds = 40

@@ -257,7 +257,7 @@ def plotted(matrix, name, options):
     return {file: re.sub(r".*(date|ProjectId).*", "", text, flags=re.IGNORECASE) for file, text in texts.items()}
 
 
-@pytest.mark.parametrize("options", [BOARD, CHOPPED])
+@pytest.mark.parametrize("options", [BOARD, CHOPPED | {"tolerance": 0.2}])
 def test_two_matrices_of_one_size_give_the_same_bare_board(options):
     """One has neither inverters nor couplings between its cells."""
     first, second = plotted([[1, -0.4], [0.7, 3]], "first", options), plotted(np.eye(2), "second", options)

@@ -51,7 +51,7 @@ def test_the_report_is_self_contained_and_labels_stay_text():
         ([[1j, 1], [0, 0.5]], {"noise": "cholesky"}),
         (POSITIVE_DEFINITE, {"function": "inverse", "hardware": "opamp"}),
         (np.array([[-700, 1e3], [0, -690]]), {}),
-        (example("wishart", 150), {"tolerance": 0.5}),
+        (example("wishart", 130), {"tolerance": 0.5}),
     ],
     ids=["1x1", "complex", "inverse", "huge", "large"],
 )

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from support import NON_NORMAL, SIGMAS, TRIANGULAR, agrees, compiled_of, edit, write_profile
+from support import NON_NORMAL, TRIANGULAR, agrees, compiled_of, edit, write_profile
 
 import thermocircuit
 from thermocircuit import RefusalError
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.parts import Kind
-from thermocircuit.common.numeric import frobenius
 from thermocircuit.model.stationary import equilibrium
 
 
@@ -40,11 +39,11 @@ def test_the_lag_follows_the_amplifier():
 
 
 def test_a_slow_amplifier_gives_the_predicted_error_and_is_blamed():
-    options = {"hardware": write_profile("[opamp]\ngain_bandwidth_hz = 1e6\n[scaling]\nlag_s = 4e-6"), "tolerance": 0.1}
-    predicted = thermocircuit.predict(NON_NORMAL, **options)
-    result = thermocircuit.simulate(thermocircuit.build(NON_NORMAL, duration=15_000, **options))
-    noise = frobenius(result.entry_standard_error) / frobenius(scipy.linalg.expm(-NON_NORMAL))
-    assert abs(result.relative_error - predicted["error_floor"]) < SIGMAS * noise < predicted["error_floor"]
+    profile = write_profile("[opamp]\ngain_bandwidth_hz = 1e6\n[scaling]\nlag_s = 4e-5")
+    options = {"hardware": profile, "source": "prbs"}
+    predicted, design = thermocircuit.predict(NON_NORMAL, **options), thermocircuit.build(NON_NORMAL, **options)
+    result, from_the_codes = thermocircuit.simulate(design), compiled_of(design).plan.forecast.leftover
+    assert abs(result.relative_error - predicted["error_floor"]) < from_the_codes < predicted["error_floor"] / 2
     assert max(predicted["error_budget"], key=predicted["error_budget"].get) == "bandwidth"
 
 
@@ -52,7 +51,7 @@ def test_a_slow_amplifier_gives_the_predicted_error_and_is_blamed():
     ("text", "lags", "warning"),
     [
         ("[scaling]\nvolts_per_unit = 3", 300, "Clipping: Xx0 (OU integrator)"),
-        ("[opamp]\nslew_rate_v_per_s = 5e3\n[scaling]\nlag_s = 200e-6", 40, "Slew limiting: "),
+        ("[opamp]\nslew_rate_v_per_s = 5e3\n[scaling]\nlag_s = 200e-6", 16, "Slew limiting: "),
     ],
 )
 def test_an_overdriven_amplifier_is_named(text, lags, warning):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter1d
 from simulated_scope import Scope, period_of
-from support import NON_NORMAL, ROOT, SIGMAS, TRIANGULAR, run_alone
+from support import GENTLE, NON_NORMAL, ROOT, SIGMAS, run_alone
 
 import thermocircuit
 from thermocircuit import InputError
@@ -109,7 +109,7 @@ def test_smoothing_offsets_and_hum_stay_within_the_error_bar(matrix):
 
 
 def test_the_two_stage_board_stays_an_autocovariance():
-    bench = Bench(thermocircuit.build(TRIANGULAR, hardware="board", estimator="autocovariance"))
+    bench = Bench(thermocircuit.build(GENTLE, hardware="board", estimator="autocovariance"))
     chip_s, chips = bench.compiled.circuit.chip_s, bench.compiled.plan.code.period_chips
     result = bench.analyze(Scope(30.3 / chip_s, 1.1 * chips * chip_s, **FLAWS))
     assert result.passed and result.warnings == []

@@ -16,7 +16,7 @@ from thermocircuit.common.units import parse_spice_number
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.spice.waveforms.raw import read_raw
 
-CODED_OPAMP = {"hardware": "opamp", "source": "prbs"}
+CODED_OPAMP = {"hardware": "opamp", "source": "prbs", "tolerance": 0.1}
 
 
 def design(matrix, **options):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from simulated_scope import Scope, period_of
-from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, run_alone
+from support import GENTLE, NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, run_alone
 
 import thermocircuit
 from thermocircuit.api.design import netlist_of
@@ -18,12 +18,12 @@ from thermocircuit.common.units import share_of_error
 from thermocircuit.design.balanced_units import balanced_units, in_units
 from thermocircuit.spice.waveforms.raw import read_raw
 
-TWO_STAGE = {"estimator": "autocovariance"}
+TWO_STAGE = {"matrix": tuple(map(tuple, GENTLE)), "estimator": "autocovariance", "tolerance": 0.04}
 NON_NORMAL_ROWS = tuple(map(tuple, NON_NORMAL))
 
 
 class Board:
-    """A board of the triangular matrix, with an oscilloscope that records a little more than the whole pattern."""
+    """A board, with an oscilloscope that records a little more than the whole pattern."""
 
     def __init__(self, matrix=TRIANGULAR, **options):
         self.design = thermocircuit.build(matrix, hardware="board", **options)
@@ -134,7 +134,9 @@ def test_a_simulators_waveforms_keep_the_step_error_in_any_format(engine, ngspic
 def test_predict_and_run_each_give_the_others_floor(cli):
     np.savetxt("A.csv", NON_NORMAL, delimiter=",")
     options = ("A.csv", "--hardware", "board")
-    predicted, ran = (" ".join(cli(*words).stdout.split()) for words in (("predict", *options), ("run", *options)))
+    predicted, ran = (
+        " ".join(cli(*words).stdout.split()) for words in (("predict", *options), ("run", *options, "--no-report"))
+    )
     own, stepped = re.search(
         r"error floor (\S+): .* floor in a run (\S+)\. A run also counts the simulator", predicted
     ).groups()

@@ -113,7 +113,7 @@ def test_the_ideal_circuits_energy_is_not_printed_for_another(cli):
     edit("A.cir", "\n.end\n", "\nRp x0 0 1meg\n.end\n")
     assert not re.search(r"\d .?J\b", cli("simulate", "A.cir", "-o", "edited").stdout)
     assert "not known: the netlist was edited" in Path("edited/report.html").read_text()
-    assert cli("simulate", "A.cir", "-o", "edited", "--json")["supply_power_w"] is None
+    assert cli("simulate", "A.cir", "-o", "edited", "--no-report", "--json")["supply_power_w"] is None
 
 
 def test_checkpoints_without_power_stay_valid_and_say_so():

@@ -25,10 +25,10 @@ def test_a_part_after_the_end_card_counts(ngspice):
     assert "Kept the cards after .end, as ngspice does. Other simulators ignore them." in result.warnings
 
 
-def test_a_fault_that_starts_late_is_not_skipped(ngspice):
-    design = thermocircuit.build(TRIANGULAR, duration=10_000)
+def test_a_fault_that_starts_late_is_not_skipped(ngspice, short_segments):
+    design = thermocircuit.build(TRIANGULAR, duration=4000)
     design.save("A.cir")
-    edit("A.cir", "\n.end\n", "\nBshort x0 0 i=time>3m?v(x0)*10m:0\n.end\n")
+    edit("A.cir", "\n.end\n", "\nBshort x0 0 i=time>1.2m?v(x0)*10m:0\n.end\n")
     result = thermocircuit.simulate("A.cir")
     assert agrees_with_plain_ngspice(result, ngspice)
     assert result.absolute_error > 6 * frobenius(result.entry_standard_error)

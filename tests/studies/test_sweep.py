@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import COMMAND, TRIANGULAR
+from support import TRIANGULAR
 
 import thermocircuit
 from thermocircuit import InputError
@@ -158,10 +158,13 @@ def test_a_script_needs_no_main_guard():
     assert (done.stdout, done.stderr) == ("2\n", "")
 
 
+SHOWING_PROGRESS_SOON = "from thermocircuit.cli import main, progress; progress.LOG_DELAY_S = 1; main()"
+
+
 def test_ctrl_c_ends_the_workers(matrix_file):
     arguments = ["sweep", matrix_file, "--vary", "mismatch=0,0.01,0.02", "--trials", "1000000", "--jobs", "2"]
     process = subprocess.Popen(
-        [*COMMAND, *arguments],
+        [sys.executable, "-c", SHOWING_PROGRESS_SOON, *arguments],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
