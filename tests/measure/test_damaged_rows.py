@@ -66,3 +66,12 @@ def test_a_channels_file_that_starts_late_through_damage_is_refused_with_that_ca
 def test_titles_settings_and_a_time_without_readings_are_no_damage(header):
     rows, notes = read(save(tuple(COLUMNS), header=header))
     assert notes == () and len(rows) == len(VOLTS)
+
+
+@pytest.mark.parametrize("channels", [range(12), range(1, 13), (2, 1)])
+def test_numbered_titles_are_no_damage_however_many_and_in_any_order(channels):
+    rows = np.column_stack([1e6 * TIMES_S, np.tile(VOLTS, len(channels) // 2)])
+    header = ",".join(["Time (us)", *map(str, channels)])
+    np.savetxt("scope.csv", rows, fmt="%.4f", delimiter=",", header=header, comments="")
+    with read_scope([Path("scope.csv")], len(channels), pooled=False, periodic=False) as [record]:
+        assert record.notes == () and record.read(0, record.rows)[:, 0] == pytest.approx(TIMES_S)

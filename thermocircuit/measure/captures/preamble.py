@@ -60,5 +60,9 @@ def _is_word(cell: str) -> bool:
 
 
 def _are_channel_numbers(cells: list[str]) -> bool:
-    """Tell whether the cells are titles such as 1, 2 and 4, as Keysight and pandas write them."""
-    return bool(cells) and all(re.fullmatch(r"\d", cell) for cell in cells) and cells == sorted(set(cells))
+    """Tell whether the cells are titles such as 1, 2 and 4, as Keysight and pandas write them.
+
+    Such titles are all different. Each has one digit, or else is no higher than the number of channels.
+    """
+    channels = {str(number) for number in range(max(len(cells), 9) + 1)}
+    return bool(cells) and len(channels.intersection(cells)) == len(cells)
