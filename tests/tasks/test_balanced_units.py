@@ -2,6 +2,7 @@
 
 import json
 import re
+import tracemalloc
 from pathlib import Path
 
 import mpmath
@@ -121,3 +122,16 @@ def test_growth_is_judged_by_the_poles_and_allows_for_one_on_the_circle():
     assert growth(1.2 * turn, 1.1 * turn, 0.05) is None
     assert growth(1.04 * turn, turn, 0.05) is None
     assert growth(1.06 * turn, turn, 0.05).warning(1).startswith("The exact answer has no pole")
+
+
+def test_remembered_units_keep_no_copy_of_the_answer_and_cannot_be_changed_by_a_caller():
+    answer = np.eye(200) + 12345 * np.eye(200, k=100)
+    tracemalloc.start()
+    try:
+        units = balanced_units(answer)
+        kept_bytes, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert kept_bytes < answer.nbytes / 2
+    expected, units[:] = units.copy(), 0
+    assert np.array_equal(balanced_units(answer), expected)

@@ -7,6 +7,7 @@ the rest.
 The units come from scipy's answer, so they only rank plans and score runs. They reach no part and no estimate.
 """
 
+import hashlib
 from functools import lru_cache
 
 import numpy as np
@@ -31,13 +32,22 @@ def balanced_units(answer: Array) -> Array | None:
     sizes = np.abs(answer)
     if not np.isfinite(sizes).all() or is_plainly_even(sizes):
         return None
-    return _remembered_units(answer.astype(float).tobytes(), len(answer))
+    answer = np.ascontiguousarray(answer, float)
+    if not (remembered := _remembered_units(hashlib.sha256(answer.data).digest())):
+        remembered.append(_work_out_units(answer))
+    return None if remembered[0] is None else remembered[0].copy()
 
 
-@lru_cache(maxsize=64)
-def _remembered_units(entries: bytes, states: int) -> Array | None:
-    """Find the units for an answer that is given as bytes. The planner asks for the same ones at every recipe."""
-    answer = np.frombuffer(entries).reshape(states, states)
+@lru_cache(maxsize=256)
+def _remembered_units(digest: bytes) -> list[Array | None]:
+    """Return the list that keeps an answer's units, once they are found. The planner asks for them at every recipe.
+
+    The answer is known only by its digest, so that a large one does not stay in memory.
+    """
+    return []
+
+
+def _work_out_units(answer: Array) -> Array | None:
     sizes = np.abs(answer)
     sizes, diagonal = sizes / sizes.max(), answer.diagonal() / sizes.max()
     couplings = sizes - np.diag(sizes.diagonal())
