@@ -80,8 +80,8 @@ class Delay:
     def warning(self, subject: str = "the run") -> str:
         return (
             f"The simulator is running about {rounded(self.slowdown, 2):,.12g} times slower than forecast. At this "
-            f"pace {subject} needs roughly {wall_time(self.left_s)} more. Unless the machine is busy or slow, a model "
-            "or an edited part is the likely cause."
+            f"pace {subject} needs roughly {wall_time(self.left_s)} more. Unless the machine is busy or slow, the "
+            "likely cause is a model, an edited part, or a large circuit on gnucap."
         )
 
 
