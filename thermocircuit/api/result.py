@@ -34,7 +34,8 @@ class Result:
 
     Attributes:
         estimate: The measured matrix. For a sparse matrix of more than 1,024 rows it is a scipy.sparse array. If the
-            design has `times`, this and the errors below are for time 1, and `to_dict()["times"]` has the others.
+            design has `times`, the estimate, its errors against scipy and its standard errors are for time 1, and
+            `to_dict()["times"]` has the others.
         estimates: If the design has `times`, the estimate at each, in an array of shape (times, d, d). Otherwise None.
         passed: Whether the error is within the tolerance, at every one of the times.
         relative_error: The estimate's relative distance from scipy's answer.
@@ -43,7 +44,8 @@ class Result:
             comes from their scatter. Under coded noise it comes from how well they obey the circuit's known relations.
         entry_standard_error: That uncertainty for each entry, in the estimate's own units.
         error_floor: The forecast bias, which is the relative error that may remain however long the run is. It allows
-            for the worst case, so the real error can be smaller. The standard error need not show it.
+            for the worst case, so the real error can be smaller. The standard error need not show it. If the design
+            has `times`, it is the floor at the worst of them.
         supply_power_w: The mean power drawn from the supplies, as simulated. None if no supply's current was recorded.
         digital_steps: A sentence for each step that was computed digitally, beyond averaging and scalar factors.
         warnings: Sentences on what to know about this run, such as the likely cause of a miss.

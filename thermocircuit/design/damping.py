@@ -1,7 +1,7 @@
 """The damping turns the user's matrix M into the drift F of a circuit that settles in good time.
 
 The slowest mode of F should decay at the recipe's margin: a slower one lengthens the run, and a faster one leaves
-little signal. Either way of reaching that multiplies the answer by a known factor, which the readout takes out again.
+little signal. Either way of reaching that divides the answer by a known factor, which the readout puts back.
 The logarithm of that factor is called the shift.
 """
 

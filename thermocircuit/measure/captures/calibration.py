@@ -67,7 +67,8 @@ class Calibration:
 
     def offset_warning(self) -> list[str]:
         errors = np.hypot(self.survey.mean_errors, _OFFSET_FLOOR * self.gains * np.sqrt(self.design[0].diagonal()))
-        if not (np.abs(self.offsets) > _SIGMAS * errors).any():  # then the sound boards, which are slow, cannot matter
+        # Sound boards are slow to draw, and their scatter could only raise this threshold.
+        if not (np.abs(self.offsets) > _SIGMAS * errors).any():
             return []
         is_off = np.abs(self.offsets) > _SIGMAS * np.hypot(errors, _rms(self._sound_boards[:, 0]))
         if not (cost := self._cost(np.ones(len(errors)), self.offsets * is_off)):
@@ -83,7 +84,8 @@ class Calibration:
         compiled, survey = self.compiled, self.survey
         errors = np.hypot(survey.variance_errors / survey.lagged[0].diagonal() / 2, _GAIN_FLOOR)
         log_gains = np.log(self.gains)
-        if not (np.abs(log_gains) > _LEAST_GAIN).any():  # then the sound boards, which are slow, cannot matter
+        # Sound boards are slow to draw, and are not needed if no gain is far enough off to be reported.
+        if not (np.abs(log_gains) > _LEAST_GAIN).any():
             return []
         boards = self._sound_boards[:, 1]
         # The sum has an error of its own, because the logic level moves every cell together.
