@@ -1,6 +1,7 @@
 """The passes that turn exact values into parts that can be bought."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 
 _CLOSE_ENOUGH = 1e-3
 
 
+@cache
 def series_values(series: str) -> Array:
     """Return one decade of an IEC 60063 series, from 1 to 10 inclusive."""
     if (count := int(series[1:])) <= 24:
@@ -72,6 +74,8 @@ def _in_parallel(part: Part, series: str, stock: Stock) -> tuple[Array, Array]:
     count = int(series[1:])
     # The search covers a quarter of a decade, so the first part always has the greater share.
     for step in range(count // 4):
+        if not error.any():
+            break
         first = _nearest(wanted * 10 ** (-power * step / count), series)
         rest = wanted**power - first**power
         other = _nearest(np.clip(np.maximum(rest, 1e-300) ** power, lowest, highest), series)

@@ -4,11 +4,13 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _settings_lock, _blas_lock = threading.RLock(), threading.Lock()
-_blas_users: list[threadpool_limits] = []
+_blas_users: list[Any] = []
 
 
 @contextmanager
@@ -23,6 +25,14 @@ def ignoring_warnings(pattern: str = "") -> Iterator[None]:
         yield
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """Find numpy's and scipy's BLAS. The search goes through every loaded library, so it is made only once."""
+    import scipy.linalg  # noqa: F401  # this loads both
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread, since small matrices are faster so, and segments already run in parallel.
@@ -30,7 +40,7 @@ def one_blas_thread() -> Iterator[None]:
     The last caller to leave the block restores the original limit.
     """
     with _blas_lock:
-        _blas_users.append(_blas_users[0] if _blas_users else threadpool_limits(1, user_api="blas"))
+        _blas_users.append(_blas_users[0] if _blas_users else _libraries().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:

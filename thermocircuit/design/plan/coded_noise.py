@@ -9,7 +9,6 @@ from itertools import count, islice
 from thermocircuit.circuit.code import LONGEST_ZONE, MOST_DEGREE, Code, chopper_period
 from thermocircuit.circuit.sequences import is_prime, legendre_length
 from thermocircuit.common.numeric import Array, centred_norm
-from thermocircuit.design.plan.forecaster import Forecaster
 from thermocircuit.design.plan.memory import TRANSIENT_SHARE, Memory
 from thermocircuit.design.plan.search import GRIDS, LARGE_CELLS, Candidate, Tuner, moved, rank, step_markup
 from thermocircuit.design.recipe import Recipe
@@ -59,24 +58,14 @@ class CodedTuner(Tuner):
         return centred_norm(rates) / math.sqrt(rates.shape[0]) < _EASY_NORM_PER_CELL
 
     def _candidate(self, recipe: Recipe) -> Candidate:
-        forecaster = self._forecaster(recipe)
-        rate_uncertainty = forecaster.equations.rate_scale * self.balanced.rate_uncertainty
-        question = recipe, rate_uncertainty, self._terms
-        return forecaster.remembered(question, lambda: self._at_best_step(recipe, forecaster, rate_uncertainty))
-
-    @property
-    def _terms(self) -> tuple[object, ...]:
-        """Everything about this tuner, apart from its matrix, that a candidate depends on."""
-        return self.goal, self.cells, self.couplings, self.caution
-
-    def _at_best_step(self, recipe: Recipe, forecaster: Forecaster, rate_uncertainty: float) -> Candidate:
         """Return the recipe's candidate at its best time step.
 
         The cost has local minima, so the search goes on until a finer step is clearly no better. A large matrix takes
         the first step that is accurate enough, starting from the recipe's own.
         """
         is_large = len(self.balanced.values) >= LARGE_CELLS
-        exact = forecaster.exact()
+        forecaster = self._forecaster(recipe)
+        exact, rate_uncertainty = forecaster.exact(), forecaster.equations.rate_scale * self.balanced.rate_uncertainty
         memory = Memory(forecaster.equations, forecaster.moments, exact.variance_lags, self.ideals, rate_uncertainty)
         candidates = []
         least_bias = self.caution.bias * exact.bias

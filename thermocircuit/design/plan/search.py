@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -254,7 +255,23 @@ class Tuner(ABC):
                     rivals.append(rival)
         return min(rivals, key=lambda rival: rival.wall_s) if rivals else self._search(start, is_near)
 
+    @property
+    def _terms(self) -> tuple[object, ...]:
+        """Everything that a search depends on, apart from the circuit at which it starts."""
+        matrix = type(self.balanced), self.balanced.lowest_symmetric
+        return type(self), *matrix, self.goal, self.knobs, self.cells, self.couplings, self.caution
+
     def _search(self, start: Recipe, is_near: bool = False) -> Candidate | None:
+        """Return the best candidate that a walk from `start` reaches. A walk that was made before is not repeated."""
+        walk = partial(self._walk, start, is_near)
+        try:
+            with np.errstate(all="ignore"):
+                first = Forecaster(self.equations_for(self.balanced, start), start, self.ideals, np.float64)
+        except (ArithmeticError, ValueError):  # there is no first circuit under which to file the walk
+            return walk()
+        return first.remembered((start, is_near, self._terms), walk)
+
+    def _walk(self, start: Recipe, is_near: bool) -> Candidate | None:
         """Refine the time scales until the bias fits, then walk downhill, one knob at a time.
 
         If `is_near` is true, `start` is already close to the best recipe, and no other start is tried.
