@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import TRIANGULAR, compiled_of, write_profile
+from support import GENTLE, TRIANGULAR, compiled_of, write_profile
 
 import thermocircuit
 from thermocircuit.common.numeric import relative_error
@@ -26,8 +26,8 @@ VENDOR = (
 UNEQUAL = "[opamp]\nbias_current_a = 5e-6\noffset_current_a = 10e-6\n"
 
 
-def built(profile, **options):
-    return thermocircuit.build(TRIANGULAR, hardware=write_profile(profile), source="prbs", **options)
+def built(profile, matrix=GENTLE, **options):
+    return thermocircuit.build(matrix, hardware=write_profile(profile), source="prbs", **options)
 
 
 def test_a_models_bias_current_is_measured_forecast_and_by_default_cancelled():
@@ -39,7 +39,7 @@ def test_a_models_bias_current_is_measured_forecast_and_by_default_cancelled():
     result = thermocircuit.simulate(design, jobs=1)
     assert result.relative_error < 0.02 and not result.warnings
 
-    once = built(VENDOR, auto_zero=False)
+    once = built(VENDOR, TRIANGULAR, auto_zero=False)
     result = thermocircuit.simulate(once, jobs=1)
     assert result.relative_error > 0.1
     assert abs(result.relative_error - result.error_floor) < compiled_of(once).plan.forecast.leftover

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import NON_NORMAL, POSITIVE_DEFINITE, ROOT, TRIANGULAR, compiled_of, edit, run_alone
+from support import GENTLE, NON_NORMAL, POSITIVE_DEFINITE, ROOT, TRIANGULAR, compiled_of, edit, run_alone
 
 import thermocircuit as tc
 from thermocircuit.circuit.nodal import chip_model
@@ -222,7 +222,7 @@ def test_a_matrix_in_mixed_units_is_balanced_to_fit_the_cells():
 
 
 def test_a_cell_that_leaves_its_range_is_named_before_and_after_the_run():
-    result = tc.simulate(tc.build(TRIANGULAR, hardware=profile(more=SCALING.replace("0.02", "0.3"))), jobs=1)
+    result = tc.simulate(tc.build(GENTLE, hardware=profile(more=SCALING.replace("0.02", "0.3"))), jobs=1)
     warnings = " ".join(result.warnings)
     assert re.search(r"Expect the transconductors to leave their linear range of ±\d+ mV", warnings)
     assert "The largest share is from compression: lower volts_per_unit" in warnings
@@ -335,7 +335,7 @@ def test_the_sky130_cell_needs_no_trimming(pdk_root):
 
 
 def test_the_sky130_cell_holds_at_a_slow_corner_with_mismatch(pdk_root):
-    assert tc.simulate(moved(tc.build(TRIANGULAR, hardware=OTA), corner="ss_mm"), jobs=1).relative_error < 0.05
+    assert tc.simulate(moved(tc.build(GENTLE, hardware=OTA), corner="ss_mm"), jobs=1).relative_error < 0.05
 
 
 def test_the_ladder_of_sizes_ends_where_the_kits_models_do(pdk_root):

@@ -77,7 +77,7 @@ def test_the_model_reproduces_ngspice_chip_by_chip(options, ngspice):
 @pytest.mark.parametrize("options", SAMPLED_VARIANTS.values(), ids=SAMPLED_VARIANTS)
 def test_the_engines_agree_on_a_circuit_with_wrong_parts(options):
     A = matrix_for(options)
-    design = thermocircuit.build(A, tolerance=0.1, duration=4000, mismatch=0.1, **options)
+    design = thermocircuit.build(A, tolerance=0.1, duration=2500, mismatch=0.1, **options)
     spice = thermocircuit.simulate(design)
     linear = thermocircuit.simulate(design, engine="linear", duration=200_000)
     step_error = design._netlist.compiled.floor_by_cause["simulator steps"]

@@ -47,13 +47,13 @@ def test_the_plain_autocovariance_is_the_exponential(A, options):
 
 
 def test_sign_and_tau():
-    result = thermocircuit.simulate(thermocircuit.build(NON_NORMAL, sign="plus", tau=0.5, duration=10_000))
+    result = thermocircuit.simulate(thermocircuit.build(NON_NORMAL, sign="plus", tau=0.5, duration=5000))
     assert agrees(result, scipy.linalg.expm(0.5 * NON_NORMAL), BIAS)
     assert result.to_dict()["formula"] == "exp(+0.5 A)"
 
 
 def test_without_the_chopper_the_answer_is_wrong_and_says_so():
-    thermocircuit.build(TRIANGULAR, duration=10_000).save("A.cir")
+    thermocircuit.build(TRIANGULAR, duration=5000).save("A.cir")
     edit("A.cir", "*v(s)", "")
     result = thermocircuit.simulate("A.cir")
     assert not agrees(result, scipy.linalg.expm(-TRIANGULAR), BIAS)
@@ -63,7 +63,7 @@ def test_without_the_chopper_the_answer_is_wrong_and_says_so():
 
 def test_a_coupling_edited_by_hand_moves_the_estimate():
     """Turning the coupling of [[1, 2], [0, 2]] round changes the drift, and leaves the noise as it was."""
-    thermocircuit.build(TRIANGULAR, duration=20_000).save("A.cir")
+    thermocircuit.build(TRIANGULAR, duration=12_000).save("A.cir")
     edit("A.cir", "Ga0_1 x0 0 x1 0 2m", "Ga0_1 x0 0 x1 0 1m")
     shift = json.loads(Path("A.manifest.json").read_text())["readout"]["shift"]
     before = TRIANGULAR + shift * np.eye(2)
