@@ -1,6 +1,7 @@
 """The manual's code runs, and its links hold."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -10,13 +11,22 @@ import pytest
 from support import ROOT
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/reference/usage.md", "docs/guides/long-runs.md", "docs/guides/sparse.md"]
-)
-def test_the_python_in_the_docs_runs(page):
+def saved_snippet(page):
     [code] = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     Path("snippet.py").write_text(code, encoding="utf-8")
-    assert subprocess.check_output([sys.executable, "snippet.py"], text=True).startswith("[[")
+    return "snippet.py"
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guides/long-runs.md"])
+def test_the_python_in_the_docs_runs_as_a_script(page):
+    """The first shows that a fresh interpreter will do, and the second starts processes of its own."""
+    assert subprocess.check_output([sys.executable, saved_snippet(page)], text=True).startswith("[[")
+
+
+@pytest.mark.parametrize("page", ["docs/reference/usage.md", "docs/guides/sparse.md"])
+def test_the_other_python_in_the_docs_runs(page, capsys):
+    runpy.run_path(saved_snippet(page), run_name="__main__")
+    assert capsys.readouterr().out.startswith("[[")
 
 
 def shell_lines(page):

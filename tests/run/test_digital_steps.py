@@ -16,7 +16,7 @@ import thermocircuit
         (NON_NORMAL, {"estimator": "regression"}, ["regression"]),
         (NON_NORMAL, {"engine": "linear"}, ["linear engine"]),
         ([[0.5, 1e9], [1e-10, 0.2]], {}, ["balancing"]),
-        ([[3000.0, 0, 0], [-3000, 1, 0], [0, -1, 0]], {}, ["regression", "squaring"]),
+        ([[1000.0, 0, 0], [-1000, 1, 0], [0, -1, 0]], {}, ["regression", "squaring"]),
     ],
 )
 def test_every_digital_step_is_listed_and_no_other(A, options, steps):

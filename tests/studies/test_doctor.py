@@ -7,14 +7,11 @@ import pytest
 from thermocircuit.studies.doctor import examine
 
 
-def test_doctor_finds_ngspice_and_runs_it(cli, ngspice):
-    assert f"{ngspice}, version " in (report := cli("doctor").stdout)
-    assert "works" in report
-
-
-def test_doctor_plots_a_board_with_kicad_and_finds_pybrid():
-    found = dict(examine())
-    assert found["KiCad"].startswith("works") and found["pybrid"] == "installed"
+def test_doctor_runs_ngspice_plots_a_board_with_kicad_and_finds_pybrid(cli, ngspice):
+    report = cli("doctor").stdout
+    assert f"{ngspice}, version " in report
+    for finding in ("test run works", "KiCad works", "pybrid installed"):
+        assert finding in " ".join(report.split())
 
 
 def test_doctor_says_what_kicad_and_pybrid_are_for_and_succeeds_without_them(cli, monkeypatch):
