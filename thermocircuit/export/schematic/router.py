@@ -65,7 +65,7 @@ def _path(start: _Wires, goal: _Wires, others: _Wires, covered: set[Point]) -> l
         return across + max(first.imag - point.imag, 0, point.imag - last.imag)
 
     queue: list[tuple[float, int, float, Point, Point, tuple[Point, ...]]] = []
-    order, seen = count(0, -1), set()
+    order, seen, taken = count(0, -1), set(), covered.union(others)
     for point in (point for point in start if point not in others):
         for step in (RIGHT, DOWN, LEFT, UP):
             cost = (0.0 if -step in start[point] else _BEND) + (_OVER if point in covered else 0)
@@ -80,12 +80,13 @@ def _path(start: _Wires, goal: _Wires, others: _Wires, covered: set[Point]) -> l
             continue
         seen.add((point, step))
         cost += 1 + (_OVER if point in covered else 0) + (_CROSSING if point in others else 0)
-        if any(point + side in covered or point + side in others for side in sideways):
+        if point + sideways[0] in taken or point + sideways[1] in taken:
             cost += _BESIDE
+        distance = still_to_go(point)
         for turn in (step,) if point in others else (step, *sideways):
             is_straight = turn == step and (point not in goal or step in goal[point])
             total, path = (cost, corners) if is_straight else (cost + _BEND, (*corners, point))
-            heapq.heappush(queue, (total + still_to_go(point), next(order), total, point, turn, path))
+            heapq.heappush(queue, (total + distance, next(order), total, point, turn, path))
 
 
 def _trim(wires: _Wires, anchors: set[Point]) -> None:

@@ -102,10 +102,10 @@ def settled_plays(compiled: Compiled, model: ChipModel) -> Array:
 def waveform(model: ChipModel, sources: Array, signs: Array) -> Array:
     """Return the cells' voltages x at the end of each chip, starting from rest."""
     mean, chopped = model.mean, model.chopped
-    states, transitions = sources @ mean.noise.T + mean.offset, dict.fromkeys((1, -1), mean.transition)
+    states, transitions = sources @ mean.noise.T + mean.offset, dict.fromkeys((1, -1), mean.transition.copy())
     if chopped:
         states += signs[:, None] * (sources @ chopped.noise.T + chopped.offset)
         transitions = {sign: mean.transition + sign * chopped.transition for sign in transitions}
     for before, state, sign in zip(states, states[1:], signs[1:].tolist(), strict=False):
-        state += transitions[sign] @ before
+        state += transitions[sign].dot(before)
     return states[:, model.span("x")]

@@ -61,7 +61,7 @@ def _accumulate(result: Array, source: Array, products: list[tuple[slice, slice,
     for written, read, matrix in products:
         # For a small circuit, taking the slices would cost as much as the product.
         if written == _ALL:
-            result += source @ matrix
+            result += source.dot(matrix)
         else:
             result[:, written] += source[:, read] @ matrix if matrix.ndim == 2 else source[:, read] * matrix
 
