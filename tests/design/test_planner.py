@@ -8,10 +8,11 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, TRIANGULAR, agrees
+from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, TRIANGULAR, agrees, compiled_of
 
 import thermocircuit
 from thermocircuit.circuit.parts import Kind
+from thermocircuit.design.rates import BalancedRates
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 HARD = {
@@ -90,8 +91,13 @@ def test_any_modest_matrix_gets_positive_parts_and_a_floor_within_the_tolerance(
 
 
 def test_a_capacitive_array_has_less_bias_for_being_trimmed_on_slow_cells(monkeypatch):
+    """The recipe is held, since the planner would make up for the worse trim with shorter chips."""
+    compiled = compiled_of(thermocircuit.build(POSITIVE_DEFINITE, coupling="capacitive"))
+    problem, recipe = compiled.problem, compiled.plan.recipe
+
     def floor():
-        return thermocircuit.predict(POSITIVE_DEFINITE, coupling="capacitive")["error_floor"]
+        equations = problem.equations(BalancedRates.of(problem.rates, recipe.balance), recipe)
+        return equations.readout.floor(equations.readout.moments(equations.chip_model(recipe)), problem.ideals)
 
     on_slow_cells = floor()
     monkeypatch.setattr("thermocircuit.design.couplings.capacitive.Capacitive.trimming_rate", None)
