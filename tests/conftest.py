@@ -37,6 +37,7 @@ def pytest_collection():
         return (yield)
     finally:
         gc.freeze()
+        gc.set_threshold(20_000)
         gc.enable()
 
 
@@ -70,6 +71,13 @@ def no_progress_lines(monkeypatch):
 def short_segments(monkeypatch):
     """Cuts runs into segments of a few hundred lags, for tests that need several segments and no precision."""
     monkeypatch.setattr("thermocircuit.run.engines.spice._SHORTEST_SEGMENT_S", 0)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are set up but not painted, which saves a second in a test that looks only at text and files."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, file, **_: file.write(b"blank"))
+    monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda engine, figure: None)
 
 
 @pytest.fixture

@@ -57,6 +57,7 @@ def test_the_commands_in_the_readme_do_what_it_says(cli):
     assert Path("netlists/A.cir").exists() and Path("sim_results/A/report.html").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_tutorial_goes_as_it_says(cli):
     built, _, broken, *_ = follow("docs/tutorial.md", cli)
     for row in ("lag +1 µs", "chip +250 ns", "shift +0.12:", "run +11,000 lags"):

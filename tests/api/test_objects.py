@@ -56,6 +56,7 @@ def test_a_result_shows_as_a_table_and_plots_itself():
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_result_with_times_says_which_one_it_shows_and_gives_the_error_at_each():
     result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, source="prbs", engine="linear", times=[0.5, 2]))
     shown = result._repr_html_()

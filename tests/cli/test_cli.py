@@ -15,6 +15,7 @@ RESULT_KEYS = {
 }
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_from_an_example_to_a_result(cli, ngspice):
     cli("example", "haar", 3, "-o", "H.csv")
     assert "paper's bound" in cli("build", "H.csv", "--tolerance", 0.15).stdout

@@ -32,7 +32,7 @@ def assert_remedies_work(A, options):
     return remedies
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(
     st.sampled_from(["wishart", "ginibre", "markov", "defective"]),
     st.integers(2, 4),

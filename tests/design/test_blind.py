@@ -44,8 +44,8 @@ def test_a_wrong_answer_does_steer_the_fitted_planner(monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"hardware": "opamp", "source": "prbs"}], ids=["ideal", "op-amps"])
 def test_a_blind_circuit_is_chosen_without_taking_apart_anything_of_its_size(options, monkeypatch):
-    """The made-up matrix has 16 cells, so whatever has a multiple of 37 rows comes from the real one."""
-    A, nominal_design, checked, sizes = example("ginibre", 37), compiler.nominal_design, Request.checked, []
+    """The made-up matrix has 16 cells, so whatever has a multiple of 19 rows comes from the real one."""
+    A, nominal_design, checked, sizes = example("ginibre", 19), compiler.nominal_design, Request.checked, []
 
     def watch(module, name):
         real = getattr(module, name)
@@ -61,7 +61,7 @@ def test_a_blind_circuit_is_chosen_without_taking_apart_anything_of_its_size(opt
     for plan, is_taken_apart in (("blind", False), ("fitted", True)):
         chosen = []
         thermocircuit.build(A, plan=plan, engine="linear", tolerance=0.1, **options)
-        assert any(size % 37 == 0 for size in chosen) == is_taken_apart
+        assert any(size % 19 == 0 for size in chosen) == is_taken_apart
 
 
 @given(st.integers(1, 11).flatmap(lambda d: arrays(float, (d, d), elements=st.floats(-3, 3, width=16))))

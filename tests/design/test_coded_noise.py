@@ -97,6 +97,7 @@ def test_the_netlist_runs_alone_and_the_manifest_tells_how_long_to_average(most_
     assert relative_error(thermocircuit.simulate("A.cir").estimate, by_hand) < 1e-4
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_check_passes_a_sound_netlist_and_fails_it_with_one_coupling_two_per_cent_off(cli):
     np.save("A.npy", NON_NORMAL)
     cli("build", "A.npy", "--source", "prbs", "--tolerance", 0.001)

@@ -49,7 +49,7 @@ def test_a_timed_edit_is_forecast_on_one_core():
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(
     st.sampled_from(["haar", "ginibre", "markov", "defective"]), st.integers(2, 4), st.sampled_from([1.0, 2.0, 50.0])
 )

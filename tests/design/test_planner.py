@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 import scipy.stats
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, TRIANGULAR, agrees, compiled_of
@@ -60,10 +60,12 @@ def test_over_many_seeds_the_promise_and_the_standard_error_hold(A, options):
 
 @pytest.mark.parametrize(("A", "steps"), HARD.values(), ids=HARD)
 def test_hard_matrices_on_ngspice_say_what_was_done_digitally(A, steps):
-    result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", tolerance=0.1, budget=10))
+    design = thermocircuit.build(A, sign="plus", tolerance=0.1, budget=10)
+    result = thermocircuit.simulate(design)
     assert agrees(result, scipy.linalg.expm(A), 0.05)
     assert result.standard_error < 0.07
     assert set(steps) <= {step.split(":")[0] for step in result.digital_steps}
+    assert all(f"Done digitally - {step}:" in design.netlist for step in steps)
 
 
 def test_a_regression_is_never_planned_on_a_covariance_that_rounding_would_swamp():
@@ -82,6 +84,7 @@ def test_odd_matrices(A):
     assert 0 < result.standard_error < 0.12
 
 
+@settings(max_examples=12)
 @given(st.integers(1, 4).flatmap(lambda d: arrays(float, (d, d), elements=st.floats(-1.5, 1.5, width=16))))
 def test_any_modest_matrix_gets_positive_parts_and_a_floor_within_the_tolerance(A):
     compiled = thermocircuit.build(A, estimator="autocovariance")._netlist.compiled

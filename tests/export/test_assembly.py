@@ -23,7 +23,7 @@ from thermocircuit.hardware.profile_file import SHIPPED
 
 DESIGNS = {
     "tanks": (ROOT / "netlists/examples/tanks.csv", {}),
-    "two-stage": (NON_NORMAL, {"estimator": "autocovariance", "tolerance": 0.2}),
+    "two-stage": (NON_NORMAL[:2, :2], {"estimator": "autocovariance", "tolerance": 0.2}),
 }
 
 

@@ -40,7 +40,7 @@ def test_the_schematic_shows_every_part_of_the_first_cell(options):
 
 
 def test_the_design_runs_as_a_subcircuit_in_another_testbench(ngspice):
-    design = thermocircuit.build(TRIANGULAR, hardware="opamp", duration=3000)
+    design = thermocircuit.build(TRIANGULAR, hardware="opamp", duration=1500)
     design.save("A.cir", subckt=True)
     cards = re.findall(r"^\.(?:options|tran).*", design.netlist, re.MULTILINE)
     own = ".subckt integrator a\nR1 a 0 1\n.ends\nXmine z integrator"

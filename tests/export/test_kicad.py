@@ -35,7 +35,7 @@ CHOPPED = BOARD | {"noise": "two-stage", "estimator": "autocovariance", "mismatc
 DESIGNS = {
     "tanks": (ROOT / "netlists/examples/tanks.csv", BOARD),
     "positive": ([[1, 0.5], [0.2, 2]], BOARD | {"mismatch": 0}),  # so its netlist has no inverters
-    "chopped": (NON_NORMAL, CHOPPED),
+    "chopped": (NON_NORMAL[:2, :2], CHOPPED),
 }
 
 

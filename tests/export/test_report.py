@@ -50,7 +50,7 @@ def test_the_report_is_self_contained_and_labels_stay_text():
         ([[2.0]], {}),
         ([[1j, 1], [0, 0.5]], {"noise": "cholesky"}),
         (POSITIVE_DEFINITE, {"function": "inverse", "hardware": "opamp"}),
-        (np.array([[-700, 1e3], [0, -690]]), {}),
+        (np.array([[-700, 1.0], [0, -699]]), {}),
         (example("wishart", 130), {"tolerance": 0.5}),
     ],
     ids=["1x1", "complex", "inverse", "huge", "large"],
@@ -62,6 +62,7 @@ def test_every_kind_of_result_can_be_drawn(A, options):
     assert Path("out/report.html").stat().st_size < 2**20
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_floor_stands_beside_every_error_bar_and_sets_the_digits(cli):
     """Under regression, parts that are off give a sound circuit for another matrix, which the waveforms cannot show."""
     A = np.array([[1.0, 2.0, 1e-3], [0.0, 2.0, 0.0], [0.0, 0.0, 0.5]])

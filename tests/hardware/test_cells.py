@@ -19,7 +19,7 @@ from thermocircuit.hardware.profile_file import read_profile
 
 EXAMPLES = ROOT / "docs/examples/cells"
 OTA = EXAMPLES / "ota.toml"
-A4 = np.loadtxt(EXAMPLES / "A4.csv", delimiter=",")
+SHEAR = np.array([[1.0, -0.7], [0.4, 1.1]])
 
 # It gives 90% of gm after a pole at 10 ns, bends as a tanh of 1 V, and loads its pins in proportion to gm.
 FLAWED = """
@@ -148,6 +148,7 @@ def test_the_cells_file_is_not_taken_for_an_earlier_builds(cli):
     assert "earlier build" not in cli("build", "A.npy", "--hardware", profile(), "-o", "cells.cir").stderr
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_says_which_blocks_are_still_ideal(cli):
     np.save("A.npy", TRIANGULAR)
     done = cli("sweep", "A.npy", "--hardware", profile(), "--simulate", "--vary", "cells.corner=tt", "--jobs", 1)
@@ -330,7 +331,7 @@ def test_a_profile_without_active_parts_says_that_it_means_op_amps():
 
 
 def test_the_sky130_cell_needs_no_trimming(pdk_root):
-    result = tc.simulate(tc.build(A4, hardware=OTA), jobs=1)
+    result = tc.simulate(tc.build(SHEAR, hardware=OTA), jobs=1)
     assert result.relative_error < 0.03 and not result.warnings
 
 

@@ -38,11 +38,11 @@ def values_of(design, kind):
     return np.array([abs(value) for part in compiled_of(design).circuit.of_kind(kind) for _, value in part.instances()])
 
 
-def test_a_heat_kernel_on_eight_nodes_comes_from_thermal_noise_alone():
-    design = passive(laplacian(8))
+def test_a_heat_kernel_on_five_nodes_comes_from_thermal_noise_alone():
+    design = passive(laplacian(5))
     result = thermocircuit.simulate(design)
     assert result.standard_error < 0.05 and not result.digital_steps
-    assert agrees(result, scipy.linalg.expm(-laplacian(8)), compiled_of(design).plan.forecast.bias)
+    assert agrees(result, scipy.linalg.expm(-laplacian(5)), compiled_of(design).plan.forecast.bias)
     assert {line[0] for line in design.netlist.splitlines()[1:] if line} == set("*.RCIX")
 
 

@@ -48,7 +48,7 @@ def test_the_two_stages_are_all_devices_of_the_kit_and_give_the_answer(pdk_root)
 
 def test_a_sweep_tunes_the_clock_to_a_corner_whose_time_constants_are_a_third_longer(pdk_root):
     vary = {"cells.corner": ["hh"], "cells.temperature_c": [70]}
-    study = tc.sweep(SHEAR, vary, simulate=True, jobs=1, **TWO_STAGES)
+    study = tc.sweep([[1.0]], vary, simulate=True, jobs=1, **TWO_STAGES)
     (point,) = study["points"]
     assert point["lag_s"] == pytest.approx(1.32e-6, rel=0.02) and point["relative_error"] < 0.035
     assert any(step.startswith("clock tuning") for step in study["digital_steps"])

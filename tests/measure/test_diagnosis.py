@@ -16,6 +16,7 @@ from thermocircuit.common.units import parse_spice_number
 from thermocircuit.export.netlist import Netlist, load_netlist
 from thermocircuit.spice.waveforms.raw import read_raw
 
+COUPLED = NON_NORMAL[:2, :2]
 CODED_OPAMP = {"hardware": "opamp", "source": "prbs", "tolerance": 0.1}
 
 
@@ -61,12 +62,12 @@ def named(finding):
 
 
 @pytest.mark.parametrize(
-    ("options", "coupling"),
-    [(CODED_OPAMP, "Ra"), ({"source": "prbs"}, "Ga"), ({"duration": 2000}, "Ga")],
+    ("matrix", "options", "coupling"),
+    [(NON_NORMAL, CODED_OPAMP, "Ra"), (COUPLED, {"source": "prbs"}, "Ga"), (COUPLED, {"duration": 2000}, "Ga")],
     ids=["op-amps, coded", "ideal, coded", "ideal, random"],
 )
-def test_wrong_missing_and_swapped_parts_are_named(options, coupling, findings):
-    compiled = design(NON_NORMAL, **options)
+def test_wrong_missing_and_swapped_parts_are_named(matrix, options, coupling, findings):
+    compiled = design(matrix, **options)
     values, first, second = values_of(compiled), f"{coupling}0_1", f"{coupling}1_0"
     assert findings(board(compiled)) == ""
 
@@ -86,6 +87,7 @@ def test_wrong_missing_and_swapped_parts_are_named(options, coupling, findings):
     assert "Look in the noise stage" in elsewhere and not named(elsewhere)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_capture_leads_to_the_resistor_and_the_estimate_stays(findings, monkeypatch):
     assert named(findings(board(design(TRIANGULAR, **CODED_OPAMP), Ra0_1=1.3))) == ["Ra0_1"]
     raw = read_raw(Path("out.raw"), "out.raw")

@@ -30,6 +30,7 @@ def test_an_entry_has_the_digits_that_its_error_supports(value, error, text):
     assert written(value, error) == text
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_summary_and_the_report_show_which_entries_are_noise(cli):
     pd.DataFrame(VAN_LOAN, list("pqrs"), list("pqrs")).to_csv("A.csv")
     lines = cli("run", "A.csv", "--sign", "plus", "--duration", 5000).stdout.splitlines()

@@ -93,6 +93,7 @@ def test_the_sheet_of_an_inverse_does_not_offer_a_calibration_that_leaves_the_ga
     assert "multimeter" in sheet and sheet.endswith("FILE...\n")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_real_circuits_floor_has_no_step_error(cli):
     bench = board()
     own, stepped = bench.predicted["error_floor"], bench.predicted["run_error_floor"]

@@ -47,7 +47,7 @@ def vendor_design(ohms):
     Path("amp.lib").write_text(MODEL.replace("{ohms}", ohms))
     pins = '["plus", "minus", "vcc", "vee", "out"]'
     profile = write_profile(f'[vendor]\nfile = "amp.lib"\nsubcircuit = "amp"\npins = {pins}\nsupply_v = 5')
-    return thermocircuit.build(TRIANGULAR, hardware=profile, source="prbs")
+    return thermocircuit.build(TRIANGULAR, hardware=profile, source="prbs", tolerance=0.2)
 
 
 def test_a_clocked_circuit_draws_what_meas_finds(ngspice):
@@ -85,6 +85,7 @@ def test_every_kind_of_supply_counts_once(ngspice):
     assert any("the waveforms lack i(v-), i(v.xrail.vr), v(r)" in warning for warning in partial.warnings)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_vendors_supplies_count_and_its_inner_sources_do_not(cli, ngspice):
     design = vendor_design("5k")
     design.save("A.cir")
@@ -107,6 +108,7 @@ def test_a_model_that_draws_no_current_does_not_make_the_answer_free():
     assert document["energy_assumptions"].startswith("The models draw no real current")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_ideal_circuits_energy_is_not_printed_for_another(cli):
     thermocircuit.build(TRIANGULAR, source="prbs").save("A.cir")
     assert "roughly" in cli("simulate", "A.cir", "-o", "built", "--no-report").stdout

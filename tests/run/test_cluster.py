@@ -43,7 +43,7 @@ class Cluster:
 
 @pytest.fixture
 def cluster(tmp_path):
-    thermocircuit.build(TRIANGULAR, duration=16_000).save("A.cir")
+    thermocircuit.build(TRIANGULAR, duration=8000).save("A.cir")
     cluster = Cluster(tmp_path)
     yield cluster
     for process in cluster.processes:
@@ -69,15 +69,14 @@ def test_a_sweep_equals_the_local_one_and_stops_if_the_workers_are_lost(cluster,
     monkeypatch.setenv("THERMOCIRCUIT_NGSPICE", "not-needed-here")
     assert cli(*command)["points"] == local["points"]
     worker.kill()
+    with Client(cluster.address) as client:  # until the scheduler has noticed, it would wait for the worker's answer
+        wait_until(lambda: not client.nthreads())
     monkeypatch.setenv("THERMOCIRCUIT_STALL_SECONDS", "1")
     assert "has no workers" in cli(*command, "-o", "lost", expect=3).stderr
 
 
-def test_no_workers_and_then_a_worker_without_ngspice(cluster, cli, monkeypatch):
+def test_a_worker_without_ngspice(cluster, cli):
     command = ("simulate", "A.cir", "--scheduler", cluster.address)
-    with monkeypatch.context() as patch:
-        patch.setenv("THERMOCIRCUIT_STALL_SECONDS", "1")
-        assert "has no workers" in cli(*command, expect=3).stderr
     cluster.workers(1, THERMOCIRCUIT_NGSPICE="absent")
     error = cli(*command, expect=3).stderr
     assert error.startswith("Error: On the Dask worker tcp://127.0.0.1:")

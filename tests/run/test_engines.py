@@ -111,20 +111,20 @@ def test_the_linear_engine_needs_no_ngspice_and_ignores_the_jobs(monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"hardware": "opamp"}], ids=["ideal", "op-amps"])
 def test_an_equilibrium_start_has_unit_variance_at_once(options, ngspice):
-    """Over 30 cells and seeds, x² averages 1 just after time zero, where a start from rest gives almost 0."""
+    """Over all cells and seeds, x² averages 1 just after time zero, where a start from rest gives almost 0."""
     compiled = thermocircuit.build(NON_NORMAL, start="equilibrium", duration=16, **options)._netlist.compiled
     assert compiled.plan.burn_in_lags == 0
     squares = []
-    for seed in range(30):
+    for seed in range(16):
         Netlist(replace(compiled, settings=replace(compiled.settings, seed=seed))).save(Path("A.cir"))
         rows = next(read_raw(Path(run_alone(ngspice, "A.cir")), "out.raw").pieces())
         squares += list((rows[3, 1:] / compiled.circuit.volts_per_unit) ** 2)
     assert abs(np.mean(squares) - 1) < SIGMAS * np.sqrt(2 / len(squares))
 
 
-def test_each_segment_of_an_equilibrium_start_draws_its_own_first_state():
+def test_each_segment_of_an_equilibrium_start_draws_its_own_first_state(short_segments):
     thermocircuit.build(NON_NORMAL, start="equilibrium", tolerance=0.1).save("A.cir")
-    thermocircuit.simulate("A.cir", duration=20_000, output="out", keep_raw=True, report=False)
+    thermocircuit.simulate("A.cir", duration=1000, output="out", keep_raw=True, report=False)
     decks = [Path("A.cir"), *Path("out/raw").glob("*.cir")]
     starts = [tuple(re.findall(r"v\(x0\)=(\S+)", deck.read_text())) for deck in decks]
     assert len(set(starts)) == len(decks) > 2

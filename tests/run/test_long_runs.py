@@ -28,14 +28,14 @@ def netlist(in_own_folder):
 
 
 def test_a_killed_run_carries_on_to_the_same_estimate(cli, tmp_path):
-    command = ["simulate", "A.cir", "--duration", "12000", "--no-report", "--jobs", "1", "-o", "out", "--json"]
+    command = ["simulate", "A.cir", "--duration", "7000", "--no-report", "--jobs", "1", "-o", "out", "--json"]
     process = subprocess.Popen([*COMMAND, *command])
     wait_until(checkpoints)
     process.kill()
     process.wait()
     resumed = cli(*command)
     assert 0 < resumed["segments_reused"] < resumed["segments"]
-    assert np.array_equal(np.load("out/estimate.npy"), simulate(duration=12_000, output=None).estimate)
+    assert np.array_equal(np.load("out/estimate.npy"), simulate(duration=7000, output=None).estimate)
     assert list((tmp_path / "temp").iterdir()) == []
 
 
@@ -72,6 +72,7 @@ def test_checkpoints_of_another_circuit_are_not_used():
     assert simulate(duration=500).to_dict()["segments_reused"] == 0
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_failed_run_leaves_the_previous_result_whole(faulty_ngspice):
     thermocircuit.simulate(thermocircuit.build(TRIANGULAR, duration=500), output="out")
     before = {path: path.read_bytes() for path in Path("out").iterdir() if path.is_file()}

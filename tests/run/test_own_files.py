@@ -29,6 +29,7 @@ def run(A=TRIANGULAR, **options):
 @pytest.mark.parametrize(
     ("name", "after_a_run"), [("error.png", False), *product([*NAMES[3:], "matrix.manifest.json"], [False, True])]
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_a_users_file_is_kept_and_the_run_goes_on(name, after_a_run):
     run() if after_a_run else Path("out").mkdir()
     Path("out", name).write_text("mine")
@@ -39,6 +40,7 @@ def test_a_users_file_is_kept_and_the_run_goes_on(name, after_a_run):
     assert Path("out", name).read_bytes() != b"mine"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_force_replaces_it_and_a_run_without_a_report_leaves_it(cli, matrix_file):
     Path("out").mkdir()
     for name in ("report.html", ".lock", ".notes.partial"):
@@ -89,6 +91,7 @@ def test_example_keeps_an_earlier_file(cli, matrix_file):
     assert np.array_equal(np.load("A.bak.npy"), TRIANGULAR)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_scaling_keeps_a_users_file(cli):
     Path("curves.csv").write_text("mine")
     done = cli("scaling", "-o", ".", "--dimensions", 2, "--ngspice-dimensions", "", "--repeats", 1, "--jobs", 1)

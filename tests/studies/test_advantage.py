@@ -183,6 +183,7 @@ def test_a_chip_is_shown_with_the_lag_and_the_power_of_its_own_circuits(cli, few
     assert joules == pytest.approx(scale * predicted["energy_j"] + sources_w * seconds)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_hardware_that_misses_the_tolerance_never_wins_and_the_released_keys_stay(cli, few_sizes):
     Path("coarse.toml").write_text("[parts]\ncoupling_bits = 2\n")
     printed = cli("advantage", "--hardware", "coarse.toml", "-o", "out").stdout

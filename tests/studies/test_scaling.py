@@ -11,21 +11,8 @@ import thermocircuit
 from thermocircuit.studies.curves import measure
 
 
-@pytest.mark.parametrize("function", ["expm", "inverse"])
-def test_scaling_finds_the_baseline_one_power_of_d_dearer(function, cli):
-    cli(
-        "scaling",
-        "--dimensions",
-        "16,32,64",
-        "--ngspice-dimensions",
-        6,
-        "--repeats",
-        2,
-        "--function",
-        function,
-        "-o",
-        "s",
-    )
+def test_scaling_finds_the_baseline_one_power_of_d_dearer(cli):
+    cli("scaling", "--dimensions", "16,32,64", "--ngspice-dimensions", 4, "--repeats", 2, "-o", "s")
     study = json.loads(Path("s/scaling.json").read_text())
     fits = {fit["method"]: fit for fit in study["fits"] if (fit["ensemble"], fit["measure"]) == ("wishart", "relative")}
     for method, exponent in (("thermodynamic", 1), ("baseline", 2)):
@@ -35,6 +22,27 @@ def test_scaling_finds_the_baseline_one_power_of_d_dearer(function, cli):
     assert Path("s/relative_error.png").read_bytes().startswith(b"\x89PNG")
     with Path("s/curves.csv").open() as file:
         assert {row["engine"] for row in csv.DictReader(file)} == {"linear", "ngspice"}
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_both_methods_approach_the_inverse_too(cli):
+    cli(
+        "scaling",
+        "--dimensions",
+        "4,6,8",
+        "--ngspice-dimensions",
+        3,
+        "--repeats",
+        1,
+        "--function",
+        "inverse",
+        "-o",
+        "s",
+    )
+    runs = json.loads(Path("s/scaling.json").read_text())["runs"]
+    assert {run["engine"] for run in runs} == {"linear", "ngspice"}
+    for run in runs:
+        assert all(run[method]["absolute_error"][-1] < 0.7 * run["norm"] for method in ("thermodynamic", "baseline"))
 
 
 @pytest.mark.parametrize(

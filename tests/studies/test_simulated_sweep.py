@@ -38,11 +38,6 @@ def netlist():
     return edited_netlist()
 
 
-@pytest.fixture
-def no_figure(monkeypatch):
-    monkeypatch.setattr("thermocircuit.studies.simulated.figure.simulated_figure", lambda study: b"")
-
-
 def sweep(subject, *vary, **options):
     return thermocircuit.sweep(subject, vary, **{"jobs": 2} | options)
 
@@ -78,7 +73,7 @@ def test_each_point_is_the_netlist_as_edited_by_hand(cli, netlist):
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_check_passes_if_every_point_does_and_judges_forecasts_too(cli, netlist, matrix_file, no_figure):
+def test_check_passes_if_every_point_does_and_judges_forecasts_too(cli, netlist, matrix_file, blank_figures):
     done = cli("sweep", netlist, "--vary", "param.spare=1,2", "--check", "--jobs", 1)
     assert "param.spare has no effect" in done.stderr
     cli("sweep", matrix_file, "--vary", "adc_bits=2", "--check", "--jobs", 1, expect=1)
@@ -210,7 +205,7 @@ def test_parts_that_are_always_unstable_have_a_yield_of_zero(cli):
     assert "2 of 2 trials did not finish" in done.stdout
 
 
-def test_a_killed_sweep_resumes_to_the_same_result(cli, cli_process, netlist, faulty_ngspice, no_figure):
+def test_a_killed_sweep_resumes_to_the_same_result(cli, cli_process, netlist, faulty_ngspice, blank_figures):
     command = ("sweep", netlist, "--vary", "corner=tt,tt_mm,ss", "--jobs", 1, "-o", "out")
     whole = sweep(netlist, "corner=tt,tt_mm,ss")
     faulty_ngspice("if 'sheet=1.1' in deck.read_text(): os.kill(os.getppid(), signal.SIGKILL)\nsys.exit(real())")

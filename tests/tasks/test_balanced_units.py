@@ -53,7 +53,9 @@ def test_a_low_pass_filter_comes_back_stable():
 def test_the_error_holds_in_the_units_that_the_model_was_even_in(even):
     """Powers of two find those units only to a factor of two, which the bound allows for."""
     units = np.array([1e-9, 1e9, 1.0])[: len(even)]
-    design = thermocircuit.build(in_units(even, 1 / units), source="prbs", tolerance=0.01, engine="linear")
+    design = thermocircuit.build(
+        in_units(even, 1 / units), source="prbs", tolerance=0.01, engine="linear", estimator="autocovariance"
+    )
     result = thermocircuit.simulate(design)
     assert result.passed and relative_error(in_units(result.estimate, units), scipy.linalg.expm(-even)) < 0.02
 

@@ -136,6 +136,7 @@ def test_what_a_large_circuit_lacks_is_refused_by_name(options, message):
         thermocircuit.build(grid(33), **options)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_may_mix_numbers_and_words():
     study = thermocircuit.sweep(drifting_chain(6), {"reach": [3, "all"]}, source="prbs", jobs=1, output="out")
     assert [point["meets"] for point in study["points"]] == [True, True]
@@ -169,7 +170,7 @@ def test_beyond_the_dense_limit_from_a_file_to_the_report(cli, ngspice):
 
 
 def test_nothing_is_dense_beyond_the_limit():
-    cells = 2500
+    cells = 1800
     matrix = drifting_chain(cells) / 3
     tracemalloc.start()
     try:

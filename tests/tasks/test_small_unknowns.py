@@ -34,6 +34,7 @@ def assert_right_or_marked(printed, ideal):
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
+@pytest.mark.usefixtures("blank_figures")
 def test_an_unknown_that_was_not_resolved_is_named_everywhere_and_the_remedy_resolves_it(cli, unit):
     A, b = TINY_CURRENT
     printed, document = solved(cli, A, unit * b, *(["--no-report"] if unit != 1 else []))

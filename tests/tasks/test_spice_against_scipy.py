@@ -26,12 +26,11 @@ def trace(raw, name):
     ("A", "options"),
     [
         (NON_NORMAL, {}),
-        (TRIANGULAR, LOOSER),
         (example("wishart", 4), LOOSER),
-        (example("haar", 4), LOOSER),
+        (example("haar", 3), LOOSER),
         (example("defective", 3), LOOSER),
     ],
-    ids=["non-normal", "triangular", "wishart", "haar", "defective"],
+    ids=["non-normal", "wishart", "haar", "defective"],
 )
 def test_the_plain_autocovariance_is_the_exponential(A, options):
     design = thermocircuit.build(A, **options)

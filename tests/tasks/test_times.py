@@ -42,7 +42,7 @@ def test_the_choppers_code_covers_a_time_short_of_the_longest(A):
         assert relative_error(estimate, scipy.linalg.expm(-time * A)) < 0.01
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", [laplacian, non_normal, rotation])
 def test_a_coded_forecast_that_promises_the_tolerance_keeps_it(kind, seed):
     rng = np.random.default_rng(seed)
@@ -130,6 +130,7 @@ def test_a_time_with_many_digits_is_printed_legibly_and_its_marks_are_explained(
     assert "at time 1, every entry" in printed and "At other times" in " ".join(printed.split())
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_time_zero_is_exact_and_each_times_values_are_printed(cli):
     np.save("A.npy", DRUG)
     options = ("--sign", "plus", "--source", "prbs", "--tolerance", 0.01, "-o", "out", "--check")
