@@ -1,4 +1,7 @@
-"""Prints what KiCad reads from a board file, as JSON. It runs under the Python that has KiCad's module."""
+"""Prints what KiCad reads from a board file, as JSON. It runs under the Python that has KiCad's module.
+
+The arguments are the board and any footprint files. With --unchecked, the slow check of the design rules is left out.
+"""
 
 import json
 import re
@@ -41,7 +44,8 @@ def planes_mm2():
     return [zone.CalculateFilledArea() / 1e12 for zone in board.Zones()]
 
 
-board = pcbnew.LoadBoard(sys.argv[1])
+board_file, *footprint_files = (word for word in sys.argv[1:] if word != "--unchecked")
+board = pcbnew.LoadBoard(board_file)
 origin = board.GetDesignSettings().GetAuxOrigin()
 parts = [each for each in board.GetFootprints() if not each.GetAttributes() & pcbnew.FP_BOARD_ONLY]
 found = {
@@ -52,10 +56,11 @@ found = {
     "silkscreen": [
         (each.GetText(), from_origin(each)) for each in board.GetDrawings() if each.IsOnLayer(pcbnew.F_SilkS)
     ],
-    "violations": violations(),
-    "planes_mm2": planes_mm2(),
     "size_mm": pcbnew.ToMM(board.GetBoardEdgesBoundingBox().GetSize()),
-    "lands": [land(pcbnew.FootprintLoad(str(path.parent), path.stem)) for path in map(Path, sys.argv[2:])],
+    "lands": [land(pcbnew.FootprintLoad(str(path.parent), path.stem)) for path in map(Path, footprint_files)],
 }
-assert pcbnew.ZONE_FILLER(board).Fill(board.Zones())
-print(json.dumps(found | {"refilled": {"violations": violations(), "planes_mm2": planes_mm2()}}))
+if "--unchecked" not in sys.argv:
+    found |= {"violations": violations(), "planes_mm2": planes_mm2()}
+    assert pcbnew.ZONE_FILLER(board).Fill(board.Zones())
+    found["refilled"] = {"violations": violations(), "planes_mm2": planes_mm2()}
+print(json.dumps(found))

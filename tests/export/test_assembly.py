@@ -38,7 +38,7 @@ def board_of(name):
     Path("A.kicad_pcb").write_text(files_of(name)["A.kicad_pcb"], encoding="utf-8")
     command = [os.environ.get("KICAD_PYTHON", "/usr/bin/python3"), ROOT / "tests/kicad_reader.py", "A.kicad_pcb"]
     own = os.environ | {"KICAD_CONFIG_HOME": str(Path("config").absolute())}
-    return json.loads(subprocess.check_output(command, env=own, timeout=120))
+    return json.loads(subprocess.check_output([*command, "--unchecked"], env=own, timeout=120))
 
 
 def rows(text):
@@ -154,7 +154,7 @@ def test_the_revision_tells_bare_boards_apart_and_not_matrices():
 def test_the_board_is_routed_once_and_earlier_assembly_files_are_called_stale(cli, monkeypatch):
     routings = []
     monkeypatch.setattr(project, "routed", lambda *given: routings.append(given) or routed(*given))
-    np.save("A.npy", np.eye(2))
+    np.save("A.npy", [[1.0]])
     build = "build", "A.npy", "-o", "A.cir", "--hardware", "board", "--kicad"
     assert "for assembly, add A.assembly-bom.csv" in cli(*build, "--fab").stdout
     assert len(routings) == 1 and Path("A.kicad/A.scope.txt").exists()

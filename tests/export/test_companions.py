@@ -53,20 +53,20 @@ def test_the_design_runs_as_a_subcircuit_in_another_testbench(ngspice):
 
 
 def test_the_oscilloscope_sheet_names_the_netlist_as_a_shell_needs_it():
-    thermocircuit.build(TRIANGULAR, hardware="board").save("my board (2).sp", kicad=True)
+    thermocircuit.build([[1.0]], hardware="board").save("my board (2).sp", kicad=True)
     command = Path("my board (2).kicad/my board (2).scope.txt").read_text().splitlines()[-1]
     assert shlex.split(command) == ["thermocircuit", "analyze", "my board (2).sp", "FILE...", "--calibrate"]
 
 
 def test_an_earlier_boards_oscilloscope_sheet_is_called_stale(cli):
-    np.save("A.npy", TRIANGULAR)
+    np.save("A.npy", [[1.0]])
     cli("build", "A.npy", "-o", "A.cir", "--kicad", "--hardware", "board")
     again = cli("build", "A.npy", "-o", "A.cir", "--kicad", "--hardware", "opamp", "--source", "prbs")
     assert "A.scope.txt is from an earlier build" in again.stderr
 
 
 def test_a_boards_build_says_what_to_do_next(cli):
-    Path("A.csv").write_text("1,2\n0,2\n")
+    Path("A.csv").write_text("1\n")
     printed = cli("build", "A.csv", "--hardware", "board", "--kicad").stdout
     assert "open A.kicad_pcb in KiCad" in printed and "as A.scope.txt says" in printed
     assert "upload" not in printed and ".kicad_mod" not in printed

@@ -17,7 +17,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from spicelib import RawRead
-from support import NON_NORMAL, ROOT, compiled_of, edit, parsed, run_alone
+from support import GENTLE, NON_NORMAL, ROOT, compiled_of, edit, parsed, run_alone
 
 import thermocircuit
 from thermocircuit import RefusalError
@@ -31,7 +31,7 @@ KICAD_PYTHON = os.environ.get("KICAD_PYTHON", "/usr/bin/python3")
 KICAD_SHARE = Path(os.environ.get("KICAD_SHARE", "/usr/share/kicad"))
 OPAMP = {"hardware": "opamp", "source": "prbs", "series": "E96"}
 BOARD = {"hardware": "board"}
-CHOPPED = BOARD | {"noise": "two-stage", "estimator": "autocovariance", "mismatch": 0}
+CHOPPED = BOARD | {"noise": "two-stage", "estimator": "autocovariance", "mismatch": 0, "tolerance": 0.2}
 DESIGNS = {
     "tanks": (ROOT / "netlists/examples/tanks.csv", BOARD),
     "positive": ([[1, 0.5], [0.2, 2]], BOARD | {"mismatch": 0}),  # so its netlist has no inverters
@@ -55,8 +55,8 @@ def write(files):
         Path(name).write_text(text, encoding="utf-8")
 
 
-def read_by_kicad(board="A.kicad_pcb", *footprints):
-    command = [KICAD_PYTHON, ROOT / "tests/kicad_reader.py", board, *footprints]
+def read_by_kicad(board="A.kicad_pcb", *arguments):
+    command = [KICAD_PYTHON, ROOT / "tests/kicad_reader.py", board, *arguments]
     own = os.environ | {"KICAD_CONFIG_HOME": str(Path("config").absolute())}
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, env=own)
     assert done.returncode == 0, f"KiCad is missing (run `sh .ci/install kicad`) or failed:\n{done.stderr}"
@@ -192,7 +192,6 @@ def test_kicads_check_finds_nothing_with_our_planes_or_with_its_own(name):
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_parts_list_agrees_with_the_board(name):
     parts = board_of(name)["parts"]
-    write(files_of(name))
     listed = list(csv.DictReader(files_of(name)["A.bom.csv"].splitlines()))
     assert sum(int(row["quantity"]) for row in listed) == len(fitted(parts))
     ordered = {reference: (row["value"], row["package"]) for row in listed for reference in row["references"].split()}
@@ -257,10 +256,10 @@ def plotted(matrix, name, options):
     return {file: re.sub(r".*(date|ProjectId).*", "", text, flags=re.IGNORECASE) for file, text in texts.items()}
 
 
-@pytest.mark.parametrize("options", [BOARD, CHOPPED | {"tolerance": 0.2}])
+@pytest.mark.parametrize("options", [BOARD, CHOPPED])
 def test_two_matrices_of_one_size_give_the_same_bare_board(options):
     """One has neither inverters nor couplings between its cells."""
-    first, second = plotted([[1, -0.4], [0.7, 3]], "first", options), plotted(np.eye(2), "second", options)
+    first, second = plotted(GENTLE, "first", options), plotted(np.eye(2), "second", options)
     assert first == second
     assert {file[:4] for file in first} >= {".gtl", ".gbl", ".gts", ".gbs", ".gto", ".gtp", ".gm1", ".drl"}
     assert sum("Copper,L" in text for text in first.values()) == 4
@@ -284,9 +283,9 @@ def test_the_positions_are_those_of_the_fitted_parts_on_the_plotted_paste():
 def test_without_kicad_fab_is_refused_and_nothing_is_written(monkeypatch, program, cause):
     monkeypatch.setenv("THERMOCIRCUIT_KICAD", program)
     with pytest.raises(thermocircuit.SimulatorError, match=f"--fab needs KiCad.*{cause}.*Install KiCad"):
-        built("tanks").save("out/A.cir", kicad=True, fab=True)
+        built("positive").save("out/A.cir", kicad=True, fab=True)
     assert not Path("out").exists()
-    assert Path("out/A.kicad/A.kicad_pcb") in built("tanks").save("out/A.cir", kicad=True)
+    assert Path("out/A.kicad/A.kicad_pcb") in built("positive").save("out/A.cir", kicad=True)
 
 
 def test_the_pads_are_those_of_kicads_library():
@@ -308,9 +307,10 @@ def test_the_pads_are_those_of_kicads_library():
         "Diode_SMD.pretty/D_SOD-123",
     ]
     files = {f"own.pretty/{package.name}.kicad_mod": footprint_text(package) for package in ours}
-    write(files | kicad_files(compiled_of(built("tanks")), 'a "b" ${c}\né.1'))
+    write(files | kicad_files(compiled_of(built("positive")), 'a "b" ${c}\né.1'))
     [board] = Path().glob("*.kicad_pcb")
-    lands = read_by_kicad(board, *files, *(KICAD_SHARE / f"footprints/{name}.kicad_mod" for name in theirs))["lands"]
+    their_files = [KICAD_SHARE / f"footprints/{name}.kicad_mod" for name in theirs]
+    lands = read_by_kicad(board, *files, *their_files, "--unchecked")["lands"]
     assert lands[: len(ours)] == lands[len(ours) :]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from emulated_pico import Pico
 from spicelib import RawRead
-from support import TRIANGULAR, compiled_of, run_alone
+from support import GENTLE, compiled_of, run_alone
 
 import thermocircuit
 from thermocircuit.export import pattern
@@ -26,7 +26,7 @@ def table(text):
 
 @pytest.mark.parametrize(("options", "last"), [(BOARD, "hi"), (CHOPPED, "s")])
 def test_the_pattern_is_what_ngspice_plays(ngspice, options, last):
-    design = thermocircuit.build(TRIANGULAR, tolerance=0.2, **options)
+    design = thermocircuit.build(GENTLE, tolerance=0.2, **options)
     remark, bits = table(pattern.pattern_files(compiled_of(design), "A", [])["A.pattern.csv"])
     chip_s, chips = 1 / float(re.search(r"chip_rate_hz=([^;]+)", remark)[1]), len(bits[last])
     assert list(bits) == ["u0", "u1", last, "sync"]
@@ -40,7 +40,7 @@ def test_the_pattern_is_what_ngspice_plays(ngspice, options, last):
 
 
 def test_a_very_long_pattern_comes_as_its_two_codes(monkeypatch):
-    compiled = compiled_of(thermocircuit.build(TRIANGULAR, **OPAMP))
+    compiled = compiled_of(thermocircuit.build(GENTLE, **OPAMP))
     bits = table(pattern.pattern_files(compiled, "A", [])["A.pattern.csv"])[1]
     chips = len(bits["s"])
     monkeypatch.setattr(pattern, "_MOST_ROWS", chips - 1)
@@ -52,7 +52,7 @@ def test_a_very_long_pattern_comes_as_its_two_codes(monkeypatch):
 
 
 def files_for(options):
-    return pattern.pattern_files(compiled_of(thermocircuit.build(TRIANGULAR, tolerance=0.3, **options)), "A", [])
+    return pattern.pattern_files(compiled_of(thermocircuit.build(GENTLE, tolerance=0.3, **options)), "A", [])
 
 
 @pytest.mark.parametrize("options", [BOARD, CHOPPED])
@@ -93,7 +93,7 @@ def test_a_restarted_pico_plays_from_the_first_chip_whatever_it_played_before(pi
 
 
 def test_a_pico_holds_the_two_stage_boards_pattern_with_auto_zero_or_names_the_remedy(monkeypatch):
-    compiled = compiled_of(thermocircuit.build(TRIANGULAR, auto_zero=True, tolerance=0.2, **CHOPPED))
+    compiled = compiled_of(thermocircuit.build(GENTLE, auto_zero=True, tolerance=0.2, **CHOPPED))
     files = pattern.pattern_files(compiled, "A", [])
     [feed, _] = Pico(files["A.pico.py"]).channels
     assert feed.count == len(table(files["A.pattern.csv"])[1]["sync"])
@@ -104,7 +104,7 @@ def test_a_pico_holds_the_two_stage_boards_pattern_with_auto_zero_or_names_the_r
 
 def test_build_says_that_a_pico_cannot_hold_the_pattern_and_its_remedy_works(cli, monkeypatch):
     monkeypatch.setattr("thermocircuit.export.pico.MOST_BYTES", 100)  # so that a small design is too large
-    np.savetxt("A.csv", TRIANGULAR, delimiter=",")
+    np.savetxt("A.csv", GENTLE, delimiter=",")
     build = ("build", "A.csv", "--hardware", "board", "--estimator", "autocovariance", "--tolerance", 0.3, "--kicad")
     [warning] = cli(*build, "--auto-zero", "--json")["warnings"]
     assert re.match(r"A.pico.py will not play: the pattern takes \d+ bytes.*Build with --no-auto-zero", warning)
@@ -114,7 +114,7 @@ def test_build_says_that_a_pico_cannot_hold_the_pattern_and_its_remedy_works(cli
 
 def test_saving_a_design_warns_of_a_pico_program_that_will_not_play(monkeypatch):
     monkeypatch.setattr("thermocircuit.export.pico.MOST_BYTES", 1)
-    design = thermocircuit.build(TRIANGULAR, tolerance=0.3, **BOARD)
+    design = thermocircuit.build(GENTLE, tolerance=0.3, **BOARD)
     with pytest.warns(thermocircuit.ThermocircuitWarning, match="will not play.*wider --tolerance"):
         design.save("A.cir", kicad=True)
 

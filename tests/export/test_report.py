@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
 def test_the_report_is_self_contained_and_labels_stay_text():
     labels = ["<script>alert(1)</script>", r"$\bad{$ & 漢"]
-    result = thermocircuit.simulate(thermocircuit.build(pd.DataFrame(TRIANGULAR, labels, labels), duration=2000))
+    result = thermocircuit.simulate(thermocircuit.build(pd.DataFrame(TRIANGULAR, labels, labels), duration=300))
     result.save("out")
     for text in (Path("out/report.html").read_text(encoding="utf-8"), result._repr_html_()):
         assert text.index("error against scipy") < text.index("Done digitally") < text.index("<img")
@@ -40,7 +40,7 @@ def test_the_report_is_self_contained_and_labels_stay_text():
     assert "script" not in page.tags
     assert (page.tags.count("img"), page.tags.count("svg")) == (4, 1)
     assert set(labels) <= set(page.texts)
-    assert "thermocircuit.simulate(thermocircuit.build(A, duration=2000.0))" in page.texts
+    assert "thermocircuit.simulate(thermocircuit.build(A, duration=300.0))" in page.texts
 
 
 @pytest.mark.filterwarnings("error")

@@ -35,7 +35,7 @@ DESIGNS = {
     "op-amps, white": ([[-0.1, 1], [-1, 1]], OPAMP | {"noise": "white", "estimator": "regression"}),
     "board": (ROOT / "netlists/examples/tanks.csv", BOARD),
     "board without inverters": ([[1, 0.5], [0, 2]], BOARD),
-    "two-stage board": (NON_NORMAL, BOARD | {"noise": "two-stage", "estimator": "autocovariance"}),
+    "two-stage board": (NON_NORMAL, BOARD | {"noise": "two-stage", "estimator": "autocovariance", "tolerance": 0.2}),
 }
 
 

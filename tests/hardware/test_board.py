@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from simulated_scope import period_of
-from support import NON_NORMAL, ROOT, TRIANGULAR, compiled_of, run_alone
+from support import GENTLE, NON_NORMAL, ROOT, TRIANGULAR, compiled_of, run_alone
 from vendor_models import LOADED, profile
 
 import thermocircuit
@@ -223,7 +223,8 @@ def test_what_cannot_be_built_is_refused(text, options, message):
     [("auto", "a driven filter that is identified by regression"), ("autocovariance", "which is the paper's machine")],
 )
 def test_build_says_which_machine_a_board_is(cli, estimator, words):
-    printed = cli("build", TANKS, "--hardware", "board", "--estimator", estimator, "--tolerance", 0.3).stdout
+    np.save("A.npy", GENTLE)
+    printed = cli("build", "A.npy", "--hardware", "board", "--estimator", estimator, "--tolerance", 0.3).stdout
     assert words in " ".join(printed.split())
 
 

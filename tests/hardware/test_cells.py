@@ -19,7 +19,7 @@ from thermocircuit.hardware.profile_file import read_profile
 
 EXAMPLES = ROOT / "docs/examples/cells"
 OTA = EXAMPLES / "ota.toml"
-A4 = np.loadtxt(EXAMPLES / "A4.csv", delimiter=",")
+SHEAR = np.array([[1.0, -0.7], [0.4, 1.1]])
 
 # It gives 90% of gm after a pole at 10 ns, bends as a tanh of 1 V, and loads its pins in proportion to gm.
 FLAWED = """
@@ -144,19 +144,19 @@ def test_the_loading_is_taken_out_and_the_forecast_is_what_ngspice_gives(cli, ng
 
 
 def test_the_cells_file_is_not_taken_for_an_earlier_builds(cli):
-    np.save("A.npy", TRIANGULAR)
+    np.save("A.npy", [[1.0]])
     assert "earlier build" not in cli("build", "A.npy", "--hardware", profile(), "-o", "cells.cir").stderr
 
 
 @pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_says_which_blocks_are_still_ideal(cli):
-    np.save("A.npy", TRIANGULAR)
+    np.save("A.npy", [[1.0]])
     done = cli("sweep", "A.npy", "--hardware", profile(), "--simulate", "--vary", "cells.corner=tt", "--jobs", 1)
     assert re.search("still ideal +the integrators' transconductors; resistors", done.stdout)
 
 
 def test_a_moved_design_is_the_same_circuit():
-    design = tc.build(TRIANGULAR, hardware=profile())
+    design = tc.build(GENTLE, hardware=profile())
     other = moved(design, corner="ff", temperature_c=85, supply_v=1.6)
     changed = [
         new for old, new in zip(*(each.netlist.splitlines() for each in (design, other)), strict=True) if old != new
@@ -174,7 +174,7 @@ def test_every_block_can_be_the_users_own():
     cells = (
         FLAWED.replace("20n", "1n") + cascode + OTHER_BLOCKS
     )  # the chopper would share q's charge with a large input
-    design = tc.build(TRIANGULAR, hardware=profile(cells, scaling, **names), tolerance=0.1)
+    design = tc.build(GENTLE, hardware=profile(cells, scaling, **names), tolerance=0.1)
     assert "ideal_" not in design.netlist
     assert design.warnings == [
         "The forecast takes the profile's buffer and switch as ideal. Only a run shows the error."
@@ -312,7 +312,7 @@ def test_what_a_chip_cannot_do_is_refused_by_name(cli, arguments, message):
 
 
 def test_a_manifest_cannot_smuggle_a_command_or_lose_its_figures():
-    tc.build(TRIANGULAR, hardware=profile()).save("A.cir")
+    tc.build([[1.0]], hardware=profile()).save("A.cir")
     whole = Path("A.manifest.json").read_text()
     for key, value in {"corner": "tt\n.control", "further_cards": [".control"], "blocks": {}}.items():
         manifest = json.loads(whole)
@@ -325,14 +325,13 @@ def test_a_manifest_cannot_smuggle_a_command_or_lose_its_figures():
 def test_a_profile_without_active_parts_says_that_it_means_op_amps():
     Path("only.toml").write_text("[scaling]\nlag_s = 1e-3\n")
     Path("said.toml").write_text("[scaling]\nlag_s = 1e-3\n[opamp]\n")
-    only, said = (tc.build(TRIANGULAR, hardware=name, source="prbs") for name in ("only.toml", "said.toml"))
+    only, said = (tc.build(GENTLE, hardware=name, source="prbs") for name in ("only.toml", "said.toml"))
     assert only.netlist == said.netlist and not said.warnings
     assert only.warnings[0].startswith("only.toml names no active parts, so the circuit is built from the default op")
 
 
 def test_the_sky130_cell_needs_no_trimming(pdk_root):
-    """This is the run that the guide to cells shows."""
-    result = tc.simulate(tc.build(A4, hardware=OTA), jobs=1)
+    result = tc.simulate(tc.build(SHEAR, hardware=OTA), jobs=1)
     assert result.relative_error < 0.03 and not result.warnings
 
 

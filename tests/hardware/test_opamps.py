@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from support import NON_NORMAL, TRIANGULAR, agrees, compiled_of, edit, write_profile
+from support import GENTLE, NON_NORMAL, TRIANGULAR, agrees, compiled_of, edit, write_profile
 
 import thermocircuit
 from thermocircuit import RefusalError
@@ -16,15 +16,11 @@ from thermocircuit.circuit.parts import Kind
 from thermocircuit.model.stationary import equilibrium
 
 
-def test_the_default_op_amp_design_on_ngspice():
+def test_the_default_op_amp_design_runs_on_ngspice_with_no_controlled_source_outside_its_models():
     design = thermocircuit.build(NON_NORMAL, hardware="opamp", duration=5000)
     result = thermocircuit.simulate(design)
     assert agrees(result, scipy.linalg.expm(-NON_NORMAL), 0.025)
     assert not any("Clipping" in warning for warning in result.warnings)
-
-
-def test_an_op_amp_design_has_no_controlled_source_outside_its_models():
-    design = thermocircuit.build(NON_NORMAL, hardware="opamp")
     outside_models = re.sub(r"\.subckt (opamp|prbs) .*?\.ends", "", design.netlist, flags=re.DOTALL)
     assert not re.search(r"^[BEFGH]", outside_models, re.MULTILINE)
 
@@ -55,7 +51,7 @@ def test_a_slow_amplifier_gives_the_predicted_error_and_is_blamed():
     ],
 )
 def test_an_overdriven_amplifier_is_named(text, lags, warning):
-    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=write_profile(text), duration=lags))
+    result = thermocircuit.simulate(thermocircuit.build(GENTLE, hardware=write_profile(text), duration=lags))
     assert any(found.startswith(warning) for found in result.warnings)
 
 

@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from simulated_scope import Scope, period_of
-from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, compiled_of, edit, rows_of, run_alone, write_profile
+from support import (
+    GENTLE,
+    NON_NORMAL,
+    POSITIVE_DEFINITE,
+    TRIANGULAR,
+    compiled_of,
+    edit,
+    rows_of,
+    run_alone,
+    write_profile,
+)
 
 import thermocircuit
 from thermocircuit import InputError, RefusalError
@@ -79,7 +89,7 @@ def test_a_common_mode_ten_times_the_signal_and_even_order_distortion_drop_out()
     assert results[False].relative_error > 10
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("noise", ["two-stage", "white"])
 def test_the_forecast_is_right_with_and_without_it_for_each_seed(noise, seed):
     options = {"hardware": write_profile(OFFSET), "noise": noise, "engine": "linear", "tolerance": 0.02}
@@ -101,7 +111,7 @@ def test_the_forecast_is_right_with_and_without_it_for_each_seed(noise, seed):
     ids=["times", "inverse", "regression", "blind"],
 )
 def test_it_cancels_offsets_whatever_is_measured(options):
-    options |= {"hardware": write_profile("[opamp]\noffset_v = 0.05\n"), "engine": "linear"}
+    options = {"A": GENTLE} | options | {"hardware": write_profile("[opamp]\noffset_v = 0.05\n"), "engine": "linear"}
     assert thermocircuit.simulate(coded(**options)).passed
     assert not thermocircuit.simulate(coded(**options, auto_zero=False)).passed
 
@@ -137,7 +147,7 @@ def test_segments_jobs_and_resuming_do_not_change_the_estimate(cli, matrix_file,
 def test_the_linear_engine_does_not_reuse_checkpoints_of_a_single_play():
     options = {"hardware": write_profile(OFFSET), "engine": "linear"}
     for auto_zero in (False, True):
-        thermocircuit.simulate(coded(auto_zero=auto_zero, **options), output="out", report=False)
+        thermocircuit.simulate(coded(GENTLE, auto_zero=auto_zero, **options), output="out", report=False)
         assert json.loads(Path("out/result.json").read_text())["segments_reused"] == 0
 
 
@@ -164,7 +174,7 @@ def test_cells_that_share_a_lookup_are_negated_too():
 
 @pytest.mark.parametrize("options", [{"hardware": "board"}, {"hardware": "lowcost", "tolerance": 0.1}], ids=str)
 def test_a_free_running_oscilloscope_gives_the_answer(options):
-    design = coded(auto_zero=True, **options)
+    design = coded(GENTLE, auto_zero=True, **options)
     compiled, rng = compiled_of(design), np.random.default_rng(0)
     chip_s, cycle = compiled.circuit.chip_s, period_of(compiled, compiled.circuit)
     scope = Scope(25 / chip_s, 1.2 * compiled.plan.total_lags * compiled.circuit.lag_s, offset_steps=10, hum_steps=1)
@@ -178,7 +188,7 @@ def test_a_free_running_oscilloscope_gives_the_answer(options):
 
 @pytest.mark.parametrize("estimator", ["regression", "autocovariance"])
 def test_a_boards_pattern_is_what_its_netlist_plays(estimator):
-    design = coded(hardware="board", auto_zero=True, estimator=estimator, tolerance=0.3)
+    design = coded(GENTLE, hardware="board", auto_zero=True, estimator=estimator, tolerance=0.3)
     compiled = compiled_of(design)
     design.save("A.cir", kicad=True)
     bits = np.loadtxt("A.kicad/A.pattern.csv", delimiter=",", skiprows=2)

@@ -5,12 +5,13 @@ import os
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 from distributed import Client
-from support import COMMAND, TRIANGULAR, wait_until
+from support import TRIANGULAR, wait_until
 
 import thermocircuit
 
@@ -51,34 +52,37 @@ def cluster(tmp_path):
         process.wait()
 
 
-def test_the_estimate_equals_the_local_one_though_a_worker_is_killed(cluster):
-    victim, _ = cluster.workers(2)
-    command = [*COMMAND, "simulate", "A.cir", "--scheduler", cluster.address, "-o", "out", "--no-report"]
-    run = subprocess.Popen(command, env=os.environ | {"THERMOCIRCUIT_NGSPICE": "not-needed-here"})
-    wait_until(lambda: len(list(Path("out").glob("checkpoints/*/*.npz"))) >= 2)
-    victim.kill()
-    assert run.poll() is None
-    assert run.wait(timeout=120) == 0
-    assert np.array_equal(np.load("out/estimate.npy"), thermocircuit.simulate("A.cir").estimate)
-
-
-def test_a_sweep_equals_the_local_one_and_stops_if_the_workers_are_lost(cluster, cli, monkeypatch):
-    [worker] = cluster.workers(1)
-    command = ("sweep", "A.cir", "--vary", "seed=1,2,3", "--duration", 100, "--scheduler", cluster.address, "--json")
-    local = thermocircuit.sweep("A.cir", {"seed": [1, 2, 3]}, duration=100, jobs=1)
+@pytest.mark.usefixtures("blank_figures")
+def test_runs_equal_the_local_ones_while_workers_are_lost_and_stop_without_a_sound_one(cluster, cli, monkeypatch):
+    """One cluster goes through all of it, since each of its processes takes seconds to start."""
+    local = thermocircuit.simulate("A.cir")
+    local_sweep = thermocircuit.sweep("A.cir", {"seed": [1, 2, 3]}, duration=100, jobs=1)
+    victim, survivor = cluster.workers(2)
     monkeypatch.setenv("THERMOCIRCUIT_NGSPICE", "not-needed-here")
-    assert cli(*command)["points"] == local["points"]
-    worker.kill()
+    simulate = ("simulate", "A.cir", "--scheduler", cluster.address, "--no-report")
+    sweep = ("sweep", "A.cir", "--vary", "seed=1,2,3", "--duration", 100, "--scheduler", cluster.address, "--json")
+
+    def kill_during_the_run():
+        wait_until(lambda: len(list(Path("out").glob("checkpoints/*/*.npz"))) >= 2)
+        victim.kill()
+        assert not Path("out/estimate.npy").exists()
+
+    with ThreadPoolExecutor(1) as pool:
+        killing = pool.submit(kill_during_the_run)
+        cli(*simulate, "-o", "out")
+        killing.result()
+    assert np.array_equal(np.load("out/estimate.npy"), local.estimate)
+    assert cli(*sweep)["points"] == local_sweep["points"]
+
+    survivor.kill()
     with Client(cluster.address) as client:  # until the scheduler has noticed, it would wait for the worker's answer
         wait_until(lambda: not client.nthreads())
-    monkeypatch.setenv("THERMOCIRCUIT_STALL_SECONDS", "1")
-    assert "has no workers" in cli(*command, "-o", "lost", expect=3).stderr
+    with monkeypatch.context() as impatient:
+        impatient.setenv("THERMOCIRCUIT_STALL_SECONDS", "1")
+        assert "has no workers" in cli(*sweep, "-o", "lost", expect=3).stderr
 
-
-def test_a_worker_without_ngspice(cluster, cli):
-    command = ("simulate", "A.cir", "--scheduler", cluster.address)
     cluster.workers(1, THERMOCIRCUIT_NGSPICE="absent")
-    error = cli(*command, expect=3).stderr
+    error = cli(*simulate, expect=3).stderr
     assert error.startswith("Error: On the Dask worker tcp://127.0.0.1:")
     assert "ngspice was not found" in error
 

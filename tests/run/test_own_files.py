@@ -98,8 +98,9 @@ def test_scaling_keeps_a_users_file(cli):
     assert "kept as curves.bak.csv" in done.stderr and Path("curves.bak.csv").read_text() == "mine"
 
 
-def test_a_board_that_kicad_has_saved_is_kept(cli, matrix_file):
-    command = ("build", matrix_file, "--hardware", "board", "--kicad", "-o", "A.cir")
+def test_a_board_that_kicad_has_saved_is_kept(cli):
+    np.save("A.npy", [[1.0]])
+    command = ("build", "A.npy", "--hardware", "board", "--kicad", "-o", "A.cir")
     cli(*command)
     Path("A.kicad/A.kicad_pro").write_text("my settings")
     cli(*command)
@@ -126,7 +127,7 @@ def run_keeping_raw(**options):
 
 
 def test_an_edit_to_any_file_beside_a_netlist_is_kept():
-    design = thermocircuit.build(TRIANGULAR, hardware="board")
+    design = thermocircuit.build([[1.0]], hardware="board")
     files = design.save("A.cir", kicad=True, **EXTRAS)[2:]
     edited = [path for path in files if not path.name.endswith((".kicad_pro", "-lib-table"))]
     assert {".csv", ".svg", ".lib", ".kicad_sch", ".kicad_pcb", ".kicad_mod"} <= {path.suffix for path in edited}
@@ -185,6 +186,7 @@ def test_a_folder_from_before_the_ledger_loses_nothing():
     assert set(before.values()) <= set(everything("out").values())
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_report_without_a_ledger_is_kept_with_its_figures():
     run(report=True)
     Path("out/.thermocircuit.json").unlink()

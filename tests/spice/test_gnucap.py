@@ -174,7 +174,7 @@ def test_an_edit_that_breaks_the_circuit(old, new, cause):
 
 
 def test_clipping_inside_a_cell_is_noticed():
-    edit(saved(hardware="opamp"), "Rpf jp p 10k", "Rpf jp p 1Meg")
+    edit(saved(hardware="opamp", duration=20), "Rpf jp p 10k", "Rpf jp p 1Meg")
     assert any(re.match("Clipping: .*Xp0", warning) for warning in thermocircuit.simulate("G.cir").warnings)
 
 
@@ -194,6 +194,7 @@ def test_what_gnucap_cannot_do_is_refused(options, remedy):
 
 def test_without_gnucap_only_its_own_runs_fail(cli, monkeypatch):
     monkeypatch.setenv("THERMOCIRCUIT_GNUCAP", "no-such-program")
+    monkeypatch.setenv("THERMOCIRCUIT_KICAD", "no-such-program")  # so that doctor plots no board
     with pytest.raises(SimulatorError, match=r"gnucap was not found.*apt install gnucap"):
         thermocircuit.simulate(saved())
     assert "only needed for --simulator gnucap" in cli("doctor").stdout

@@ -1,6 +1,5 @@
 """ngspice's solvers, and platforms other than this one."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -38,24 +37,27 @@ for module, names in {
         vars(module).pop(name, None)
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"]))
 subprocess.Popen.kill = subprocess.Popen.terminate  # as on Windows
-
 import thermocircuit.cli
+"""
+IMPORT_EVERY_MODULE = """
 for found in pkgutil.walk_packages(thermocircuit.__path__, "thermocircuit."):
     if not found.name.endswith("__main__"):
         importlib.import_module(found.name)
-thermocircuit.cli.main()
 """
 
 
-def test_it_imports_and_runs_without_the_names_that_windows_lacks(matrix_file, faulty_ngspice, tmp_path):
-    command = [sys.executable, "-c", WITHOUT_POSIX, "run", matrix_file, "--duration", "300", "--no-report"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+def test_it_imports_and_runs_without_the_names_that_windows_lacks(matrix_file, faulty_ngspice, tmp_path, monkeypatch):
+    def run_after(code, *options):
+        command = [sys.executable, "-c", f"{code}thermocircuit.cli.main()", "run", matrix_file, "--duration", "300"]
+        return subprocess.run([*command, "--no-report", *options], capture_output=True, text=True, timeout=120)
+
+    done = run_after(WITHOUT_POSIX + IMPORT_EVERY_MODULE)
     assert done.returncode == 0, done.stderr
     assert Path("sim_results/A/estimate.npy").exists()
 
     faulty_ngspice("time.sleep(600)")  # it has to be ended without a process group
-    environment = os.environ | {"THERMOCIRCUIT_STALL_SECONDS": "1"}
-    done = subprocess.run([*command, "--seed", "1"], capture_output=True, text=True, timeout=120, env=environment)
+    monkeypatch.setenv("THERMOCIRCUIT_STALL_SECONDS", "1")
+    done = run_after(WITHOUT_POSIX, "--seed", "1")
     assert (done.returncode, "it hangs" in done.stderr) == (3, True), done.stderr
     assert list((tmp_path / "temp").iterdir()) == []
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TRIANGULAR, rows_of, run_alone
+from support import GENTLE, TRIANGULAR, rows_of, run_alone
 from vendor_models import LOADED, PINS, profile
 
 import thermocircuit
@@ -133,7 +133,7 @@ def test_without_ngspice_the_figures_can_be_given(monkeypatch):
         figures(LOADED, "gain = 1e5")
     named = str(error.value).rpartition(": ")[2].rstrip(".").split(", ")
     given = "".join(f"{name} = {getattr(Amplifier(), name)}\n" for name in ["gain", *named])
-    assert "Xvendor" in thermocircuit.build(TRIANGULAR, hardware=profile(LOADED, given), duration=100).netlist
+    assert "Xvendor" in thermocircuit.build(GENTLE, hardware=profile(LOADED, given), duration=100).netlist
 
 
 @pytest.mark.parametrize("model", [PSPICE, LOADED, POLYNOMIAL, CODE_MODEL], ids=["pspice", "loaded", "poly", "code"])
@@ -142,7 +142,7 @@ def test_a_model_runs_alone_and_steps_like_the_built_in_amplifier(model, ngspice
     Path("twin.toml").write_text("[opamp]\n" + "".join(f"{name} = {getattr(measured, name)}\n" for name in FIGURES))
     estimates, sizes = [], []
     for name in ("amp", "twin"):
-        thermocircuit.build(TRIANGULAR, hardware=f"{name}.toml", duration=200).save(f"{name}.cir")
+        thermocircuit.build(GENTLE, hardware=f"{name}.toml", duration=200).save(f"{name}.cir")
         estimates.append(thermocircuit.analyze(f"{name}.cir", run_alone(ngspice, f"{name}.cir")).estimate)
         sizes.append(len(rows_of("out.raw")))
     assert frobenius(estimates[0] - estimates[1]) < 0.01 * frobenius(estimates[1])  # the noise is the same
@@ -159,7 +159,7 @@ def test_the_steps_stay_on_the_edges_of_a_codes_chips():
 def test_no_spiceinit_runs_for_a_model(monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     Path(".spiceinit").write_text("shell touch $HOME/ran\n")
-    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=profile(PSPICE), duration=100))
+    result = thermocircuit.simulate(thermocircuit.build(GENTLE, hardware=profile(PSPICE), duration=100))
     assert np.isfinite(result.estimate).all()
     assert not Path("ran").exists()
 

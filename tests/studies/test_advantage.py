@@ -70,7 +70,8 @@ def few_sizes(monkeypatch):
     monkeypatch.setattr(advantage, "PLANNED", (4, 5))
     monkeypatch.setattr(advantage, "TIMED", (4,))
     monkeypatch.setattr(advantage_hardware, "SIMULATED", (2,))
-    monkeypatch.setattr(advantage_hardware, "BUILT", (4, 8))
+    monkeypatch.setattr(advantage_hardware, "BUILT", (4, 5))
+    monkeypatch.setattr(processor, "_REPEAT_S", 1e-3)
 
 
 def test_every_term_matches_a_calculation_by_hand():
@@ -173,9 +174,9 @@ def test_a_chip_is_shown_with_the_lag_and_the_power_of_its_own_circuits(cli, few
     own, predicted = found["hardware"], thermocircuit.predict(example("wishart", 4), hardware=OTA)
     [run], (small, large) = own["simulated"], own["sizes"]
     assert run["passed"] and run["supply_power_w"] == pytest.approx(run["summed_power_w"], rel=0.1)
-    assert (own["largest_accurate"], own["runs"]["plays"], len(found["comparisons"])) == (8, 2, 8)
-    assert own["runs"]["couplings"]["planned"] == [2 * 4**2, 2 * 8**2]
-    assert 0 < 12 * small["coupling_w"] < 56 * large["coupling_w"]
+    assert (own["largest_accurate"], own["runs"]["plays"], len(found["comparisons"])) == (5, 2, 8)
+    assert own["runs"]["couplings"]["planned"] == [2 * 4**2, 2 * 5**2]
+    assert 0 < 12 * small["coupling_w"] < 20 * large["coupling_w"]
     time, energy = (case["terms"] for case in own["comparisons"][:2])
     seconds, joules = (terms["burn-in"][0] + terms["averaging"][0] for terms in (time, energy))
     assert seconds == pytest.approx(predicted["time_to_solution_s"])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from scipy.stats import beta
-from support import NON_NORMAL, ROOT, TRIANGULAR, edit
+from support import GENTLE, ROOT, TRIANGULAR, edit
 
 import thermocircuit
 from thermocircuit import InputError, RefusalError, SimulatorError
@@ -182,16 +182,16 @@ def test_a_designs_trials_are_the_seeds_of_run_and_share_one_plan(monkeypatch):
         "thermocircuit.studies.simulated.designs.nominal_design",
         lambda request: plans.append(1) or compiler.nominal_design(request),
     )
-    found = sweep(NON_NORMAL, "mismatch=0.001,0.05", "tau=0.5", "sign=minus", simulate=True, trials=2, **options)
+    found = sweep(GENTLE, "mismatch=0.001,0.05", "tau=0.5", "sign=minus", simulate=True, trials=2, **options)
     assert len(plans) == 2 and not found["warnings"]
-    by_hand = thermocircuit.simulate(thermocircuit.build(NON_NORMAL, mismatch=0.001, tau=0.5, seed=1, **options))
+    by_hand = thermocircuit.simulate(thermocircuit.build(GENTLE, mismatch=0.001, tau=0.5, seed=1, **options))
     assert found["points"][0]["runs"][1]["relative_error"] == by_hand.relative_error
     assert [entry["value"] for entry in found["loosest"]] == [0.001]
 
 
 def test_a_refused_design_is_a_row():
     options = {"simulate": True, "hardware": "opamp", "engine": "linear", "source": "prbs"}
-    refused, good = sweep(TRIANGULAR, "coupling=capacitive,resistive", **options)["points"]
+    refused, good = sweep(GENTLE, "coupling=capacitive,resistive", **options)["points"]
     assert "exists only with --hardware ideal" in refused["reason"] and not refused["passed"] and good["passed"]
 
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -6,9 +7,8 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
-from support import TRIANGULAR
+from support import GENTLE, TRIANGULAR
 
 import thermocircuit
 from thermocircuit import InputError
@@ -28,14 +28,24 @@ def table(folder="out"):
         return list(csv.DictReader(file))
 
 
-def test_points_from_workers_equal_predict_on_a_written_profile():
-    vary = {"parts.coupling_bits": np.array([3, 8]), "scaling.leak_ratio": [8, 20]}
-    points = sweep(vary, mismatch=0.002, source="prbs", trials=4, jobs=2)["points"]
-    assert len({point["error_floor"] for point in points}) == 4
+SCRIPT_WITHOUT_A_MAIN_GUARD = f"""
+import json, numpy, thermocircuit
+vary = {{"parts.coupling_bits": numpy.array([3, 8]), "scaling.leak_ratio": [8, 20]}}
+study = thermocircuit.sweep({GENTLE.tolist()}, vary, mismatch=0.002, source="prbs", trials=4, jobs=2)
+print(json.dumps(study["points"]))
+"""
+
+
+def test_points_from_a_scripts_workers_equal_predict_on_a_written_profile():
+    Path("script.py").write_text(SCRIPT_WITHOUT_A_MAIN_GUARD)
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
+    assert done.stderr == ""
+    points = json.loads(done.stdout)
+    assert len({point["error_floor"] for point in points}) == len(points) == 4
     for point in points:
-        bits, leak = (point[key] for key in vary)
+        bits, leak = point["parts.coupling_bits"], point["scaling.leak_ratio"]
         Path("own.toml").write_text(f"[parts]\ncoupling_bits = {bits}\n[scaling]\nleak_ratio = {leak}\n")
-        expected = thermocircuit.predict(TRIANGULAR, hardware="own.toml", mismatch=0.002, source="prbs")
+        expected = thermocircuit.predict(GENTLE, hardware="own.toml", mismatch=0.002, source="prbs")
         assert [point[name] for name in FIGURES] == [expected[name] for name in FIGURES]
 
 
@@ -58,7 +68,7 @@ def test_command_writes_the_table_and_names_the_loosest_value(cli, matrix_file):
     )
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
     Path("out/sweep.csv").write_text("mine")
-    assert "kept as out/sweep.bak.csv" in cli("sweep", matrix_file, "--vary", "seed=1", "-o", "out").stderr
+    assert "kept as out/sweep.bak.csv" in cli("sweep", matrix_file, "--vary", "seed=1", "--jobs", 1, "-o", "out").stderr
     assert Path("out/sweep.bak.csv").read_text() == "mine"
 
 
@@ -148,14 +158,6 @@ def test_a_key_that_changes_nothing_is_reported():
 def test_an_amplifiers_key_that_changes_nothing_is_reported():
     [warning] = sweep(["opamp.slew_rate_v_per_s=1e9,1e10"], hardware="opamp")["warnings"]
     assert warning.startswith("opamp.slew_rate_v_per_s has no effect")
-
-
-def test_a_script_needs_no_main_guard():
-    Path("script.py").write_text(
-        "import thermocircuit\nprint(len(thermocircuit.sweep([[1]], {'tau': [1, 2]}, jobs=2)['points']))\n"
-    )
-    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
-    assert (done.stdout, done.stderr) == ("2\n", "")
 
 
 SHOWING_PROGRESS_SOON = "from thermocircuit.cli import main, progress; progress.LOG_DELAY_S = 1; main()"
