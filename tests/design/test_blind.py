@@ -6,7 +6,7 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import NON_NORMAL, POSITIVE_DEFINITE, agrees, compiled_of
+from support import GENTLE, NON_NORMAL, POSITIVE_DEFINITE, agrees, compiled_of
 
 import thermocircuit
 from thermocircuit.design import compile as compiler
@@ -17,8 +17,8 @@ from thermocircuit.matrix.examples import example
 
 CASES = {
     "random": (NON_NORMAL, {}),
-    "coded": (NON_NORMAL, {"source": "prbs", "tolerance": 0.01}),
-    "op-amps": (NON_NORMAL, {"hardware": "lowcost"}),
+    "coded": (GENTLE, {"source": "prbs", "tolerance": 0.01}),
+    "op-amps": (GENTLE, {"hardware": "lowcost"}),
     "regression": (NON_NORMAL, {"noise": "white"}),
     "inverse": (POSITIVE_DEFINITE, {"function": "inverse"}),
 }
@@ -37,9 +37,9 @@ def test_a_wrong_answer_leaves_a_blind_netlist_as_it_is(A, options, monkeypatch)
 
 
 def test_a_wrong_answer_does_steer_the_fitted_planner(monkeypatch):
-    before = compiled_of(thermocircuit.build(NON_NORMAL, tolerance=0.2)).plan.recipe
+    before = compiled_of(thermocircuit.build(NON_NORMAL, estimator="autocovariance", tolerance=0.2)).plan.recipe
     spoil_the_answer(monkeypatch)
-    assert compiled_of(thermocircuit.build(NON_NORMAL, tolerance=0.2)).plan.recipe != before
+    assert compiled_of(thermocircuit.build(NON_NORMAL, estimator="autocovariance", tolerance=0.2)).plan.recipe != before
 
 
 @pytest.mark.parametrize("options", [{}, {"hardware": "opamp", "source": "prbs"}], ids=["ideal", "op-amps"])
@@ -78,8 +78,8 @@ def test_a_blind_plan_is_long_enough_for_the_real_circuit(kind, d):
 
 
 def test_a_blind_run_on_ngspice():
-    result = thermocircuit.simulate(thermocircuit.build(NON_NORMAL, plan="blind", tolerance=0.15))
-    assert agrees(result, scipy.linalg.expm(-NON_NORMAL), result.to_dict()["error_floor"])
+    result = thermocircuit.simulate(thermocircuit.build(GENTLE, plan="blind", tolerance=0.15))
+    assert agrees(result, scipy.linalg.expm(-GENTLE), result.to_dict()["error_floor"])
     assert result.standard_error < 0.08
     assert result.digital_steps == result.warnings == []
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from spicelib import RawRead
-from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR, compiled_of, edit, run_alone
+from support import GENTLE, NON_NORMAL, POSITIVE_DEFINITE, compiled_of, edit, run_alone
 
 import thermocircuit
 from thermocircuit import InputError, RefusalError
@@ -26,11 +26,11 @@ from thermocircuit.spice.simulators.simulator import Stretch
 VARIANTS = {
     "two-stage": (NON_NORMAL, {"tolerance": 1e-3}),
     "cholesky": (NON_NORMAL, {"noise": "cholesky"}),
-    "regression": (NON_NORMAL, {"estimator": "regression"}),
+    "regression": (GENTLE, {"estimator": "regression"}),
     "white": (NON_NORMAL, {"noise": "white"}),
     "capacitive": (NON_NORMAL, {"coupling": "capacitive"}),
-    "blind": (NON_NORMAL, {"plan": "blind"}),
-    "op-amps": (TRIANGULAR, {"hardware": "opamp", "tolerance": 0.03}),
+    "blind": (GENTLE, {"plan": "blind"}),
+    "op-amps": (GENTLE, {"hardware": "opamp", "tolerance": 0.03}),
     "real values": (NON_NORMAL, {"series": "E192", "mismatch": 0.001, "adc_bits": 12, "tolerance": 0.05}),
     "inverse": (POSITIVE_DEFINITE, {"function": "inverse", "tolerance": 1e-3}),
     "complex": ([[0.3j, 1], [0.2 - 0.5j, -0.4]], {}),

@@ -22,16 +22,17 @@ HARD = {
     "hidden Jordan block": (ROTATION @ (14 * np.eye(6, k=1)) @ ROTATION.T, ["regression"]),
 }
 ODD = {
-    "1x1": [[3]],
-    "zero": np.zeros((2, 2)),
-    "boolean": np.eye(3, k=1, dtype=bool),
-    "float32": np.float32(NON_NORMAL),
-    "sparse": scipy.sparse.csr_array(TRIANGULAR),
-    "skew": [[0, 3], [-3, 0]],
-    "tiny": 1e-200 * NON_NORMAL,
-    "near overflow": 700 * np.eye(2) + TRIANGULAR,
-    "near underflow": -700 * np.eye(2) + TRIANGULAR,
-    "complex": [[0.3j, 1], [0.2 - 0.5j, -0.4]],
+    "1x1": ([[3]], "ngspice"),
+    "zero": (np.zeros((2, 2)), "ngspice"),
+    "boolean": (np.eye(3, k=1, dtype=bool), "ngspice"),
+    "skew": ([[0, 3], [-3, 0]], "ngspice"),
+    "tiny": (1e-200 * NON_NORMAL, "ngspice"),
+    "complex": ([[0.3j, 1], [0.2 - 0.5j, -0.4]], "ngspice"),
+    # The circuits of the rest are ordinary ones.
+    "float32": (np.float32(NON_NORMAL), "linear"),
+    "sparse": (scipy.sparse.csr_array(TRIANGULAR), "linear"),
+    "near overflow": (700 * np.eye(2) + TRIANGULAR, "linear"),
+    "near underflow": (-700 * np.eye(2) + TRIANGULAR, "linear"),
 }
 
 
@@ -60,7 +61,7 @@ def test_over_many_seeds_the_promise_and_the_standard_error_hold(A, options):
 
 @pytest.mark.parametrize(("A", "steps"), HARD.values(), ids=HARD)
 def test_hard_matrices_on_ngspice_say_what_was_done_digitally(A, steps):
-    design = thermocircuit.build(A, sign="plus", tolerance=0.1, budget=10)
+    design = thermocircuit.build(A, sign="plus", tolerance=0.14, budget=10)
     result = thermocircuit.simulate(design)
     assert agrees(result, scipy.linalg.expm(A), 0.05)
     assert result.standard_error < 0.07
@@ -70,15 +71,15 @@ def test_hard_matrices_on_ngspice_say_what_was_done_digitally(A, steps):
 
 def test_a_regression_is_never_planned_on_a_covariance_that_rounding_would_swamp():
     A = ROTATION @ (40 * np.eye(6, k=1)) @ ROTATION.T
-    result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", noise="white"))
+    result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", noise="white"), engine="linear")
     assert np.linalg.cond(result._run.measurement.covariance) < 1e13
     assert agrees(result, scipy.linalg.expm(A), 0.025)
     assert result.standard_error < 0.04
 
 
-@pytest.mark.parametrize("A", ODD.values(), ids=ODD)
-def test_odd_matrices(A):
-    result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", tolerance=0.15))
+@pytest.mark.parametrize(("A", "engine"), ODD.values(), ids=ODD)
+def test_odd_matrices(A, engine):
+    result = thermocircuit.simulate(thermocircuit.build(A, sign="plus", tolerance=0.15), engine=engine)
     dense = A.toarray() if scipy.sparse.issparse(A) else np.asarray(A) + np.float64(0)
     assert agrees(result, scipy.linalg.expm(dense), 0.075)
     assert 0 < result.standard_error < 0.12

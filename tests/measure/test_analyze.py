@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import tracemalloc
 from pathlib import Path
 
@@ -19,10 +20,19 @@ from thermocircuit.spice.waveforms.raw import read_raw
 CHIP_S = 250e-9
 
 
+@pytest.fixture(scope="module")
+def shared_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("reference")
+
+
 @pytest.fixture
-def reference(ngspice):
-    thermocircuit.build(TRIANGULAR, duration=800).save("A.cir")
-    return thermocircuit.analyze("A.cir", run_alone(ngspice, "A.cir"))
+def reference(shared_folder, ngspice):
+    """The first test runs ngspice, and each test gets its own copy of the netlist and the waveforms."""
+    if not (shared_folder / "out.raw").exists():
+        thermocircuit.build(TRIANGULAR, duration=800).save(shared_folder / "A.cir")
+        run_alone(ngspice, "A.cir", cwd=shared_folder)
+    shutil.copytree(shared_folder, ".", dirs_exist_ok=True)
+    return thermocircuit.analyze("A.cir", "out.raw")
 
 
 def resampled(step_s, cells=2, beyond_s=1e-12):
@@ -32,7 +42,8 @@ def resampled(step_s, cells=2, beyond_s=1e-12):
 
 
 def export(rows, header, delimiter=",", decimal=".", end="", encoding="utf-8"):
-    body = "".join(delimiter.join(f"{v:.10g}".replace(".", decimal) for v in row) + end + "\r\n" for row in rows)
+    line = delimiter.join(["%.10g"] * rows.shape[1]) + end + "\r\n"
+    body = (line * len(rows) % tuple(rows.ravel().tolist())).replace(".", decimal)
     Path("scope.csv").write_bytes((header + body).encode(encoding))
     return thermocircuit.analyze("A.cir", "scope.csv")
 

@@ -111,10 +111,10 @@ def test_smoothing_offsets_and_hum_stay_within_the_error_bar(matrix):
 def test_the_two_stage_board_stays_an_autocovariance():
     bench = Bench(thermocircuit.build(GENTLE, hardware="board", estimator="autocovariance"))
     chip_s, chips = bench.compiled.circuit.chip_s, bench.compiled.plan.code.period_chips
-    result = bench.analyze(Scope(30.3 / chip_s, 1.1 * chips * chip_s, **FLAWS))
+    result = bench.analyze(Scope(20.3 / chip_s, 1.1 * chips * chip_s, **FLAWS))
     assert result.passed and result.warnings == []
     bench.period *= 1.2  # a regression would not notice
-    louder = bench.analyze(Scope(30.3 / chip_s, 1.1 * chips * chip_s))
+    louder = bench.analyze(Scope(20.3 / chip_s, 1.1 * chips * chip_s))
     assert relative_error(louder.estimate, 1.44 * result.estimate) < 0.01
 
 

@@ -112,7 +112,7 @@ def test_parts_that_act_alike_are_all_given(findings):
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "regression"}])
 def test_a_coupling_is_named_under_either_estimator(options, findings):
-    compiled = design(NON_NORMAL, duration=2000, **options)
+    compiled = design(COUPLED, duration=2000, **options)
     for factors in ({}, {"Ga0_1": 1.5}):
         assert named(findings(board(compiled, **factors))) == list(factors)
 

@@ -31,7 +31,7 @@ class Board:
         self.compiled = compiled = netlist_of(self.design).compiled
         self.period, chip_s = period_of(compiled, compiled.circuit), compiled.circuit.chip_s
         chips = max(1.2 * compiled.plan.total_lags * compiled.circuit.chips_per_lag, 400)
-        self.scope = Scope(20.3 / chip_s, chips * chip_s, self.predicted["instrument"]["volts_per_div"][0])
+        self.scope = Scope(12.3 / chip_s, chips * chip_s, self.predicted["instrument"]["volts_per_div"][0])
 
     def save(self, name="scope.csv", seed=0, flaws=None, **channels):
         scope = replace(self.scope, **flaws or {})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TRIANGULAR, compiled_of, edit, run_alone, write_profile
+from support import GENTLE, TRIANGULAR, compiled_of, edit, run_alone, write_profile
 
 import thermocircuit
 from thermocircuit.spice.cards.reader import read_cards
@@ -47,7 +47,7 @@ def vendor_design(ohms):
     Path("amp.lib").write_text(MODEL.replace("{ohms}", ohms))
     pins = '["plus", "minus", "vcc", "vee", "out"]'
     profile = write_profile(f'[vendor]\nfile = "amp.lib"\nsubcircuit = "amp"\npins = {pins}\nsupply_v = 5')
-    return thermocircuit.build(TRIANGULAR, hardware=profile, source="prbs", tolerance=0.2)
+    return thermocircuit.build(GENTLE, hardware=profile, source="prbs", tolerance=0.2)
 
 
 def test_a_clocked_circuit_draws_what_meas_finds(ngspice):

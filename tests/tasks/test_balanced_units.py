@@ -85,7 +85,7 @@ def test_the_reference_keeps_the_small_entries_of_a_badly_scaled_matrix():
 def test_an_error_in_the_small_entries_alone_fails_the_run(cli):
     np.savetxt("A.txt", RESONATOR)
     options = ("--sign", "plus", "--tau", 1e-7, "--source", "prbs", "--engine", "linear", "--tolerance", 0.01)
-    cli("build", "A.txt", *options, "-o", "A.cir")
+    cli("build", "A.txt", *options, "--noise", "white", "-o", "A.cir")
     manifest = json.loads(Path("A.manifest.json").read_text())
     assert manifest["judged_in_balanced_units"]
     manifest["matrix"][0][0] = -2e5  # moving the damping changes the answer's diagonal, and not its largest entry

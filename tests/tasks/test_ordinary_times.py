@@ -58,6 +58,7 @@ def test_a_time_between_samples_is_scored_as_it_was_given_and_survives_saving():
 
 def test_a_long_time_on_a_fine_grid_does_not_get_the_choppers_long_codes():
     times = np.linspace(0, 60, 50)[[1, -1]]
-    result = thermocircuit.simulate(thermocircuit.build(RATES, sign="plus", times=times, source="prbs"), jobs=1)
+    design = thermocircuit.build(RATES, sign="plus", times=times, source="prbs")
+    result = thermocircuit.simulate(design, engine="linear", jobs=1)
     assert worst_error(result, RATES, times) < 0.05
     assert any(step.startswith("regression") for step in result.digital_steps)

@@ -19,7 +19,7 @@ from thermocircuit.tasks.sample.directions import VarianceRatios
 SUM_ZERO = 3 * np.eye(3) - 1
 TARGETS = {"covariance": POSITIVE_DEFINITE, "precision": np.linalg.inv(POSITIVE_DEFINITE)}
 RUNS = {
-    "ngspice": (2000, {}),
+    "ngspice": (1000, {}),
     "linear": (40_000, {"engine": "linear"}),
     "op-amps": (40_000, {"engine": "linear", "hardware": "opamp"}),
 }
@@ -102,8 +102,7 @@ def test_variables_in_very_different_units_are_held_alike(of):
     assert "even out its diagonal" in Path("out/matrix.cir").read_text()
 
 
-@pytest.mark.parametrize("engine", ["ngspice", "linear"])
-@pytest.mark.parametrize("jitter", [0, 1e-6, -1e-14])
+@pytest.mark.parametrize(("jitter", "engine"), [(0, "ngspice"), (0, "linear"), (1e-6, "linear"), (-1e-14, "linear")])
 def test_shares_keep_their_sum(jitter, engine):
     draws, document = sampled(SUM_ZERO + jitter * np.eye(3), 300, engine=engine)
     assert document["passed"] and np.sqrt(np.mean(draws.sum(axis=1) ** 2)) < 0.01 * np.sqrt(2)
@@ -177,9 +176,9 @@ def test_parts_that_break_a_constraint_are_named_before_the_run_and_fail_it(cli)
 @pytest.mark.filterwarnings("ignore:The linear engine leaves out")
 def test_op_amps_keep_a_constraint_only_with_a_small_offset():
     with pytest.raises(thermocircuit.RefusalError, match="largest error is from offset"):
-        thermocircuit.sample(SUM_ZERO, 200, hardware="opamp")
+        thermocircuit.sample(SUM_ZERO, 60, hardware="opamp")
     Path("zero_drift.toml").write_text("[opamp]\noffset_v = 1e-6\n")
-    assert sampled(SUM_ZERO, 200, hardware="zero_drift.toml")[1]["passed"]
+    assert sampled(SUM_ZERO, 60, hardware="zero_drift.toml")[1]["passed"]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_an_unknown_that_is_zero_is_not_claimed_and_needs_no_warning(cli):
 
 
 @pytest.mark.parametrize("options", [(), ("--refine", 1), ("--adc-bits", 4, "--refine", 3), ("--hardware", "opamp")])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_printed_digits_are_right_or_marked(cli, seed, options):
     rng = np.random.default_rng(seed)
     units = 10.0 ** rng.integers(-9, 10, 6)

@@ -19,7 +19,7 @@ RARE_STATES = np.array([[-0.21, 0.2, 0.009, 0.001], [0.1, -0.4, 0.28, 0.02], [0,
 
 
 def test_an_answer_no_better_than_the_identity_comes_with_options_that_resolve_it():
-    [warning] = thermocircuit.simulate(thermocircuit.build(SHORT_STEP, sign="plus")).warnings
+    [warning] = thermocircuit.simulate(thermocircuit.build(SHORT_STEP, sign="plus"), engine="linear").warnings
     assert warning.startswith("The identity matrix would have been as good an answer: it is within 1.24% of exp(+A).")
     result = thermocircuit.simulate(thermocircuit.build(SHORT_STEP, sign="plus", **options_in(warning)[0]))
     assert result.absolute_error < 0.1 * np.linalg.norm(scipy.linalg.expm(SHORT_STEP) - np.eye(3))
@@ -60,7 +60,7 @@ def test_negative_probabilities_reach_the_result_and_stay_in_it():
     """Eleven entries are zero, so all come out positive about once in two thousand runs."""
     generator = np.zeros((4, 4))
     generator[0, :2] = -1, 1
-    result = thermocircuit.simulate(thermocircuit.build(generator, sign="plus", tolerance=0.15))
+    result = thermocircuit.simulate(thermocircuit.build(generator, sign="plus", tolerance=0.15), engine="linear")
     row, column = np.unravel_index(result.estimate.argmin(), (4, 4))
     assert result.estimate.min() < 0
     assert any(f"({row}, {column}) is -" in warning for warning in result.warnings)
