@@ -17,13 +17,13 @@ def saved_snippet(page):
     return "snippet.py"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guides/long-runs.md"])
-def test_the_python_in_the_docs_runs_as_a_script(page):
-    """The first shows that a fresh interpreter will do, and the second starts processes of its own."""
-    assert subprocess.check_output([sys.executable, saved_snippet(page)], text=True).startswith("[[")
+def test_the_python_that_starts_processes_runs_as_a_script():
+    script = saved_snippet("docs/guides/long-runs.md")
+    assert subprocess.check_output([sys.executable, script], text=True).startswith("[[")
 
 
-@pytest.mark.parametrize("page", ["docs/reference/usage.md", "docs/guides/sparse.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/usage.md", "docs/guides/sparse.md"])
+@pytest.mark.usefixtures("blank_figures")
 def test_the_other_python_in_the_docs_runs(page, capsys):
     runpy.run_path(saved_snippet(page), run_name="__main__")
     assert capsys.readouterr().out.startswith("[[")
@@ -52,6 +52,7 @@ def follow(page, cli):
     return runs
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_commands_in_the_readme_do_what_it_says(cli):
     assert follow("README.md", cli)
     assert Path("netlists/A.cir").exists() and Path("sim_results/A/report.html").exists()

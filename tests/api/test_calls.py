@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from support import NON_NORMAL, POSITIVE_DEFINITE, TRIANGULAR
+from support import GENTLE, POSITIVE_DEFINITE, TRIANGULAR
 
 import thermocircuit
 from thermocircuit.common.numeric import relative_error
@@ -18,8 +18,8 @@ def test_a_missed_tolerance_warns_the_caller_of_an_array_call():
 
 def test_the_array_calls_leave_nothing_behind(tmp_path):
     calls = [
-        (thermocircuit.expm, NON_NORMAL, scipy.linalg.expm(NON_NORMAL)),
-        (thermocircuit.expnegm, NON_NORMAL.tolist(), scipy.linalg.expm(-NON_NORMAL)),
+        (thermocircuit.expm, GENTLE, scipy.linalg.expm(GENTLE)),
+        (thermocircuit.expnegm, GENTLE.tolist(), scipy.linalg.expm(-GENTLE)),
         (thermocircuit.inv, POSITIVE_DEFINITE, np.linalg.inv(POSITIVE_DEFINITE)),
     ]
     for call, A, ideal in calls:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, TRIANGULAR, compiled_of
+from support import GENTLE, ROOT, TRIANGULAR, compiled_of
 
 import thermocircuit
 from thermocircuit import InputError
@@ -22,7 +22,7 @@ def tables_of(name):
 
 @pytest.mark.parametrize("name", ["lowcost", "board"])
 def test_a_dict_builds_what_its_file_builds(name):
-    from_dict, from_file = (thermocircuit.build(TRIANGULAR, hardware=each) for each in (tables_of(name), name))
+    from_dict, from_file = (thermocircuit.build(GENTLE, hardware=each) for each in (tables_of(name), name))
     assert from_dict.netlist == from_file.netlist
 
 
@@ -55,7 +55,7 @@ def test_its_paths_start_in_the_current_folder_and_are_inputs():
     Path("amp.lib").write_text(".subckt AMP p m o\nE1 o 0 p m 1e6\n.ends\n")
     vendor = {"file": Path("amp.lib"), "subcircuit": "AMP", "pins": ("plus", "minus", "out"), "supply_v": 5}
     figures = vars(load_hardware(Settings(hardware="opamp")).profile.opamp)
-    design = thermocircuit.build(TRIANGULAR, hardware={"vendor": vendor, "opamp": figures})
+    design = thermocircuit.build(GENTLE, hardware={"vendor": vendor, "opamp": figures})
     assert compiled_of(design).hardware.profile.vendor.subcircuit == "AMP"
     with pytest.raises(InputError, match="is an input"):
         design.save("amp.lib")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import POSITIVE_DEFINITE, TRIANGULAR, rows_of, run_alone
+from support import GENTLE, POSITIVE_DEFINITE, TRIANGULAR, rows_of, run_alone
 
 import thermocircuit
 from thermocircuit.spice.waveforms.raw import read_raw
@@ -16,7 +16,7 @@ FIVE_CELLS = np.diag([1.0, 1.2, 1.4, 1.6, 1.8]) + 0.3 * np.eye(5, k=1)
 
 
 def test_the_plan_is_the_one_that_is_run():
-    design = thermocircuit.build(TRIANGULAR, hardware={"opamp": {}, "scaling": {"lag_s": 2e-3}}, source="prbs")
+    design = thermocircuit.build(GENTLE, hardware={"opamp": {}, "scaling": {"lag_s": 2e-3}}, source="prbs")
     plan, stored = design.plan, thermocircuit.simulate(design).to_dict()
     assert design.lag_s == plan["lag_s"] == pytest.approx(2e-3)
     assert stored["integration_time_s"] == pytest.approx(plan["duration_lags"] * design.lag_s)
@@ -58,7 +58,7 @@ def test_a_result_shows_as_a_table_and_plots_itself():
 
 @pytest.mark.usefixtures("blank_figures")
 def test_a_result_with_times_says_which_one_it_shows_and_gives_the_error_at_each():
-    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, source="prbs", engine="linear", times=[0.5, 2]))
+    result = thermocircuit.simulate(thermocircuit.build(GENTLE, source="prbs", engine="linear", times=[0.5, 2]))
     shown = result._repr_html_()
     assert "<th>estimate at time 1</th>" in shown and result.plot().axes[0].get_title() == "estimate at time 1"
     assert re.findall(r"<th>Time ([\d.]+)</th><td[^>]*>error [\d.]+%", shown) == ["0.5", "2"]

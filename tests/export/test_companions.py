@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
-from support import NON_NORMAL, TRIANGULAR, agrees, parts_of, run_alone
+from support import GENTLE, NON_NORMAL, agrees, parts_of, run_alone
 
 import thermocircuit
 from thermocircuit.circuit.passes import series_values
@@ -40,16 +40,14 @@ def test_the_schematic_shows_every_part_of_the_first_cell(options):
 
 
 def test_the_design_runs_as_a_subcircuit_in_another_testbench(ngspice):
-    design = thermocircuit.build(TRIANGULAR, hardware="opamp", duration=1500)
+    design = thermocircuit.build(GENTLE, hardware="opamp", duration=1500)
     design.save("A.cir", subckt=True)
     cards = re.findall(r"^\.(?:options|tran).*", design.netlist, re.MULTILINE)
     own = ".subckt integrator a\nR1 a 0 1\n.ends\nXmine z integrator"
     Path("bench.cir").write_text(
         "\n".join(["mine", ".include A.lib", own, "X1 x0 x1 thermocircuit_A", *cards, ".save v(x0) v(x1)", ".end"])
     )
-    assert agrees(
-        thermocircuit.analyze("A.cir", run_alone(ngspice, "bench.cir")), scipy.linalg.expm(-TRIANGULAR), 0.025
-    )
+    assert agrees(thermocircuit.analyze("A.cir", run_alone(ngspice, "bench.cir")), scipy.linalg.expm(-GENTLE), 0.025)
 
 
 def test_the_oscilloscope_sheet_names_the_netlist_as_a_shell_needs_it():

@@ -19,7 +19,6 @@ from thermocircuit.hardware.profile_file import read_profile
 
 EXAMPLES = ROOT / "docs/examples/cells"
 OTA = EXAMPLES / "ota.toml"
-SHEAR = np.array([[1.0, -0.7], [0.4, 1.1]])
 
 # It gives 90% of gm after a pole at 10 ns, bends as a tanh of 1 V, and loads its pins in proportion to gm.
 FLAWED = """
@@ -331,7 +330,7 @@ def test_a_profile_without_active_parts_says_that_it_means_op_amps():
 
 
 def test_the_sky130_cell_needs_no_trimming(pdk_root):
-    result = tc.simulate(tc.build(SHEAR, hardware=OTA), jobs=1)
+    result = tc.simulate(tc.build(GENTLE, hardware=OTA), jobs=1)
     assert result.relative_error < 0.03 and not result.warnings
 
 

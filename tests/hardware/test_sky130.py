@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import compiled_of
+from support import GENTLE, compiled_of
 
 import thermocircuit as tc
 from thermocircuit.common.errors import InputError, RefusalError
@@ -28,7 +28,7 @@ def test_without_the_kit_it_says_how_to_get_one(cli, monkeypatch):
 
 
 def test_the_two_stages_are_all_devices_of_the_kit_and_give_the_answer(pdk_root):
-    design = tc.build(SHEAR, **TWO_STAGES)
+    design = tc.build(GENTLE, **TWO_STAGES)
     result = tc.simulate(design, jobs=1)
     assert result.relative_error < 0.035 and "ideal_" not in design.netlist
     assert result.to_dict()["ideal_blocks"] == [

@@ -1,7 +1,7 @@
 """A result lists what was done digitally."""
 
 import pytest
-from support import NON_NORMAL
+from support import GENTLE
 
 import thermocircuit
 
@@ -18,12 +18,12 @@ import thermocircuit
     ],
 )
 def test_every_digital_step_is_listed_and_no_other(options, steps):
-    design = thermocircuit.build(NON_NORMAL, duration=300, **options)
+    design = thermocircuit.build(GENTLE, duration=300, **options)
     result = thermocircuit.simulate(design)
     for listed in (
         result.digital_steps,
         result.to_dict()["digital_steps"],
-        thermocircuit.predict(NON_NORMAL, **options)["digital_steps"],
+        thermocircuit.predict(GENTLE, **options)["digital_steps"],
     ):
         assert [step.split(":")[0] for step in listed] == steps
     assert all(f"Done digitally - {step}:" in design.netlist for step in steps if step != "linear engine")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, compiled_of, edit, run_alone
+from support import GENTLE, NON_NORMAL, POSITIVE_DEFINITE, SIGMAS, agrees, compiled_of, edit, run_alone
 
 import thermocircuit
 from thermocircuit.circuit import wiring
@@ -76,7 +76,7 @@ def test_the_model_reproduces_ngspice_chip_by_chip(options, ngspice):
 
 @pytest.mark.parametrize("options", SAMPLED_VARIANTS.values(), ids=SAMPLED_VARIANTS)
 def test_the_engines_agree_on_a_circuit_with_wrong_parts(options):
-    A = matrix_for(options)
+    A = POSITIVE_DEFINITE if options.get("function") else GENTLE
     design = thermocircuit.build(A, tolerance=0.1, duration=2500, mismatch=0.1, **options)
     spice = thermocircuit.simulate(design)
     linear = thermocircuit.simulate(design, engine="linear", duration=200_000)

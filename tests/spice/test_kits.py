@@ -59,8 +59,9 @@ def test_a_seed_draws_the_transistors_that_plain_ngspice_draws(pdk_root, ngspice
     cards = f'.lib "{pdk_root / CONTINUOUS}" tt_mm\n.options seed=5\n{TRANSISTOR}'
     Path("plain.cir").write_text(f"title\n{cards}\n.dc V1 1 1 1\n.print dc i(V1)\n.end\n")
     plain = subprocess.run([ngspice, "-b", "-n", "plain.cir"], capture_output=True, text=True, check=True, timeout=120)
-    assert current_a(cards) == -float(re.search(r"\n0\t\S+\t(\S+)", plain.stdout)[1])
-    assert current_a(cards) != current_a(cards.replace("seed=5", "seed=6"))
+    drawn_a = current_a(cards)
+    assert drawn_a == -float(re.search(r"\n0\t\S+\t(\S+)", plain.stdout)[1])
+    assert drawn_a != current_a(cards.replace("seed=5", "seed=6"))
 
 
 def test_an_edited_netlist_takes_a_kit(pdk_root):

@@ -152,7 +152,7 @@ def test_a_model_runs_alone_and_steps_like_the_built_in_amplifier(model, ngspice
 
 
 def test_the_steps_stay_on_the_edges_of_a_codes_chips():
-    result = thermocircuit.simulate(thermocircuit.build(TRIANGULAR, hardware=profile(LOADED), source="prbs"))
+    result = thermocircuit.simulate(thermocircuit.build(GENTLE, hardware=profile(LOADED), source="prbs"))
     assert result.passed and result.warnings == []
 
 

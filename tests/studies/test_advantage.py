@@ -156,6 +156,7 @@ def test_every_timed_stack_gives_each_matrix_its_own_exponential():
         assert max(relative_error(first, scipy.linalg.expm(-A)), relative_error(last, scipy.linalg.expm(-other))) < 1e-4
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_command_takes_its_runs_from_the_planner_and_its_figures_from_the_user(cli, few_sizes):
     Path("mine.toml").write_text("lag_s = 1e-6\n")
     printed = cli("advantage", "--assumptions", "mine.toml", "-o", "out").stdout
@@ -166,7 +167,6 @@ def test_command_takes_its_runs_from_the_planner_and_its_figures_from_the_user(c
     assert found["extrapolated"] == [d > 5 for d in found["dimensions"]]
     assert printed.count("decides") == len(found["comparisons"]) == 8
     assert found["hardware"] is None and "all guesses *" in printed
-    assert Path("out/advantage.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_chip_is_shown_with_the_lag_and_the_power_of_its_own_circuits(cli, few_sizes, pdk_root):
@@ -182,6 +182,7 @@ def test_a_chip_is_shown_with_the_lag_and_the_power_of_its_own_circuits(cli, few
     assert seconds == pytest.approx(predicted["time_to_solution_s"])
     scale, sources_w = run["supply_power_w"] / run["summed_power_w"], 4 * 10e-6
     assert joules == pytest.approx(scale * predicted["energy_j"] + sources_w * seconds)
+    assert Path("out/advantage.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.usefixtures("blank_figures")

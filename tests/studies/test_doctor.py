@@ -14,10 +14,12 @@ def test_doctor_runs_ngspice_plots_a_board_with_kicad_and_finds_pybrid(cli, ngsp
         assert finding in " ".join(report.split())
 
 
-def test_doctor_says_what_kicad_and_pybrid_are_for_and_succeeds_without_them(cli, monkeypatch):
+def test_doctor_says_what_gnucap_kicad_and_pybrid_are_for_and_succeeds_without_them(cli, monkeypatch):
+    monkeypatch.setenv("THERMOCIRCUIT_GNUCAP", "nowhere")
     monkeypatch.setenv("THERMOCIRCUIT_KICAD", "nowhere")
     monkeypatch.setitem(sys.modules, "pybrid", None)
     report = " ".join(cli("doctor").stdout.split())
+    assert "only needed for --simulator gnucap" in report
     assert "KiCad only needed for --fab." in report and "Install KiCad 6 or later" in report
     assert "pybrid not installed; only needed for --hardware lucidac" in report
 
