@@ -330,7 +330,8 @@ def test_a_profile_without_active_parts_says_that_it_means_op_amps():
 
 
 def test_the_sky130_cell_needs_no_trimming(pdk_root):
-    result = tc.simulate(tc.build(GENTLE, hardware=OTA), jobs=1)
+    """This is the run that the guide to cells shows."""
+    result = tc.simulate(tc.build(EXAMPLES / "A4.csv", hardware=OTA), jobs=1)
     assert result.relative_error < 0.03 and not result.warnings
 
 
