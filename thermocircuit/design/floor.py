@@ -11,7 +11,7 @@ from dataclasses import replace
 from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.circuit.profile import Profile
 from thermocircuit.common.units import percent
-from thermocircuit.design.nominal import NominalDesign
+from thermocircuit.design.nominal import SIMULATOR_STEPS, NominalDesign
 from thermocircuit.design.plan.search import LARGE_CELLS
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Recipe
@@ -107,4 +107,4 @@ def _causes(design: NominalDesign, steppings: list[Stepping]) -> Iterator[tuple[
     if design.readout.converter:
         yield "ADC", chip_model(design.built()), design.readout
     if steppings:
-        yield "simulator steps", design.stepped_model(steppings[0]), design.readout
+        yield SIMULATOR_STEPS, design.stepped_model(steppings[0]), design.readout

@@ -25,6 +25,9 @@ from thermocircuit.model.statespace import ChipModel
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping
 
+SIMULATOR_STEPS = "simulator steps"
+"""The name, in an error budget, of the error from the simulator's time steps."""
+
 _FEW_DIGITS_LARGEST_RATE = 30
 _FEW_DIGITS_LEAST_TOLERANCE = 1e-3
 
@@ -100,7 +103,7 @@ class NominalDesign(Request):
         """Return the floor of the circuit as built, with this draw of the mismatch."""
         # The errors that the planner found are orthogonal, so they add in squares.
         if shares := self.choice.floor_by_cause:
-            return math.hypot(*(share for cause, share in shares.items() if cause != "simulator steps"))
+            return math.hypot(*(share for cause, share in shares.items() if cause != SIMULATOR_STEPS))
         return self.floor(chip_model(self.built(trial)))
 
     def instability(self) -> str:

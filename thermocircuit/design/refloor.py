@@ -10,11 +10,9 @@ from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.floor import DEVICE_NOISE, floor_advice, shortfall
+from thermocircuit.design.nominal import SIMULATOR_STEPS
 from thermocircuit.model.stationary import if_it_settles
 from thermocircuit.model.stepping import Stepping
-
-SIMULATOR_STEPS = "simulator steps"
-"""The name, in an error budget, of the error from the simulator's time steps."""
 
 
 def refloored(compiled: Compiled, steppings: list[Stepping]) -> Compiled:

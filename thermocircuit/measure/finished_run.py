@@ -5,7 +5,7 @@ from pathlib import Path
 
 from thermocircuit.common.units import share_of_error
 from thermocircuit.design.compiled import Compiled, Expense
-from thermocircuit.design.refloor import SIMULATOR_STEPS
+from thermocircuit.design.nominal import SIMULATOR_STEPS
 from thermocircuit.measure.captures.gain import GAIN_ACCURACY, OSCILLOSCOPE_GAIN
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.power import Energy, SupplyPower

@@ -9,6 +9,7 @@ from thermocircuit.common.numeric import Array, frobenius, norm_quantile, relati
 from thermocircuit.common.sparse import identity_like
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.nominal import SIMULATOR_STEPS
 from thermocircuit.measure.answer import Answer
 from thermocircuit.measure.totals import Totals
 
@@ -44,7 +45,7 @@ class Jackknife:
 def covariance_allowance(compiled: Compiled) -> float:
     # A variance goes with the square of the logic level, which doubles that level's error.
     logic_level = 2 * compiled.hardware.profile.mismatch_of(Kind.NOISE)
-    return compiled.plan.covariance_allowance + compiled.floor_by_cause.get("simulator steps", 0.0) + logic_level
+    return compiled.plan.covariance_allowance + compiled.floor_by_cause.get(SIMULATOR_STEPS, 0.0) + logic_level
 
 
 def covariance_warning(compiled: Compiled, covariance: Array, most: float, certainty: str) -> Iterator[str]:

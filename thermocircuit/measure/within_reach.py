@@ -11,6 +11,7 @@ and each entry's forecast bias takes it from there.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,11 @@ FAR_ENTRIES, SHARED_CODES = "far entries", "shared codes"
 _RINGS_EXTRAPOLATED = 100
 # In the extrapolation, a diagonal entry counts as at least this share of the norm of its row or its column.
 _LEAST_DIAGONAL = 0.7
+
+
+def lost_share(floor_by_cause: Mapping[str, float]) -> float:
+    """Return the forecast error from the far entries and their leak together, relative to the answer."""
+    return math.hypot(floor_by_cause.get(FAR_ENTRIES, 0.0), floor_by_cause.get(SHARED_CODES, 0.0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,7 +8,8 @@ import numpy as np
 from thermocircuit.common import progress
 from thermocircuit.common.units import percent
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.refloor import SIMULATOR_STEPS, refloored
+from thermocircuit.design.nominal import SIMULATOR_STEPS
+from thermocircuit.design.refloor import refloored
 from thermocircuit.export.netlist import Netlist
 from thermocircuit.measure.averages import empty_totals
 from thermocircuit.measure.captures.gain import OSCILLOSCOPE_GAIN, can_calibrate_gains, gain_error, gain_remedy

@@ -12,8 +12,7 @@ from thermocircuit.common.units import share_of_error
 from thermocircuit.design.compile import finish, nominal_design, planning_threads
 from thermocircuit.design.compiled import Compiled
 from thermocircuit.design.floor import DEVICE_NOISE, floor_by_cause
-from thermocircuit.design.nominal import NominalDesign
-from thermocircuit.design.refloor import SIMULATOR_STEPS
+from thermocircuit.design.nominal import SIMULATOR_STEPS, NominalDesign
 from thermocircuit.design.request import Request
 from thermocircuit.design.settings import checked
 from thermocircuit.export.netlist import Netlist

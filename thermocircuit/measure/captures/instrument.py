@@ -1,6 +1,7 @@
 """Choose an oscilloscope's settings for a board, and forecast what the instrument costs the answer."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -10,8 +11,7 @@ from thermocircuit.circuit.nodal import chip_model
 from thermocircuit.common.numeric import Array, frobenius, round_up, rounded
 from thermocircuit.common.units import percent, quantity
 from thermocircuit.design.compiled import Compiled
-from thermocircuit.design.correlation import as_correlation
-from thermocircuit.measure.answer import Answer
+from thermocircuit.design.correlation import Correlation, as_correlation
 from thermocircuit.measure.captures.chips import ACROSS, LEVEL, Fits
 from thermocircuit.measure.captures.gain import GainError, gain_error
 from thermocircuit.measure.captures.measured import is_foldable
@@ -74,20 +74,24 @@ class ScopeSetting:
 
 def noise_errors(compiled: Compiled, period: Period, time: float = 1.0) -> Array:
     """Return the standard error of each entry of the answer that is due to the instrument's noise."""
-    answer = Answer(compiled, time)
-    plain, *noisy = (answer.readout.answer(*each.moments(answer.delays)) for each in chain([period], period.noisier()))
-    return np.sqrt(np.mean([np.abs(compiled.problem.user_form(each - plain)) ** 2 for each in noisy], axis=0))
+    moves = _moves(compiled, as_correlation(compiled.readout).at(time), chain([period], period.noisier()))
+    return np.sqrt(np.mean([np.abs(move) ** 2 for move in moves], axis=0))
 
 
 def worst_relative_noise(compiled: Compiled, period: Period) -> float:
     """Return what the instrument's noise adds to the relative error, at the worst of the answer's times and units."""
     problem, periods, shares = compiled.problem, [period, *period.noisier()], []
     for target in as_correlation(compiled.readout).targets(problem.ideals):
-        readout = target.readout.at(target.time)
-        plain, *noisy = (readout.answer(*each.moments(readout.own_lags[:2])) for each in periods)
+        moves = _moves(compiled, target.readout.at(target.time), periods)
         size = frobenius(problem.user_form(target.ideal))
-        shares.append(np.mean([(frobenius(problem.user_form(each - plain)) / size) ** 2 for each in noisy]))
+        shares.append(np.mean([(frobenius(move) / size) ** 2 for move in moves]))
     return math.sqrt(max(shares))
+
+
+def _moves(compiled: Compiled, readout: Correlation, periods: Iterable[Period]) -> list[Array]:
+    """Return how far the answer from each later period lies from that of the first, in the user's form."""
+    plain, *noisy = (readout.answer(*each.moments(readout.own_lags[:2])) for each in periods)
+    return [compiled.problem.user_form(each - plain) for each in noisy]
 
 
 def _noiseless(x: Array) -> Period:

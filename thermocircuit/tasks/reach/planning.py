@@ -15,6 +15,7 @@ import scipy
 
 from thermocircuit.common.numeric import Array, frobenius, relative_error, symmetric_part
 from thermocircuit.common.sparse import Sparse, as_sparse, identity_like
+from thermocircuit.design.nominal import SIMULATOR_STEPS
 from thermocircuit.design.plan import cost
 from thermocircuit.design.plan.coded_noise import CodedTuner
 from thermocircuit.design.plan.fitted import Fitted
@@ -25,7 +26,7 @@ from thermocircuit.design.problem import Problem
 from thermocircuit.design.rates import BalancedRates
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.within_reach import CorrelationWithinReach
-from thermocircuit.measure.within_reach import FAR_ENTRIES, SHARED_CODES
+from thermocircuit.measure.within_reach import FAR_ENTRIES, SHARED_CODES, lost_share
 from thermocircuit.model.drive import FilteredNoise
 from thermocircuit.model.forecast import Forecast
 from thermocircuit.model.reach import Reach, distances_from, graph_of
@@ -127,7 +128,7 @@ class OnNeighbourhoods(Fitted):
             if checked.forecast.irreducible <= tuner.goal.limits.coded_total_share * tolerance:
                 return checked
             checked, shares = replace(checked, feasible=False), checked.floor_by_cause
-            lost = math.hypot(shares[FAR_ENTRIES], shares[SHARED_CODES])
+            lost = lost_share(shares)
             guessed = _without(guess.forecast.bias, sharing.lost) / sharing.caution.bias
             factor = _without(checked.forecast.bias, lost) / max(guessed, 1e-3 * tolerance)
             scatter = (checked.forecast.leftover or 0) - (guess.forecast.leftover or 0)
@@ -169,7 +170,7 @@ class OnNeighbourhoods(Fitted):
                 "chip length": _without(frobenius(exact), leak),
                 FAR_ENTRIES: far,
                 SHARED_CODES: leak,
-                "simulator steps": frobenius(first - exact),
+                SIMULATOR_STEPS: frobenius(first - exact),
             }
             return replace(guess, forecast=forecast, code=replace(code, colours=self.colours), floor_by_cause=shares)
         return None

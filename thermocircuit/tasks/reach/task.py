@@ -31,7 +31,7 @@ from thermocircuit.measure.captures.measured import Capture
 from thermocircuit.measure.finished_run import FinishedRun
 from thermocircuit.measure.measurement import Measurement
 from thermocircuit.measure.totals import Totals
-from thermocircuit.measure.within_reach import FAR_ENTRIES, SHARED_CODES, AveragesWithinReach
+from thermocircuit.measure.within_reach import FAR_ENTRIES, AveragesWithinReach, lost_share
 from thermocircuit.model.reach import CrowdedError, Reach, graph_of, widening_reaches
 from thermocircuit.model.stepping import Stepping
 from thermocircuit.tasks.exponential import Exponential
@@ -217,9 +217,9 @@ class ExponentialWithinReach(Exponential):
         narrow = _first_feasible(self._within_each_reach(settings), planning)
         if isinstance(settings.reach, int) and narrow and narrow.choice and not narrow.choice.feasible:
             # The leak can be several times the far entries, and only the plan's forecast tells.
-            far, leak = (narrow.choice.floor_by_cause.get(cause, 0.0) for cause in (FAR_ENTRIES, SHARED_CODES))
-            if math.hypot(far, leak) > narrow.choice.forecast.bias / math.sqrt(2):
-                raise self._too_short(settings.reach, far, settings.tolerance)
+            shares = narrow.choice.floor_by_cause
+            if lost_share(shares) > narrow.choice.forecast.bias / math.sqrt(2):
+                raise self._too_short(settings.reach, shares.get(FAR_ENTRIES, 0.0), settings.tolerance)
         return narrow or Planned(self, planning.mode, None)
 
     def _within_each_reach(self, settings: Settings) -> Iterator[Self]:
@@ -319,7 +319,7 @@ class ExponentialWithinReach(Exponential):
 
     def review(self, compiled: Compiled, measurement: Measurement, adviser: Adviser) -> list[str]:
         warnings = [*super().review(compiled, measurement, adviser), *self._broken_sums(measurement, compiled)]
-        lost = math.hypot(*(compiled.floor_by_cause.get(cause, 0.0) for cause in (FAR_ENTRIES, SHARED_CODES)))
+        lost = lost_share(compiled.floor_by_cause)
         if lost > _CLEARLY_UNDERSTATED * measurement.standard_error:
             warnings.append(
                 f"The standard error of {percent(measurement.standard_error)} is too low. The far entries and their "

@@ -16,6 +16,7 @@ from thermocircuit.common.numeric import Array, rounded, symmetric_part
 from thermocircuit.common.stored import require, stored_array
 from thermocircuit.design.advice import Adviser
 from thermocircuit.design.compiled import Compiled
+from thermocircuit.design.nominal import SIMULATOR_STEPS
 from thermocircuit.design.readout import Readout
 from thermocircuit.design.recipe import Recipe
 from thermocircuit.design.settings import Settings
@@ -42,7 +43,7 @@ _WIDEST_DIAGONAL = 10
 _NOTABLE_SPAN = 30
 # An offer of fewer draws uses this share of the budget.
 _BUDGET_SHARE = 0.9
-_CAUSES_IN_THE_PLAN = ("chip length", "simulator steps")
+_CAUSES_IN_THE_PLAN = ("chip length", SIMULATOR_STEPS)
 
 
 def evening_sizes(diagonal: Array) -> Array:
